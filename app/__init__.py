@@ -1,0 +1,47 @@
+"""Builds the app. Wiring only: the rules are in app/domain and the pages in app/blueprints."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from flask import Flask
+from flask_bootstrap import Bootstrap5
+from flask_migrate import Migrate
+from flask_wtf import CSRFProtect
+
+import config
+from app import blueprints, commands
+from app.domain import worker
+from app.models import db, engine
+from app.tenancy import access, gate, guards
+from app.web import authentication, errors, security, templating
+
+MIGRATIONS = Path(__file__).parent.parent / "migrations"
+
+
+def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
+    app = Flask(__name__)
+    app.config.update(config.load(environ))
+
+    db.init_app(app)
+    with app.app_context():
+        engine.configure(db.engine)
+        guards.install(db.engine)
+    Migrate(app, db, str(MIGRATIONS))
+    Bootstrap5(app)
+
+    # These run before each request, in this order. The gate comes before the CSRF check, so that
+    # no outsider's upload is ever read.
+    worker.init_app(app)
+    security.init_app(app)
+    gate.init_app(app)
+    CSRFProtect(app)
+
+    authentication.init_app(app)
+    errors.init_app(app)
+    templating.init_app(app)
+    blueprints.init_app(app)
+    commands.init_app(app)
+
+    access.check_routes(app)
+    return app

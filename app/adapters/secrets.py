@@ -1,0 +1,42 @@
+"""Keys derived from DATA_KEYS, encryption at rest, and random tokens with their hashes."""
+
+import hashlib
+import secrets
+from base64 import urlsafe_b64encode
+from functools import lru_cache
+
+from cryptography.fernet import Fernet, MultiFernet
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+from flask import current_app
+
+
+def keys_for(purpose: str) -> list[bytes]:
+    """One key for each of DATA_KEYS, newest first. No two purposes share a key."""
+    return [_derive(data_key, purpose) for data_key in current_app.config["DATA_KEYS"]]
+
+
+def encrypt(text: str) -> str:
+    return _cipher().encrypt(text.encode()).decode()
+
+
+def decrypt(ciphertext: str) -> str:
+    return _cipher().decrypt(ciphertext).decode()
+
+
+def new_token() -> str:
+    return secrets.token_urlsafe(32)
+
+
+def digest(token: str) -> str:
+    """What is stored in a token's place. A token is 256 random bits, so a fast hash is enough."""
+    return hashlib.sha256(token.encode()).hexdigest()
+
+
+def _cipher() -> MultiFernet:
+    return MultiFernet([Fernet(urlsafe_b64encode(key)) for key in keys_for("encryption")])
+
+
+@lru_cache
+def _derive(data_key: str, purpose: str) -> bytes:
+    return HKDF(SHA256(), length=32, salt=None, info=purpose.encode()).derive(data_key.encode())

@@ -1,0 +1,30 @@
+"""An organization's first page. Features add to it with `@dashboard_panel`."""
+
+from flask import redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+
+from app.domain import audit
+from app.tenancy import any_member, current_actor, organization_blueprint
+from app.web import navigation
+
+bp = organization_blueprint("dashboard", __name__)
+navigation.add_section(bp, "Dashboard", "grid-1x2", position=0)
+
+
+@bp.get("")
+@any_member
+def bare() -> ResponseReturnValue:
+    return redirect(url_for(".index"))
+
+
+@bp.get("/dashboard")
+@any_member
+def index() -> ResponseReturnValue:
+    panels = navigation.panels()
+    return render_template(
+        "dashboard/index.html",
+        panels=panels,
+        stats=[stat for panel in panels for stat in panel.stats],
+        steps=[step for panel in panels for step in panel.steps],
+        events=audit.recent(current_actor(), 8),
+    )

@@ -1,0 +1,146 @@
+"""The gallery's pages, and its files, which are served through the gate like any page."""
+
+from typing import Literal
+from uuid import UUID
+
+from flask import abort, flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from werkzeug.datastructures import FileStorage
+from wtforms import StringField
+
+from app.domain import gallery
+from app.domain.errors import Refusal
+from app.models import Image
+from app.tenancy import (
+    any_member,
+    current_actor,
+    find_or_404,
+    organization_blueprint,
+    requires,
+    serves_file,
+)
+from app.web.downloads import private_file
+from app.web.forms import Form, argument, rule
+from app.web.navigation import Panel, Stat, Step, add_section, dashboard_panel
+from app.web.security import accepts_uploads
+from app.web.templating import file_size, plural
+
+bp = organization_blueprint("gallery", __name__, "/gallery")
+add_section(bp, "Gallery", "images")
+
+# For one request. With JavaScript each file is a request of its own, so these do not apply.
+MAX_FILES, MAX_REQUEST_MB = 50, 500
+
+
+class RenameForm(Form):
+    name = StringField("Name", [rule(gallery.clean_image_name, required=True)])
+
+
+@dashboard_panel(bp)
+def panel() -> Panel:
+    url, (count, size) = url_for("gallery.index"), gallery.totals()
+    may_upload = current_actor().can("gallery:create")
+    return Panel(
+        stats=[Stat("Images", count, "images", url), Stat("Storage", file_size(size), "hdd")],
+        steps=[Step("Upload your first image", url, done=count > 0)] if may_upload else [],
+        template="gallery/panel.html",
+        data=gallery.browse(per_page=6).items,
+    )
+
+
+@bp.get("")
+@any_member
+def index() -> ResponseReturnValue:
+    return _gallery_page()
+
+
+@bp.post("")
+@requires("gallery:create")
+@accepts_uploads(MAX_REQUEST_MB)
+def upload() -> ResponseReturnValue:
+    uploaded, problems = _upload_each([f for f in request.files.getlist("images") if f.filename])
+    if request.accept_mimetypes.best == "application/json":
+        return {"uploaded": uploaded, "problems": problems}
+    if uploaded:
+        flash(f"Uploaded {plural(uploaded, 'image')}.", "success")
+    return _gallery_page(problems) if problems else redirect(url_for(".index"))
+
+
+@bp.get("/<uuid:image_id>")
+@any_member
+def show(image_id: UUID) -> ResponseReturnValue:
+    image = find_or_404(Image, image_id)
+    return _image_page(image, RenameForm(obj=image))
+
+
+@bp.get("/<uuid:image_id>/<any(original, preview, thumbnail, download):variant>")
+@any_member
+@serves_file
+def file(image_id: UUID, variant: gallery.Variant | Literal["download"]) -> ResponseReturnValue:
+    image = find_or_404(Image, image_id)
+    stored = "original" if variant == "download" else variant
+    extension = "jpg" if image.format == "jpeg" else image.format
+    try:
+        return private_file(
+            lambda: gallery.read(image, stored),
+            mimetype=f"image/{image.format}" if stored == "original" else "image/webp",
+            etag=f"{image.id}-{stored}",
+            save_as=f"{image.name}.{extension}" if variant == "download" else None,
+        )
+    except FileNotFoundError:
+        abort(404)
+
+
+@bp.post("/<uuid:image_id>/rename")
+@requires("gallery:manage", "gallery:moderate")
+def rename(image_id: UUID) -> ResponseReturnValue:
+    image, form = find_or_404(Image, image_id), RenameForm()
+    gallery.require_change(current_actor(), image)
+    if form.submitted():
+        gallery.rename(current_actor(), image, form.text("name"))
+        flash("The image has been renamed.", "success")
+        return redirect(url_for(".show", image_id=image.id))
+    return _image_page(image, form)
+
+
+@bp.route("/<uuid:image_id>/delete", methods=["GET", "POST"])
+@requires("gallery:manage", "gallery:moderate")
+def delete(image_id: UUID) -> ResponseReturnValue:
+    image, form = find_or_404(Image, image_id), Form()
+    gallery.require_change(current_actor(), image)
+    if form.submitted():
+        gallery.delete(current_actor(), image)
+        flash(f"{image.name} has been deleted.", "success")
+        return redirect(url_for(".index"))
+    return render_template("gallery/delete.html", image=image, form=form)
+
+
+def _upload_each(uploads: list[FileStorage]) -> tuple[int, list[str]]:
+    """One bad file does not cost the others. Returns how many were kept, and what went wrong."""
+    uploaded, problems = 0, []
+    for sent in uploads[:MAX_FILES]:
+        try:
+            gallery.upload(current_actor(), sent.filename or "", sent.stream)
+            uploaded += 1
+        except Refusal as refusal:
+            problems.append(refusal.message)
+    if left_out := uploads[MAX_FILES:]:
+        first = left_out[0].filename
+        problems.append(
+            f"The limit is {MAX_FILES} files at once. Send the rest again, from {first}."
+        )
+    if not uploads:
+        problems.append("Choose at least one image.")
+    return uploaded, problems
+
+
+def _gallery_page(problems: list[str] | None = None) -> str:
+    images = gallery.browse(argument("before"), argument("after"))
+    return render_template(
+        "gallery/index.html", images=images, problems=problems or [], max_mb=gallery.MAX_FILE_MB
+    )
+
+
+def _image_page(image: Image, form: RenameForm) -> str:
+    may_change = gallery.may_change(current_actor(), image)
+    return render_template("gallery/show.html", image=image, form=form, may_change=may_change)

@@ -1,0 +1,35 @@
+"""The list of a user's organizations, and creating another."""
+
+from flask import Blueprint, flash, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+from wtforms import StringField
+
+from app.domain import organizations
+from app.domain.text import clean_name
+from app.tenancy import current_seats, signed_in
+from app.web.authentication import client, signed_in_user
+from app.web.forms import Form, rule
+
+bp = Blueprint("organizations", __name__, url_prefix="/organizations")
+
+
+class OrganizationForm(Form):
+    name = StringField("Name", [rule(clean_name, required=True)])
+
+
+@bp.get("/")
+@signed_in
+def index() -> ResponseReturnValue:
+    return render_template("organizations/index.html", seats=current_seats())
+
+
+@bp.route("/new", methods=["GET", "POST"])
+@signed_in
+def new() -> ResponseReturnValue:
+    form = OrganizationForm()
+    if form.submitted():
+        with form.showing_refusals():
+            created = organizations.create(signed_in_user(), form.text("name"), client().ip_address)
+            flash(f"{created.name} is ready.", "success")
+            return redirect(url_for("dashboard.index", organization_slug=created.slug))
+    return render_template("organizations/new.html", form=form)

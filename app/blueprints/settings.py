@@ -1,0 +1,54 @@
+"""An organization's name and slug, and deleting it."""
+
+from flask import flash, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+from wtforms import StringField
+from wtforms.validators import InputRequired
+
+from app.domain import organizations
+from app.domain.text import clean_name
+from app.tenancy import current_actor, current_organization, organization_blueprint, requires
+from app.web.forms import Form, rule
+from app.web.navigation import add_section
+
+bp = organization_blueprint("settings", __name__, "/settings")
+add_section(bp, "Settings", "gear", position=90)
+
+
+class SettingsForm(Form):
+    name = StringField("Name", [rule(clean_name, required=True)])
+    slug = StringField("Slug", [InputRequired("Enter a slug.")])
+
+
+class DeleteForm(Form):
+    slug = StringField("Slug", [InputRequired("Type the slug to confirm.")])
+
+
+@bp.get("")
+@requires("org:manage", "org:delete")
+def index() -> ResponseReturnValue:
+    return render_template("settings/index.html", form=SettingsForm(obj=current_organization()))
+
+
+@bp.post("")
+@requires("org:manage")
+def update() -> ResponseReturnValue:
+    form = SettingsForm()
+    if form.submitted():
+        with form.showing_refusals():
+            organizations.update(current_actor(), form.text("name"), form.text("slug"))
+            flash("The settings have been saved.", "success")
+            return redirect(url_for(".index"))
+    return render_template("settings/index.html", form=form)
+
+
+@bp.route("/delete", methods=["GET", "POST"])
+@requires("org:delete")
+def delete() -> ResponseReturnValue:
+    form, name = DeleteForm(), current_organization().name
+    if form.submitted():
+        with form.showing_refusals():
+            organizations.delete(current_actor(), form.text("slug"))
+            flash(f"{name} has been deleted.", "success")
+            return redirect(url_for("organizations.index"))
+    return render_template("settings/delete.html", form=form)

@@ -1,0 +1,10 @@
+"""The `flask ...` commands."""
+
+from flask import Flask
+
+from app.commands import demo, worker
+
+
+def init_app(app: Flask) -> None:
+    app.cli.add_command(demo.command)
+    app.cli.add_command(worker.command)

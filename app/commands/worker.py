@@ -1,0 +1,24 @@
+import signal
+
+import click
+from flask import current_app
+from flask.cli import with_appcontext
+
+from app.domain import outbox
+from app.domain.worker import Worker
+
+
+@click.command("worker")
+@click.option("--once", is_flag=True, help="Run what is due now, then exit.")
+@with_appcontext
+def command(once: bool) -> None:
+    """Run background tasks: mail, file removal and purges."""
+    if once:
+        click.echo(f"Ran {outbox.run_due()} task(s).")
+        return
+    worker = Worker(current_app._get_current_object())  # type: ignore[attr-defined]
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda *_: worker.stop())
+    click.echo("Waiting for tasks. Press Ctrl+C to stop.")
+    worker.start()
+    worker.join()

@@ -1,0 +1,122 @@
+"""The gallery: the worked example of a feature. Copy it or delete it; nothing else needs it."""
+
+from collections.abc import Iterator
+from pathlib import PureWindowsPath
+from typing import IO, Literal
+from uuid import UUID, uuid4
+
+from sqlalchemy import func, select
+
+from app.adapters import images
+from app.domain import audit, files
+from app.domain.errors import Refusal
+from app.domain.operations import lock, transaction
+from app.domain.paging import Timeline, timeline_of
+from app.domain.text import clean_name, fit
+from app.models import Image, db
+from app.tenancy import Actor
+
+MAX_FILE_MB = 25
+MAX_FILE_BYTES = MAX_FILE_MB * 1024 * 1024
+MAX_NAME_LENGTH = 200
+PER_PAGE = 24
+
+Variant = Literal["original", "preview", "thumbnail"]
+
+UPLOADED = audit.action("image.uploaded", "uploaded the image {target}", for_everyone=True)
+RENAMED = audit.action("image.renamed", "renamed the image {old} to {target}", for_everyone=True)
+DELETED = audit.action("image.deleted", "deleted the image {target}", for_everyone=True)
+
+
+def browse(before: str = "", after: str = "", per_page: int = PER_PAGE) -> Timeline[Image]:
+    return timeline_of(select(Image), before, after, per_page)
+
+
+def totals() -> tuple[int, int]:
+    """How many images there are, and the bytes of their originals."""
+    count, size = db.session.execute(select(func.count(Image.id), func.sum(Image.byte_size))).one()
+    return count, size or 0
+
+
+def read(image: Image, variant: Variant) -> tuple[Iterator[bytes], int]:
+    return files.read(f"{_folder(image.id)}/{variant}")
+
+
+def may_change(actor: Actor, image: Image) -> bool:
+    return actor.can("gallery:moderate") or actor.can(_permission_to_change(actor, image))
+
+
+def upload(actor: Actor, filename: str, stream: IO[bytes]) -> Image:
+    actor.require("gallery:create")
+    path = PureWindowsPath(fit(filename, 1000))  # reads either kind of slash
+    picture = _read_picture(fit(path.name, 100) or "The file", stream)
+    image = Image(
+        id=uuid4(),
+        name=fit(path.stem, MAX_NAME_LENGTH) or "Untitled",
+        format=picture.format,
+        animated=picture.animated,
+        width=picture.width,
+        height=picture.height,
+        byte_size=len(picture.original),
+        uploader_id=actor.id,
+    )
+    folder = _folder(image.id)
+    try:
+        # Files first, so that a row never points to a file that is not there.
+        files.save(f"{folder}/original", picture.original)
+        files.save(f"{folder}/preview", picture.preview)
+        files.save(f"{folder}/thumbnail", picture.thumbnail)
+        with transaction():
+            db.session.add(image)
+            audit.record(actor, UPLOADED, image, image.name)
+    except Exception:
+        with transaction():
+            if db.session.get(Image, image.id) is None:  # a commit can succeed and still raise
+                files.remove_folder.enqueue(folder)
+        raise
+    return image
+
+
+def clean_image_name(name: str) -> str:
+    return clean_name(name, limit=MAX_NAME_LENGTH)
+
+
+def rename(actor: Actor, image: Image, name: str) -> None:
+    require_change(actor, image)
+    name = clean_image_name(name)
+    with transaction():
+        if lock(Image, image.id) and name != image.name:
+            audit.record(actor, RENAMED, image, name, old=image.name)
+            image.name = name
+
+
+def delete(actor: Actor, image: Image) -> None:
+    require_change(actor, image)
+    with transaction():
+        if lock(Image, image.id):
+            audit.record(actor, DELETED, image, image.name)
+            files.remove_folder.enqueue(_folder(image.id))
+            db.session.delete(image)
+
+
+def require_change(actor: Actor, image: Image) -> None:
+    if not may_change(actor, image):
+        actor.require(_permission_to_change(actor, image))
+
+
+def _permission_to_change(actor: Actor, image: Image) -> str:
+    return "gallery:manage" if image.uploader_id == actor.id else "gallery:moderate"
+
+
+def _read_picture(name: str, stream: IO[bytes]) -> images.Picture:
+    data = stream.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
+        raise Refusal(f"{name} is over the limit of {MAX_FILE_MB} MB.", "images")
+    try:
+        return images.process(data)
+    except images.UnusableImage as error:
+        raise Refusal(f"{name} {error}", "images") from None
+
+
+def _folder(image_id: UUID) -> str:
+    return f"images/{image_id}"

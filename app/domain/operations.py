@@ -1,0 +1,65 @@
+"""What every change shares: one commit, and a lock for the rules that requests could race on."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TypeVar
+from uuid import UUID
+
+from sqlalchemy import update
+
+from app.models import Model, Organization, db
+from app.tenancy import Actor, NotAMember, current_organization_id, seats_of
+
+Row = TypeVar("Row", bound=Model)
+
+
+@contextmanager
+def transaction() -> Iterator[None]:
+    """Commit at the end, or roll back on any error. Inside another one, it joins that one."""
+    info = db.session.info
+    if info.get("in_operation"):
+        yield
+        return
+    info["in_operation"] = True
+    try:
+        yield
+        db.session.commit()
+    except BaseException:
+        db.session.rollback()
+        raise
+    finally:
+        del info["in_operation"]
+
+
+def lock(model: type[Row], row_id: UUID) -> Row | None:
+    """Hold a row until the commit, and return it as it is now.
+
+    An UPDATE that changes nothing does this on both databases; SQLite has no FOR UPDATE.
+    To rule out deadlocks, lock organizations before users.
+    """
+    touch = update(model).where(model.id == row_id).values(created_at=model.created_at)
+    db.session.execute(touch, execution_options={"synchronize_session": False})
+    return db.session.get(model, row_id, populate_existing=True)
+
+
+@contextmanager
+def exclusively(actor: Actor, permission: str | None = None) -> Iterator[Actor]:
+    """A transaction that has the organization in scope to itself.
+
+    It yields the actor as they stand once the lock is held: the request that went first may have
+    demoted or removed them.
+    """
+    with transaction():
+        organization = lock(Organization, current_organization_id())
+        if organization is None or organization.deleted_at:
+            raise NotAMember
+        db.session.expire_all()
+        if actor.kind == "user" and actor.id:
+            roles = [role for place, role in seats_of(actor.id) if place is organization]
+            if not roles:
+                raise NotAMember
+            actor = replace(actor, role=roles[0])
+        if permission:
+            actor.require(permission)
+        yield actor

@@ -1,0 +1,87 @@
+"""An organization's life: created, renamed, deleted, and after a grace period, purged."""
+
+from datetime import timedelta
+from uuid import uuid4
+
+from flask import current_app
+
+from app.domain import audit, files, members, outbox, slugs
+from app.domain.errors import Refusal
+from app.domain.operations import exclusively, lock, transaction
+from app.domain.text import clean_name
+from app.models import Organization, User, db, now
+from app.tenancy import Actor, current_organization_id, organization_scope
+from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
+
+CREATED = audit.action("organization.created", "created {target}", for_everyone=True)
+RENAMED = audit.action(
+    "organization.renamed", "renamed the organization from {old} to {target}", for_everyone=True
+)
+MOVED = audit.action("organization.slug_changed", "changed the slug from {old} to {new}")
+DELETED = audit.action("organization.deleted", "deleted {target}")
+
+
+def create(owner: User, name: str, ip_address: str | None = None) -> Organization:
+    actor = Actor.member(owner, BUILT_IN_ROLES[OWNER], ip_address)
+    with transaction():
+        organization = create_empty(actor, name)
+        with organization_scope(organization.id):
+            members.add(owner, OWNER)
+    return organization
+
+
+def create_empty(actor: Actor, name: str, slug: str | None = None) -> Organization:
+    """An organization with no members yet. The caller adds or invites its owner."""
+    name = clean_name(name)
+    with transaction():
+        # The slug's row has to point at the organization, so that comes first, with a stand-in.
+        organization = Organization(name=name, slug=uuid4().hex)
+        db.session.add(organization)
+        db.session.flush()
+        if slug is None:
+            organization.slug = slugs.claim_for_name(name, organization.id)
+        else:
+            slugs.claim(slug := slugs.clean(slug), organization.id)
+            organization.slug = slug
+        with organization_scope(organization.id):
+            audit.record(actor, CREATED, organization, name)
+    return organization
+
+
+def update(actor: Actor, name: str, slug: str) -> Organization:
+    name = clean_name(name)
+    with exclusively(actor, "org:manage"):
+        organization = _current()
+        if name != organization.name:
+            audit.record(actor, RENAMED, organization, name, old=organization.name)
+            organization.name = name
+        if slug.strip().lower() != organization.slug:
+            slugs.claim(slug := slugs.clean(slug), organization.id)
+            audit.record(actor, MOVED, organization, name, old=organization.slug, new=slug)
+            organization.slug = slug
+    return organization
+
+
+def delete(actor: Actor, typed_slug: str) -> None:
+    """Close the organization now, and queue its purge for the end of the grace period."""
+    with exclusively(actor, "org:delete"):
+        organization = _current()
+        if typed_slug.strip().lower() != organization.slug:
+            raise Refusal(f"Type {organization.slug} to confirm.", "slug")
+        organization.deleted_at = now()
+        organization.purge_at = now() + timedelta(days=current_app.config["DELETION_GRACE_DAYS"])
+        audit.record(actor, DELETED, organization, organization.name)
+        purge.enqueue().run_at = organization.purge_at
+
+
+@outbox.task("organizations.purge")
+def purge() -> None:
+    """One DELETE, which cascades to every tenant table. The files follow once it has committed."""
+    organization = lock(Organization, current_organization_id())
+    if organization and organization.purge_at and organization.purge_at <= now():
+        db.session.delete(organization)
+        files.remove_folder.enqueue("")
+
+
+def _current() -> Organization:
+    return db.session.get_one(Organization, current_organization_id())

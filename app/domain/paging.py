@@ -1,0 +1,94 @@
+"""Two ways to page a query, and one to search it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any, Generic, TypeVar
+from uuid import UUID
+
+from sqlalchemy import ColumnElement, Select, SQLColumnExpression, func, literal, or_, true, tuple_
+
+from app.models import Model, db
+
+T = TypeVar("T")
+Row = TypeVar("Row", bound=Model)
+
+PER_PAGE = 25
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class Page(Generic[T]):
+    items: Sequence[T]
+    number: int
+    total: int
+    per_page: int
+
+    @property
+    def pages(self) -> int:
+        return max(1, -(-self.total // self.per_page))
+
+
+@dataclass(frozen=True)
+class Timeline(Generic[T]):
+    """A stretch of rows, newest first, with cursors for the stretches on either side."""
+
+    items: Sequence[T]
+    newer: str | None
+    older: str | None
+
+
+def page_of(query: Select[T], number: int, per_page: int = PER_PAGE) -> Page[T]:
+    """Numbered pages with a total. A number past either end gives the page at that end."""
+    count = query.with_only_columns(func.count(), maintain_column_froms=True).order_by(None)
+    total = db.session.execute(count).scalar_one()
+    number = max(1, min(number, -(-total // per_page)))
+    items = db.session.scalars(query.limit(per_page).offset((number - 1) * per_page)).all()
+    return Page(items, number, total, per_page)
+
+
+def timeline_of(
+    query: Select[Row], before: str = "", after: str = "", per_page: int = PER_PAGE
+) -> Timeline[Row]:
+    """Pages by cursor, for tables that grow without end: the last page costs what the first does.
+
+    The table wants an index on (organization_id, created_at, id). A bad cursor gives page one.
+    """
+    model = query.column_descriptions[0]["entity"]
+    position = tuple_(model.created_at, model.id)
+    if cursor := _read_cursor(model, after):
+        rising = query.where(position > tuple_(*cursor)).order_by(model.created_at, model.id)
+        rows = db.session.scalars(rising.limit(per_page + 1)).all()
+        if len(rows) > per_page:
+            rows = rows[:per_page][::-1]
+            return Timeline(rows, _cursor(rows[0]), _cursor(rows[-1]))
+        before = ""  # that reached the top, so show the first page, full
+
+    falling = query.order_by(model.created_at.desc(), model.id.desc()).limit(per_page + 1)
+    cursor = _read_cursor(model, before)
+    if cursor:
+        falling = falling.where(position < tuple_(*cursor))
+    rows = db.session.scalars(falling).all()
+    newer = (_cursor(rows[0]) if rows else before) if cursor else None
+    older = _cursor(rows[per_page - 1]) if len(rows) > per_page else None
+    return Timeline(rows[:per_page], newer, older)
+
+
+def matching(search: str, *columns: SQLColumnExpression[Any]) -> ColumnElement[bool]:
+    """True where any of the columns holds the text, in any letter case. % and _ are just text."""
+    if not search:
+        return true()
+    return or_(*(column.icontains(search, autoescape=True) for column in columns))
+
+
+def _cursor(row: Model) -> str:
+    return f"{(row.created_at - EPOCH) // timedelta(microseconds=1)}-{row.id.hex}"
+
+
+def _read_cursor(model: type[Model], cursor: str) -> list[Any] | None:
+    microseconds, _, row_id = cursor.partition("-")
+    try:
+        moment = EPOCH + timedelta(microseconds=int(microseconds))
+        return [literal(moment, model.created_at.type), literal(UUID(row_id), model.id.type)]
+    except (ValueError, OverflowError):
+        return None

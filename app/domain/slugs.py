@@ -1,0 +1,60 @@
+"""Slugs: made from names, never reserved, and never given to a second organization."""
+
+import re
+import secrets
+from uuid import UUID
+
+from anyascii import anyascii
+
+from app.domain.errors import Refusal
+from app.models import Slug, db
+from app.models.engine import upsert
+from app.tenancy.gate import MAX_SLUG_LENGTH
+
+# Words that are, or may become, a page under /organizations/ or a subdomain of your own.
+RESERVED = frozenset(
+    """
+    account admin api app assets auth billing blog cdn dashboard dev docs ftp healthz help
+    invitations localhost login mail new operator organizations settings signin signup smtp sso
+    static status support www
+    """.split()  # noqa: SIM905
+)
+SLUG = re.compile(r"[a-z0-9]+(-[a-z0-9]+)*")
+
+
+def from_name(name: str) -> str:
+    words = re.findall(r"[a-z0-9]+", anyascii(name).lower().replace("'", ""))
+    return "-".join(words)[:40].rstrip("-") or "organization"
+
+
+def clean(value: str) -> str:
+    slug = value.strip().lower()
+    if len(slug) > MAX_SLUG_LENGTH:
+        raise Refusal(f"Use at most {MAX_SLUG_LENGTH} characters.", "slug")
+    if not SLUG.fullmatch(slug):
+        raise Refusal("Use letters a to z and digits, with single hyphens between them.", "slug")
+    if slug in RESERVED:
+        raise Refusal(f"“{slug}” is reserved. Choose another.", "slug")
+    return slug
+
+
+def claim(slug: str, organization_id: UUID) -> None:
+    """Take this very slug. An organization may go back to one that it had before."""
+    if not _insert(slug, organization_id):
+        holder = db.session.get_one(Slug, slug, populate_existing=True)
+        if holder.organization_id != organization_id:
+            raise Refusal(f"“{slug}” is taken. Choose another.", "slug")
+
+
+def claim_for_name(name: str, organization_id: UUID) -> str:
+    """Take the name's own slug, or failing that, one with a random ending."""
+    slug = base = from_name(name)
+    while slug in RESERVED or not _insert(slug, organization_id):
+        slug = f"{base}-{secrets.token_hex(2)}"
+    return slug
+
+
+def _insert(slug: str, organization_id: UUID) -> bool:
+    """The primary key settles a race: one insert wins, and the other returns nothing."""
+    insert = upsert(Slug).values(slug=slug, organization_id=organization_id)
+    return db.session.scalar(insert.on_conflict_do_nothing().returning(Slug.slug)) is not None

@@ -1,0 +1,50 @@
+"""Checks on what people type. Both databases then get only what both can store."""
+
+import re
+
+from email_validator import EmailNotValidError, validate_email
+
+from app.domain.errors import Refusal
+
+MAX_NAME_LENGTH = 100
+MAX_EMAIL_LENGTH = 254
+
+# Control characters other than white space, and the overrides that make text read backwards.
+UNPRINTABLE = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\u202d\u202e]")
+
+
+def clean_name(
+    value: str, *, field: str = "name", limit: int = MAX_NAME_LENGTH, required: bool = True
+) -> str:
+    """One line of text, with its white space tidied."""
+    name = " ".join(value.split())
+    if required and not name:
+        raise Refusal("Enter a name.", field)
+    if len(name) > limit:
+        raise Refusal(f"Use at most {limit} characters; this has {len(name)}.", field)
+    refuse_unprintable(name, field)
+    return name
+
+
+def clean_email(value: str) -> str:
+    """The one spelling under which an address is stored and compared."""
+    value = value.strip()
+    if not value:
+        raise Refusal("Enter an email address.", "email")
+    if len(value) > MAX_EMAIL_LENGTH:
+        raise Refusal(f"An email address has at most {MAX_EMAIL_LENGTH} characters.", "email")
+    try:
+        address = validate_email(value, check_deliverability=False, allow_smtputf8=False)
+    except EmailNotValidError as error:
+        raise Refusal(str(error), "email") from None
+    return address.normalized.lower()
+
+
+def refuse_unprintable(value: str, field: str | None = None) -> None:
+    if UNPRINTABLE.search(value):
+        raise Refusal("This contains an invisible control character. Type it again.", field)
+
+
+def fit(value: str, limit: int) -> str:
+    """Cut down text that nobody typed and nobody can correct, such as a User-Agent."""
+    return " ".join(UNPRINTABLE.sub("", value).split())[:limit]

@@ -1,0 +1,47 @@
+"""Runs the outbox: as a thread in each web process, or by itself as `flask worker`."""
+
+import logging
+import threading
+
+from flask import Flask
+
+from app.domain import outbox
+
+log = logging.getLogger(__name__)
+
+POLL_SECONDS = 2
+
+
+class Worker(threading.Thread):
+    def __init__(self, app: Flask) -> None:
+        super().__init__(name="outbox", daemon=True)
+        self.app = app
+        self.stopping = threading.Event()
+
+    def run(self) -> None:
+        while not self.stopping.is_set():
+            outbox.work_arrived.clear()
+            try:
+                with self.app.app_context():
+                    outbox.run_due()
+            except Exception:  # the database is away; the tasks will keep
+                log.exception("The outbox could not be read")
+            outbox.work_arrived.wait(POLL_SECONDS)
+
+    def stop(self) -> None:
+        """Finish the work in hand, then end."""
+        self.stopping.set()
+        outbox.work_arrived.set()
+
+
+def init_app(app: Flask) -> None:
+    """Start the thread on the first request: commands never get one, and it outlives no fork."""
+    starting = threading.Lock()
+
+    @app.before_request
+    def start_worker() -> None:
+        if app.config["OUTBOX_THREAD"] and "worker" not in app.extensions:
+            with starting:
+                if "worker" not in app.extensions:
+                    app.extensions["worker"] = Worker(app)
+                    app.extensions["worker"].start()

@@ -1,0 +1,52 @@
+"""Makes SQLite and PostgreSQL behave alike where the app depends on it."""
+
+import sqlite3
+from pathlib import Path
+
+from sqlalchemy import Connection, Engine, event
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.engine.default import DefaultExecutionContext
+
+from app.models.base import Base, db
+
+BUSY_TIMEOUT_MS = 15_000
+
+
+def configure(engine: Engine) -> None:
+    if engine.dialect.name == "sqlite":
+        Path(str(engine.url.database)).parent.mkdir(parents=True, exist_ok=True)
+        event.listen(engine, "connect", _set_up_sqlite)
+        event.listen(engine, "before_cursor_execute", _begin_before_writing)
+
+
+def upsert(model: type[Base]) -> postgresql.Insert | sqlite.Insert:
+    """An INSERT that has `on_conflict_do_nothing` and `on_conflict_do_update` on both databases."""
+    return sqlite.insert(model) if db.engine.dialect.name == "sqlite" else postgresql.insert(model)
+
+
+def _set_up_sqlite(connection: sqlite3.Connection, record: object) -> None:
+    connection.execute(f"PRAGMA busy_timeout = {BUSY_TIMEOUT_MS}")
+    connection.execute("PRAGMA journal_mode = WAL")
+    connection.execute("PRAGMA foreign_keys = ON")
+    # SQLite's own lower() knows only ASCII, so a search for "éva" would miss "Éva".
+    connection.create_function(
+        "lower", 1, lambda text: text if text is None else str(text).lower(), deterministic=True
+    )
+
+
+def _begin_before_writing(
+    connection: Connection,
+    cursor: sqlite3.Cursor,
+    statement: str,
+    parameters: object,
+    context: DefaultExecutionContext,
+    executemany: bool,
+) -> None:
+    """Begin a transaction at its first write, and wait there for the write lock.
+
+    One that began with a read could not wait: it would fail with "database is locked". The driver
+    does this for plain writes, but would let a savepoint or `WITH ... UPDATE` commit by itself.
+    """
+    writes = context.is_crud or statement.startswith("SAVEPOINT")
+    if writes and not cursor.connection.in_transaction:
+        cursor.connection.execute("BEGIN IMMEDIATE")

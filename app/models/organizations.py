@@ -1,0 +1,27 @@
+from datetime import datetime
+from uuid import UUID
+
+from sqlalchemy import ForeignKey, String
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.models.base import Base, Model
+
+
+class Organization(Model):
+    __tablename__ = "organizations"
+
+    name: Mapped[str] = mapped_column(String(100))
+    slug: Mapped[str] = mapped_column(String(63), unique=True)
+    deleted_at: Mapped[datetime | None]
+    purge_at: Mapped[datetime | None]
+
+
+class Slug(Base):
+    """Every slug ever given out. A row outlives its organization, so no slug is used twice."""
+
+    __tablename__ = "slugs"
+
+    slug: Mapped[str] = mapped_column(String(63), primary_key=True)
+    organization_id: Mapped[UUID | None] = mapped_column(
+        ForeignKey("organizations.id", ondelete="SET NULL"), index=True
+    )

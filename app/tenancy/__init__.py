@@ -1,0 +1,35 @@
+"""Isolation between organizations. docs/tenancy.md explains how the parts fit."""
+
+from app.models.tenant import IsolationError, current_organization_id
+from app.tenancy.access import (
+    any_member,
+    organization_blueprint,
+    public,
+    requires,
+    serves_file,
+    signed_in,
+)
+from app.tenancy.actors import Actor, NotAMember, PermissionDenied, seats_of
+from app.tenancy.gate import current_actor, current_organization, current_seats
+from app.tenancy.scope import across_organizations, find_or_404, organization_scope
+
+__all__ = [
+    "Actor",
+    "IsolationError",
+    "NotAMember",
+    "PermissionDenied",
+    "across_organizations",
+    "any_member",
+    "current_actor",
+    "current_organization",
+    "current_organization_id",
+    "current_seats",
+    "find_or_404",
+    "organization_blueprint",
+    "organization_scope",
+    "public",
+    "requires",
+    "seats_of",
+    "serves_file",
+    "signed_in",
+]

@@ -1,0 +1,96 @@
+"""Every route says who may use it, with one of these decorators. The gate does the enforcing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+from flask import Blueprint, Flask
+from werkzeug.routing import Rule
+
+from app.tenancy.permissions import PERMISSION_NAMES
+
+View = TypeVar("View", bound=Callable[..., Any])
+
+SLUG_ARGUMENT = "organization_slug"
+PREFIX = f"/organizations/<{SLUG_ARGUMENT}>"
+
+
+@dataclass(frozen=True)
+class Access:
+    who: Literal["anyone", "user", "member"]
+    # A member needs any one of these; none means that every member may.
+    permissions: tuple[str, ...] = ()
+
+
+class AccessError(Exception):
+    """A route's access is missing or wrong, so the app will not start."""
+
+
+def organization_blueprint(name: str, import_name: str, path: str = "") -> Blueprint:
+    """A blueprint under /organizations/<slug>. Its views run inside that organization's scope."""
+    return Blueprint(name, import_name, url_prefix=PREFIX + path)
+
+
+def public(view: View) -> View:
+    return _declare(view, Access("anyone"))
+
+
+def signed_in(view: View) -> View:
+    return _declare(view, Access("user"))
+
+
+def any_member(view: View) -> View:
+    return _declare(view, Access("member"))
+
+
+def requires(permission: str, *alternatives: str) -> Callable[[View], View]:
+    """Members who hold this permission, or any one of the alternatives."""
+    return lambda view: _declare(view, Access("member", (permission, *alternatives)))
+
+
+def serves_file(view: View) -> View:
+    """Not a page: an outsider gets the 404 rather than a redirect and a message."""
+    vars(view)["serves_file"] = True
+    return view
+
+
+def access_of(app: Flask, rule: Rule) -> Access:
+    """The route's declared access. Raises if there is none, or if it cannot be enforced."""
+    if is_static(app, rule):
+        return Access("anyone")
+    access: Access | None = getattr(app.view_functions[rule.endpoint], "access", None)
+    inside = SLUG_ARGUMENT in rule.arguments
+    if access is None:
+        fault = "declares no access. Add @requires(...), @any_member, @signed_in or @public."
+    elif unknown := set(access.permissions) - PERMISSION_NAMES:
+        fault = f"requires {min(unknown)!r}, which is not in app/tenancy/permissions.py."
+    elif access.who == "member" and not inside:
+        fault = "is for members, so it belongs in an organization_blueprint()."
+    elif access.who != "member" and (inside or rule.rule.startswith("/organizations/<")):
+        fault = "is inside an organization, so it needs @requires(...) or @any_member."
+    else:
+        return access
+    raise AccessError(f"{rule.endpoint} ({rule.rule}) {fault}")
+
+
+def check_routes(app: Flask) -> None:
+    faults = []
+    for rule in app.url_map.iter_rules():
+        try:
+            access_of(app, rule)
+        except AccessError as error:
+            faults.append(str(error))
+    if faults:
+        raise AccessError("\n".join(faults))
+
+
+def is_static(app: Flask, rule: Rule) -> bool:
+    blueprint, _, name = rule.endpoint.rpartition(".")
+    return name == "static" and app.blueprints.get(blueprint, app).has_static_folder
+
+
+def _declare(view: View, access: Access) -> View:
+    if "access" in vars(view):
+        raise AccessError(f"{view.__name__} declares its access twice; only one would count.")
+    vars(view)["access"] = access
+    return view

@@ -1,0 +1,81 @@
+"""Who is acting, and what they may do in the organization in scope."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+from uuid import UUID
+
+from sqlalchemy import bindparam, select
+
+from app.models import Membership, Organization, User, db
+from app.tenancy.permissions import BUILT_IN_ROLES, OWNER, Role, known
+from app.tenancy.scope import across_organizations
+
+
+class PermissionDenied(Exception):
+    def __init__(self, permission: str) -> None:
+        super().__init__(f"This needs the {permission} permission.")
+        self.permission = permission
+
+
+class NotAMember(Exception):
+    """The organization does not exist, or the user is not in it. Nobody may learn which."""
+
+
+@dataclass(frozen=True)
+class Actor:
+    """What every domain function takes, to check its rule and to write the audit event."""
+
+    kind: str
+    name: str
+    role: Role
+    id: UUID | None = None
+    email: str | None = None
+    ip_address: str | None = field(default=None, compare=False)
+
+    @classmethod
+    def member(cls, user: User, role: Role, ip_address: str | None = None) -> Self:
+        return cls("user", user.display_name, role, user.id, user.email, ip_address)
+
+    @classmethod
+    def system(cls, reason: str) -> Self:
+        """The app itself, as in a command or a task. It may do whatever an owner may."""
+        return cls("system", f"System ({reason})", BUILT_IN_ROLES[OWNER])
+
+    @property
+    def is_owner(self) -> bool:
+        return self.role.name == OWNER
+
+    def can(self, permission: str) -> bool:
+        return known(permission) in self.role.permissions
+
+    def require(self, permission: str) -> None:
+        if not self.can(permission):
+            raise PermissionDenied(permission)
+
+    def covers(self, role: Role) -> bool:
+        """Whether the role is no greater than the actor's own: the test for giving or taking it."""
+        return self.is_owner or (role.name != OWNER and role.permissions <= self.role.permissions)
+
+
+class Seat(NamedTuple):
+    """A user's place in one organization."""
+
+    organization: Organization
+    role: Role
+
+
+_SEATS = (
+    select(Organization, Membership.role)
+    .join(Membership, Membership.organization_id == Organization.id)
+    .where(Membership.user_id == bindparam("user_id"), Organization.deleted_at.is_(None))
+)
+
+
+def seats_of(user_id: UUID) -> list[Seat]:
+    """Every open organization that the user is in. One query feeds the gate and the switcher."""
+    with across_organizations("finding the organizations that one user is a member of"):
+        rows = db.session.execute(_SEATS, {"user_id": user_id}).all()
+    seats = [Seat(organization, BUILT_IN_ROLES[role]) for organization, role in rows]
+    return sorted(
+        seats, key=lambda seat: (seat.organization.name.casefold(), seat.organization.slug)
+    )

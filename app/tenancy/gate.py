@@ -1,0 +1,108 @@
+"""The gate: authenticate, resolve the slug, verify membership, check the permission.
+
+It runs before every view and enters the scope for it. Membership and role are read afresh, so a
+change holds on the next request in every process. app/web/errors.py answers its typed failures.
+"""
+
+from contextlib import ExitStack
+from typing import Any, NoReturn
+
+from flask import Flask, current_app, g, request
+from flask_login import current_user
+
+from app.models import Organization, Slug, db
+from app.tenancy.access import SLUG_ARGUMENT, Access, access_of
+from app.tenancy.actors import Actor, NotAMember, PermissionDenied, Seat, seats_of
+from app.tenancy.scope import organization_scope
+
+MAX_SLUG_LENGTH = 63  # one DNS label
+
+
+class SignInRequired(Exception):
+    pass
+
+
+class Moved(Exception):
+    """A member used an old slug, or the right one in another letter case."""
+
+    def __init__(self, slug: str) -> None:
+        self.slug = slug
+
+
+def init_app(app: Flask) -> None:
+    app.url_value_preprocessor(_take_slug)
+    app.url_defaults(_fill_in_slug)
+    app.before_request(_admit)
+    app.teardown_request(_leave)
+
+
+def current_organization() -> Organization:
+    """The organization in the URL."""
+    organization: Organization = g.organization
+    return organization
+
+
+def current_actor() -> Actor:
+    """The signed-in member, with their role in the organization in the URL."""
+    actor: Actor = g.actor
+    return actor
+
+
+def current_seats() -> list[Seat]:
+    """The signed-in user's organizations, read once for each request."""
+    if "seats" not in g:
+        g.seats = seats_of(current_user.id)
+    seats: list[Seat] = g.seats
+    return seats
+
+
+def _admit() -> None:
+    if request.url_rule is None:  # no route: a 404 or 405 follows, the same for everyone
+        return
+    access = access_of(current_app, request.url_rule)
+    if access.who != "anyone" and not current_user.is_authenticated:
+        raise SignInRequired
+    if access.who == "member":
+        _admit_member(access, g.slug)
+
+
+def _admit_member(access: Access, slug: str) -> None:
+    seat = next((seat for seat in current_seats() if seat.organization.slug == slug), None)
+    if seat is None:
+        _turn_away(slug.lower())
+    g.organization = seat.organization
+    g.actor = actor = Actor.member(current_user, seat.role, request.remote_addr)
+    if access.permissions and not any(map(actor.can, access.permissions)):
+        raise PermissionDenied(access.permissions[0])
+    g.scope = ExitStack()
+    g.scope.enter_context(organization_scope(seat.organization.id))
+
+
+def _turn_away(slug: str) -> NoReturn:
+    plausible = len(slug) <= MAX_SLUG_LENGTH and slug.isprintable()
+    claim = db.session.get(Slug, slug) if plausible else None
+    for organization, _ in current_seats():
+        if claim and claim.organization_id == organization.id:
+            raise Moved(organization.slug)
+    raise NotAMember
+
+
+def _leave(error: BaseException | None) -> None:
+    if scope := g.pop("scope", None):
+        with scope:
+            db.session.close()  # discards whatever the view did not commit
+
+
+def _take_slug(endpoint: str | None, values: dict[str, Any] | None) -> None:
+    if values and SLUG_ARGUMENT in values:
+        g.slug = values.pop(SLUG_ARGUMENT)
+
+
+def _fill_in_slug(endpoint: str, values: dict[str, Any]) -> None:
+    if SLUG_ARGUMENT not in values and "organization" in g:
+        try:
+            expected = current_app.url_map.is_endpoint_expecting(endpoint, SLUG_ARGUMENT)
+        except KeyError:  # an unknown endpoint, for which url_for has a better message
+            return
+        if expected:
+            values[SLUG_ARGUMENT] = g.organization.slug

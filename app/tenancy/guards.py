@@ -1,0 +1,57 @@
+"""Puts the database guards on an engine, and turns their refusals into errors that say what to do.
+
+The databases do the filtering. The pattern here only makes a missing scope loud: a statement that
+slips past it finds no rows.
+"""
+
+import re
+from functools import lru_cache
+
+from sqlalchemy import Engine, event
+from sqlalchemy.engine import ExceptionContext
+
+from app.models.tenant import IsolationError, active_scope, tenant_tables
+from app.tenancy import postgresql, sqlite
+
+TABLE = re.compile(r'\b(?:FROM|JOIN|INTO|UPDATE)\s+"?(\w+)|(?<![\w.])(\w+)"?\.', re.IGNORECASE)
+TRUNCATE = re.compile(r"\s*TRUNCATE\b", re.IGNORECASE)
+
+
+def install(engine: Engine) -> None:
+    event.listen(engine, "before_cursor_execute", _require_scope)
+    event.listen(engine, "handle_error", _explain)
+    (sqlite if engine.dialect.name == "sqlite" else postgresql).guard(engine)
+
+
+def _require_scope(connection: object, cursor: object, statement: str, *_: object) -> None:
+    scope = active_scope.get()
+    if scope is None and (table := _tenant_table_in(statement)):
+        raise IsolationError(
+            f"'{table}' is a tenant table and no organization is in scope. Wrap this in "
+            "`with organization_scope(organization.id):`, or if it really concerns several, in "
+            '`with across_organizations("why"):`.'
+        )
+    if scope != "*" and TRUNCATE.match(statement):
+        raise IsolationError("TRUNCATE ignores row-level security. Write delete(Model) instead.")
+
+
+@lru_cache(maxsize=1024)
+def _tenant_table_in(statement: str) -> str | None:
+    names = ((named or prefix).lower() for named, prefix in TABLE.findall(statement))
+    return next((name for name in names if name in tenant_tables), None)
+
+
+def _explain(context: ExceptionContext) -> None:
+    if isinstance(context.original_exception, IsolationError):
+        return
+    message = str(context.original_exception)
+    if "row-level security" in message:
+        raise IsolationError(
+            "This statement writes a row of an organization that is not in scope. "
+            "Leave organization_id alone: the scope fills it in."
+        )
+    if "because it is a view" in message:
+        raise IsolationError(
+            "SQLite cannot filter this write. Write insert(Model), update(Model) or delete(Model), "
+            "or start the SQL with INSERT INTO, UPDATE or DELETE FROM and the plain table name."
+        )

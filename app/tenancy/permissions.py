@@ -1,0 +1,62 @@
+"""The permission table. Guards, buttons, the roles page and the tests all read this one list."""
+
+from typing import NamedTuple
+
+OWNER, ADMIN, MEMBER, VIEWER = "owner", "admin", "member", "viewer"
+
+
+class Permission(NamedTuple):
+    name: str
+    description: str
+    # The lowest built-in role that holds it. The roles above that one hold it too.
+    lowest_role: str
+
+
+PERMISSIONS = [
+    Permission("org:manage", "Change the organization's settings", OWNER),
+    Permission("org:delete", "Delete the organization", OWNER),
+    Permission("roles:manage", "Create, edit and delete custom roles", OWNER),
+    Permission("members:invite", "Invite people", ADMIN),
+    Permission("members:remove", "Remove members", ADMIN),
+    Permission("members:assign", "Change members' roles", ADMIN),
+    Permission("audit:view", "Read the audit log", ADMIN),
+    Permission("gallery:create", "Upload images", MEMBER),
+    Permission("gallery:manage", "Rename and delete their own images", MEMBER),
+    Permission("gallery:moderate", "Rename and delete anyone's images", ADMIN),
+]
+PERMISSION_NAMES = frozenset(permission.name for permission in PERMISSIONS)
+
+
+class Role(NamedTuple):
+    name: str
+    permissions: frozenset[str]
+    description: str = ""
+
+    @property
+    def label(self) -> str:
+        return role_label(self.name)
+
+
+def _built_in(name: str, description: str) -> Role:
+    ladder = [VIEWER, MEMBER, ADMIN, OWNER]
+    reach = ladder[: ladder.index(name) + 1]
+    return Role(name, frozenset(p.name for p in PERMISSIONS if p.lowest_role in reach), description)
+
+
+BUILT_IN_ROLES = {
+    OWNER: _built_in(OWNER, "Can do everything, including deleting the organization."),
+    ADMIN: _built_in(ADMIN, "Manages the members and everyone's work."),
+    MEMBER: _built_in(MEMBER, "Adds and manages their own work."),
+    VIEWER: _built_in(VIEWER, "Reads, and changes nothing."),
+}
+
+
+def role_label(name: str) -> str:
+    return name.capitalize() if name in BUILT_IN_ROLES else name
+
+
+def known(permission: str) -> str:
+    """Return the name, or raise: a misspelt permission must not pass for one that nobody holds."""
+    if permission not in PERMISSION_NAMES:
+        raise LookupError(f"Unknown permission {permission!r}: add it to {__name__}.")
+    return permission

@@ -1,0 +1,1 @@
+"""What all blueprints share: forms, error pages, headers, the sidebar and template helpers."""

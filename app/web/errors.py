@@ -1,0 +1,112 @@
+"""Turns the gate's failures, the domain's refusals and HTTP errors into responses."""
+
+from urllib.parse import quote
+
+from flask import Flask, current_app, flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from flask_wtf.csrf import CSRFError
+from werkzeug.exceptions import HTTPException, NotFound
+
+from app.domain.errors import Refusal
+from app.tenancy import NotAMember, PermissionDenied
+from app.tenancy.gate import Moved, SignInRequired
+from app.tenancy.permissions import PERMISSIONS
+from app.web.security import local_path
+
+EXPLANATIONS = {
+    400: ("That request did not make sense", "Go back, check what you entered, and try again."),
+    403: ("You do not have access to this", "An owner of the organization can change your role."),
+    404: (
+        "There is nothing here",
+        "The link may be wrong, or what it led to may have been deleted.",
+    ),
+    405: ("This page cannot be opened that way", "Go back and use the button on the page."),
+    413: ("That is too much at once", "Go back and send less. The limit here is {limit} MB."),
+    429: ("Too many attempts", "Wait a few minutes, then try again."),
+    500: ("Something went wrong on our side", "The error has been logged. Try again in a moment."),
+}
+
+
+def init_app(app: Flask) -> None:
+    app.register_error_handler(SignInRequired, _ask_to_sign_in)
+    app.register_error_handler(NotAMember, _turn_away)
+    app.register_error_handler(Moved, _follow_slug)
+    app.register_error_handler(PermissionDenied, _name_permission)
+    app.register_error_handler(Refusal, _show_refusal)
+    app.register_error_handler(CSRFError, _explain_csrf)
+    app.register_error_handler(NotFound, _not_found)
+    app.register_error_handler(HTTPException, _http_error)
+
+
+def error_page(status: int, detail: str | None = None) -> tuple[str, int]:
+    title, advice = EXPLANATIONS.get(status, EXPLANATIONS[400 if status < 500 else 500])
+    advice = advice.format(limit=round((request.max_content_length or 0) / 1024**2))
+    page = render_template("errors/error.html", status=status, title=title, detail=detail or advice)
+    return page, status
+
+
+def _ask_to_sign_in(error: SignInRequired) -> ResponseReturnValue:
+    destination = _with_query(request.path) if request.method == "GET" else _referring_path()
+    return redirect(url_for("auth.signin", next=destination))
+
+
+def _turn_away(error: NotAMember) -> ResponseReturnValue:
+    view = current_app.view_functions[str(request.endpoint)]
+    if request.method != "GET" or hasattr(view, "serves_file"):
+        return error_page(404)
+    flash("That organization does not exist, or you are not a member of it.", "warning")
+    return redirect(url_for("organizations.index"))
+
+
+def _follow_slug(moved: Moved) -> ResponseReturnValue:
+    path = url_for(str(request.endpoint), **request.view_args or {}, organization_slug=moved.slug)
+    # Not permanent, since the organization may take its old slug back. 307 keeps a POST a POST.
+    return redirect(path + _with_query(""), 302 if request.method == "GET" else 307)
+
+
+def _name_permission(denied: PermissionDenied) -> ResponseReturnValue:
+    meaning = next(p.description for p in PERMISSIONS if p.name == denied.permission)
+    return error_page(
+        403,
+        f"This needs the permission {denied.permission} (“{meaning}”). "
+        "An owner of the organization can change your role.",
+    )
+
+
+def _show_refusal(refusal: Refusal) -> ResponseReturnValue:
+    """For a button that has no form to show the message on."""
+    if request.method == "POST" and (page := _referring_path()):
+        flash(refusal.message, "danger")
+        return redirect(page)
+    return error_page(400, refusal.message)
+
+
+def _explain_csrf(error: CSRFError) -> ResponseReturnValue:
+    return error_page(400, "This form has expired. Go back, reload the page, and send it again.")
+
+
+def _not_found(error: NotFound) -> ResponseReturnValue:
+    """Forgive capitals and a trailing slash, when the URL exists without them."""
+    tidy = request.path.lower().rstrip("/")
+    if request.url_rule is None and tidy != request.path and local_path(quote(tidy)):
+        routes = current_app.url_map.bind("")
+        if any(routes.test(path, request.method) for path in (tidy, f"{tidy}/")):
+            return redirect(_with_query(tidy), 308)
+    return error_page(404)
+
+
+def _http_error(error: HTTPException) -> ResponseReturnValue:
+    has_own_words = error.description != type(error).description
+    page, status = error_page(error.code or 500, error.description if has_own_words else None)
+    return page, status, [header for header in error.get_headers() if header[0] != "Content-Type"]
+
+
+def _with_query(path: str) -> str:
+    query = quote(request.query_string, safe="%&=+")
+    return quote(path) + (f"?{query}" if query else "")
+
+
+def _referring_path() -> str | None:
+    origin = f"{request.scheme}://{request.host}"
+    referrer = request.referrer or ""
+    return local_path(referrer.removeprefix(origin)) if referrer.startswith(origin) else None

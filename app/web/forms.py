@@ -1,0 +1,70 @@
+"""The base of every form, and the one place where a refusal becomes a field error."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from flask import abort, request
+from wtforms import Field, PasswordField, ValidationError
+
+from app.domain.errors import Refusal
+from app.domain.text import UNPRINTABLE, refuse_unprintable
+
+if TYPE_CHECKING:  # Flask-WTF has no type stubs; WTForms, which it extends, does
+    from wtforms import Form as FlaskForm
+else:
+    from flask_wtf import FlaskForm
+
+MAX_ARGUMENT_LENGTH = 300
+
+
+class Form(FlaskForm):
+    def submitted(self) -> bool:
+        """True when the form was posted and every field is valid."""
+        if request.method != "POST":
+            return False
+        printable = [rule(refuse_unprintable)]  # PostgreSQL cannot store a NUL; SQLite would
+        typed = (f for f in self if isinstance(f.data, str) and not isinstance(f, PasswordField))
+        return self.validate({field.short_name: printable for field in typed})
+
+    def text(self, name: str) -> str:
+        """What a field holds, or "" if it was left out of the request or the form."""
+        return (self[name].data if name in self else None) or ""
+
+    @contextmanager
+    def showing_refusals(self) -> Iterator[None]:
+        """Put a refusal beside its field, and carry on after the block to show the form again."""
+        try:
+            yield
+        except Refusal as refusal:
+            if refusal.field and refusal.field in self:
+                field = self[refusal.field]
+                field.errors = [*field.errors, refusal.message]
+            else:
+                self.form_errors = [*self.form_errors, refusal.message]
+
+
+def rule(check: Callable[[str], object], *, required: bool = False) -> Callable[[Any, Field], None]:
+    """Use a domain check as a validator, so that a form shows all of its errors at once."""
+
+    def validate(form: Any, field: Field) -> None:
+        try:
+            check(field.data or "")
+        except Refusal as refusal:
+            if not field.errors:
+                raise ValidationError(refusal.message) from None
+
+    vars(validate)["field_flags"] = {"required": True} if required else {}
+    return validate
+
+
+def argument(name: str) -> str:
+    """A value from the query string that is safe to hand to either database."""
+    value = request.args.get(name, "").strip()
+    if len(value) > MAX_ARGUMENT_LENGTH or UNPRINTABLE.search(value):
+        abort(400, f"“{name}” takes up to {MAX_ARGUMENT_LENGTH} ordinary characters.")
+    return value
+
+
+def page_number() -> int:
+    return request.args.get("page", 1, type=int)

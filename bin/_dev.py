@@ -1,0 +1,58 @@
+"""What bin/dev does before the app's own packages are there to import."""
+
+import os
+import socket
+import sys
+
+from _environment import ROOT, become, install
+
+
+def main() -> None:
+    port = _setting("PORT") or "8000"
+    if not port.isdecimal() or not 0 < int(port) < 65536:
+        sys.exit(f"PORT must be a number from 1 to 65535, not {port!r}.")
+    _refuse_taken_port(int(port))
+    install("base")
+    if _setting("DATABASE_URL").startswith("postgres"):
+        install("postgres")
+    if _setting("REDIS_URL"):
+        install("redis")
+
+    os.environ.update(APP_ENV="development", PORT=port)
+    _write_flaskenv()
+    become("devserver.py")
+
+
+def _setting(name: str) -> str:
+    """A setting from the environment, or else from a NAME=value line of .env."""
+    dotenv = ROOT / ".env"
+    lines = dotenv.read_text().splitlines() if dotenv.exists() else []
+    pairs = (line.removeprefix("export ").partition("=") for line in lines)
+    saved = {key.strip(): value.split(" #")[0].strip(" \"'") for key, _, value in pairs}
+    return os.environ.get(name, saved.get(name, ""))
+
+
+def _refuse_taken_port(port: int) -> None:
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except PermissionError:
+        sys.exit(f"You may not listen on port {port}. Try: PORT=8000 python3 bin/dev")
+    except OSError:
+        sys.exit(
+            f"Port {port} is already in use. Stop the program that has it, "
+            f"or choose another: PORT={port + 1} python3 bin/dev"
+        )
+
+
+def _write_flaskenv() -> None:
+    """Point a plain `flask` at the same data. Git ignores the file, so it never gets deployed."""
+    if data_dir := os.environ.get("DATA_DIR"):
+        os.environ["DATA_DIR"] = os.path.abspath(data_dir)  # noqa: PTH100
+    lines = ["# Rewritten by bin/dev. Put your own settings in .env."]
+    for name in ("APP_ENV", "PORT", "DATA_DIR", "DATABASE_URL", "STORAGE_URL"):
+        if value := os.environ.get(name):
+            quoted = value.replace("\\", "\\\\").replace("'", "\\'")
+            lines.append(f"{name}='{quoted}'")
+    flaskenv = ROOT / ".flaskenv"
+    flaskenv.touch(mode=0o600)
+    flaskenv.write_text("\n".join(lines) + "\n")

@@ -1,0 +1,180 @@
+"""Every setting, read from the environment. docs/configuration.md describes each one.
+
+To add a setting, add a line to `load`. It is then `current_app.config["ITS_NAME"]`.
+"""
+
+import os
+import secrets
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from sqlalchemy import URL, make_url
+from sqlalchemy.exc import ArgumentError
+
+MIN_SECRET_LENGTH = 32
+MAKE_A_SECRET = "python3 -c 'import secrets; print(secrets.token_urlsafe(32))'"  # noqa: S105
+
+
+class SettingsError(Exception):
+    """The app cannot start. The message lists everything that has to be set or corrected."""
+
+
+def load(environ: Mapping[str, str]) -> dict[str, Any]:
+    env = _Reader(environ)
+    app_env = env.choice("APP_ENV", "production", "development")
+    development = app_env == "development"
+    data_dir = Path(env.text("DATA_DIR", _default_data_dir())).resolve()
+    base_url = _base_url(env, development)
+
+    def secret_list(name: str) -> list[str]:
+        if development and not env.text(name):
+            return [_development_secret(data_dir / f"{name.lower()}.txt")]
+        return env.secrets(name)
+
+    settings: dict[str, Any] = {
+        "APP_ENV": app_env,
+        "APP_NAME": env.text("APP_NAME", "Bulkhead"),
+        "BASE_URL": base_url,
+        "SECRET_KEY": ",".join(secret_list("SECRET_KEY")),
+        "DATA_KEYS": secret_list("DATA_KEYS"),
+        "DATA_DIR": data_dir,
+        "DATABASE_URL": _database_url(env, data_dir),
+        "STORAGE_URL": env.url("STORAGE_URL", "file", "s3") or (data_dir / "files").as_uri(),
+        "TRUSTED_PROXIES": env.number("TRUSTED_PROXIES", 0, least=0),
+        "OUTBOX_THREAD": env.flag("OUTBOX_THREAD", True),
+        "SESSION_DAYS": env.number("SESSION_DAYS", 30),
+        "DELETION_GRACE_DAYS": env.number("DELETION_GRACE_DAYS", 30, least=0),
+        "ARGON2_TIME_COST": env.number("ARGON2_TIME_COST", 3),
+        "ARGON2_MEMORY_KIB": env.number("ARGON2_MEMORY_KIB", 65536, least=8, most=4194304),
+    }
+    if env.problems:
+        raise SettingsError(_report(app_env, env.problems))
+    return settings | _library_settings(settings)
+
+
+def _library_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What Flask and its extensions need to know, derived from our own settings."""
+    return {
+        "SQLALCHEMY_DATABASE_URI": settings["DATABASE_URL"],
+        "SQLALCHEMY_ENGINE_OPTIONS": {
+            "hide_parameters": True,  # keeps hashes and customers' text out of error logs
+            "pool_pre_ping": settings["DATABASE_URL"].get_backend_name() == "postgresql",
+        },
+        "PERMANENT_SESSION_LIFETIME": timedelta(days=settings["SESSION_DAYS"]),
+        "SESSION_REFRESH_EACH_REQUEST": False,
+        "SESSION_COOKIE_SAMESITE": "Lax",
+        "SESSION_COOKIE_SECURE": settings["BASE_URL"].startswith("https://"),
+        "SESSION_PROTECTION": None,  # Flask-Login's check would trip on every change of network
+        "WTF_CSRF_TIME_LIMIT": None,  # a form left open overnight still submits
+        "MAX_CONTENT_LENGTH": 1_000_000,  # a route raises it with @accepts_uploads
+        "MAX_FORM_MEMORY_SIZE": 1_000_000,
+        "BOOTSTRAP_SERVE_LOCAL": True,
+    }
+
+
+class _Reader:
+    """Reads typed values and collects what is wrong, so that one message can list it all."""
+
+    def __init__(self, environ: Mapping[str, str]) -> None:
+        self.environ = environ
+        self.problems: list[str] = []
+
+    def text(self, name: str, default: str = "") -> str:
+        return self.environ.get(name, "").strip() or default
+
+    def choice(self, name: str, default: str, *others: str) -> str:
+        value = self.text(name, default)
+        if value not in (default, *others):
+            self.problems.append(f"{name} must be one of: {', '.join((default, *others))}.")
+        return value
+
+    def flag(self, name: str, default: bool) -> bool:
+        value = self.text(name, str(default)).lower()
+        if value not in ("true", "1", "yes", "on", "false", "0", "no", "off"):
+            self.problems.append(f"{name} must be true or false.")
+        return value in ("true", "1", "yes", "on")
+
+    def number(self, name: str, default: int, least: int = 1, most: int = 100_000) -> int:
+        with suppress(ValueError):
+            if least <= (value := int(self.text(name, str(default)))) <= most:
+                return value
+        self.problems.append(f"{name} must be a whole number from {least} to {most}.")
+        return default
+
+    def url(self, name: str, *schemes: str) -> str:
+        value = self.text(name)
+        with suppress(ValueError):
+            parts = urlsplit(value)
+            if not value or (parts.scheme in schemes and parts.port != 0):
+                return value
+        starts = " or ".join(f"{scheme}://" for scheme in schemes)
+        self.problems.append(f"{name} must be a URL that starts with {starts}.")
+        return ""
+
+    def secrets(self, name: str) -> list[str]:
+        values = [value.strip() for value in self.text(name).split(",")]
+        if min(map(len, values)) < MIN_SECRET_LENGTH:
+            fault = (
+                f"needs at least {MIN_SECRET_LENGTH} characters" if any(values) else "is not set"
+            )
+            self.problems.append(f"{name} {fault}. Make one with: {MAKE_A_SECRET}")
+        return values
+
+
+def _base_url(env: _Reader, development: bool) -> str:
+    if not env.text("BASE_URL"):
+        if not development:
+            env.problems.append("BASE_URL is not set. It looks like https://app.example.com")
+        return f"http://localhost:{env.text('PORT', '8000')}"
+    url = env.url("BASE_URL", "https", "http").rstrip("/")
+    parts = urlsplit(url)
+    if url and (not parts.hostname or parts.path or parts.query or parts.fragment):
+        env.problems.append("BASE_URL must be a scheme and a host, as in https://app.example.com")
+    return url
+
+
+def _database_url(env: _Reader, data_dir: Path) -> URL:
+    default = URL.create("sqlite", database=str(data_dir / "app.sqlite3"))
+    if not env.text("DATABASE_URL"):
+        return default
+    with suppress(ArgumentError, ValueError):
+        url = make_url(env.text("DATABASE_URL"))
+        if url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
+            return url.set(drivername="postgresql+psycopg")
+        if url.drivername == "sqlite" and url.database not in (None, "", ":memory:"):
+            return url.set(database=str(Path(str(url.database)).resolve()))
+    env.problems.append(
+        "DATABASE_URL must be postgresql://user:password@host/name or sqlite:///file"
+    )
+    return default
+
+
+def _default_data_dir() -> str:
+    """`instance/` in the clone, or in the working directory when installed as a package."""
+    root = Path(__file__).parent
+    return str((root if (root / "pyproject.toml").exists() else Path.cwd()) / "instance")
+
+
+def _development_secret(path: Path) -> str:
+    """A random secret that is made once and kept beside the data that it protects."""
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
+            draft.write(secrets.token_urlsafe(32))
+            draft.flush()
+            # Linking is atomic and never overwrites: workers that start together agree.
+            with suppress(FileExistsError):
+                os.link(draft.name, path)
+    return path.read_text().strip()
+
+
+def _report(app_env: str, problems: list[str]) -> str:
+    lines = [f"The app cannot start in {app_env}:", *(f"  - {problem}" for problem in problems)]
+    if app_env == "production":
+        lines.append("To work on your own machine, run python3 bin/dev or set APP_ENV=development.")
+    return "\n".join(lines)

@@ -1,0 +1,50 @@
+"""The development server behind bin/dev: migrates once, then serves and reloads on changes."""
+
+import os
+import tempfile
+import traceback
+from pathlib import Path
+from wsgiref.types import WSGIApplication
+
+from dotenv import load_dotenv
+from werkzeug import Response
+from werkzeug.serving import is_running_from_reloader, run_simple
+
+
+def main() -> None:
+    load_dotenv()
+    if is_running_from_reloader():
+        _serve(_load(Path(os.environ["DEVSERVER_STATE"]) / "prepared"))
+    else:
+        # This process only restarts the real one. Not importing the app here halves the start.
+        with tempfile.TemporaryDirectory() as os.environ["DEVSERVER_STATE"]:
+            _serve(Response())
+
+
+def _serve(app: WSGIApplication) -> None:
+    port = int(os.environ["PORT"])
+    run_simple("127.0.0.1", port, app, use_reloader=True, use_debugger=True, threaded=True)
+
+
+def _load(prepared: Path) -> WSGIApplication:
+    try:
+        from wsgi import app
+    except Exception:
+        if not prepared.exists():
+            raise
+        # An edit broke the app. Stay up, so that the next edit can mend it.
+        traceback.print_exc()
+        return Response(traceback.format_exc(), 500)
+
+    app.debug = True
+    if not prepared.exists():  # a reload must not apply a migration that you are still writing
+        from app.commands import demo
+
+        with app.app_context():
+            demo.prepare_for_development()
+        prepared.touch()
+    return app
+
+
+if __name__ == "__main__":
+    main()

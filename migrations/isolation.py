@@ -1,0 +1,26 @@
+"""Row-level security for a tenant table. Released migrations call this: keep it as it is."""
+
+from alembic import op
+
+# The subqueries make PostgreSQL read the setting once for each statement, not for each row.
+# With no setting, neither side is true and the table looks empty.
+IN_SCOPE = """
+    organization_id = (SELECT NULLIF(NULLIF(current_setting('app.scope', true), ''), '*')::uuid)
+    OR (SELECT current_setting('app.scope', true) = '*')
+"""
+
+
+def isolate(table: str) -> None:
+    """Does nothing on SQLite, whose guards are put on each connection instead."""
+    if op.get_context().dialect.name == "postgresql":
+        op.execute(f'ALTER TABLE "{table}" ENABLE ROW LEVEL SECURITY')
+        # Without FORCE the policy would not bind the table's owner, which is the app's own role.
+        op.execute(f'ALTER TABLE "{table}" FORCE ROW LEVEL SECURITY')
+        op.execute(f'CREATE POLICY isolation ON "{table}" USING ({IN_SCOPE})')
+
+
+def stop_isolating(table: str) -> None:
+    if op.get_context().dialect.name == "postgresql":
+        op.execute(f'DROP POLICY isolation ON "{table}"')
+        op.execute(f'ALTER TABLE "{table}" NO FORCE ROW LEVEL SECURITY')
+        op.execute(f'ALTER TABLE "{table}" DISABLE ROW LEVEL SECURITY')
