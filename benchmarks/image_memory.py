@@ -1,0 +1,44 @@
+"""Peak memory and time for one 48 megapixel JPEG. Run: python -m benchmarks.image_memory"""
+
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+KINDS: dict[str, dict[str, Any]] = {
+    "baseline 4:2:0": {"subsampling": 2},
+    "baseline 4:4:4": {"subsampling": 0},
+    "progressive 4:2:0": {"subsampling": 2, "progressive": True},
+    "progressive 4:4:4": {"subsampling": 0, "progressive": True},
+}
+
+
+def main() -> None:
+    channels = [Image.effect_noise((2000, 1500), 40) for _ in "RGB"]
+    photo = Image.merge("RGB", channels).resize((8000, 6000))
+    for kind, options in KINDS.items():
+        with tempfile.NamedTemporaryFile() as file:
+            photo.save(file, "JPEG", quality=85, **options)
+            file.flush()
+            print(f"{kind:<18}", end="", flush=True)
+            subprocess.run([sys.executable, "-m", "benchmarks.image_memory", file.name], check=True)
+
+
+def measure(path: Path) -> None:
+    """In a process of its own that has imported the whole app. Linux only."""
+    from app.adapters import images
+
+    data, start = path.read_bytes(), time.perf_counter()
+    images.process(data)
+    seconds = time.perf_counter() - start
+    (peak,) = re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())
+    print(f"file {len(data) / 2**20:4.0f} MB   peak {int(peak) / 1024:4.0f} MB   {seconds:.1f} s")
+
+
+if __name__ == "__main__":
+    measure(Path(sys.argv[1])) if sys.argv[1:] else main()

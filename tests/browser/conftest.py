@@ -1,0 +1,75 @@
+"""Chromium, driving the app on a real port. A console error fails the test."""
+
+import shutil
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import sync_playwright
+
+from app.models import db
+from tests.support.client import PASSWORD
+from tests.support.servers import web_server
+
+
+@pytest.fixture(scope="package")
+def chromium():
+    path = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
+    if path is None:
+        pytest.skip("the browser tests need chromium or google-chrome on the PATH")
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update"]
+        yield playwright.chromium.launch(executable_path=path, args=quiet)
+
+
+@pytest.fixture
+def browser(chromium, app):
+    """Call it for a page in a new browser. Arguments are those of Playwright's new_context."""
+    contexts, errors = [], []
+
+    def open_page(**options):
+        db.session.commit()
+        contexts.append(chromium.new_context(base_url=url, **options))
+        page = contexts[-1].new_page()
+        page.on("console", lambda line: line.type == "error" and errors.append(line.text))
+        page.on("pageerror", errors.append)
+        return page
+
+    with web_server(app) as url:
+        app.config["BASE_URL"] = url
+        yield open_page
+        for context in contexts:
+            context.close()
+    assert errors == []
+
+
+def press(page, label):
+    page.get_by_role("button", name=label, exact=True).click()
+
+
+def follow(page, label):
+    page.get_by_role("link", name=label, exact=True).click()
+
+
+def fill(page, **fields):
+    for name, value in fields.items():
+        page.fill(f"[name={name}]", value)
+
+
+def sign_in(page, who):
+    page.goto("/auth/signin")
+    fill(page, email=f"{who}@example.com", password=PASSWORD)
+    press(page, "Sign in")
+    page.wait_for_url("**/organizations/**")
+    return page
+
+
+def audit(page):
+    """The page has no serious accessibility fault, and does not scroll sideways."""
+    page.wait_for_load_state()
+    serious = [
+        (found["id"], [node["html"] for node in found["nodes"]])
+        for found in Axe().run(page).response["violations"]
+        if found["impact"] in ("serious", "critical")
+    ]
+    assert serious == [], page.url
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url

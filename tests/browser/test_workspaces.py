@@ -1,0 +1,53 @@
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.conftest import audit, fill, follow, press, sign_in
+from tests.support.cast import ACME, account
+from tests.support.client import PASSWORD
+
+PHONE = {"viewport": {"width": 360, "height": 740}, "color_scheme": "dark"}
+
+
+def test_sign_up_create_a_second_organization_and_switch(browser):
+    page = browser()
+    page.goto("/")
+    audit(page)
+    follow(page, "Create your workspace")
+    fill(page, email="ann@example.com", password="short", organization_name="Bakery")
+    press(page, "Create account")
+    expect(page.locator("#password")).to_be_focused()
+    audit(page)
+    fill(page, password=PASSWORD)
+    press(page, "Create account")
+    expect(page.get_by_text("First steps")).to_be_visible()
+    audit(page)
+
+    page.click(".switcher summary")
+    follow(page, "New organization")
+    fill(page, name="Mill")
+    press(page, "Create organization")
+    follow(page, "Settings")
+    page.click(".switcher summary")
+    audit(page)
+    follow(page, "Bakery")
+    expect(page).to_have_url(re.compile("/organizations/bakery/settings$"))
+
+
+@pytest.mark.only_on("sqlite")
+def test_a_phone_in_the_dark_can_use_every_page(browser, acme):
+    page = sign_in(browser(**PHONE), "owner")
+    member = f"members/{account('member').id}"
+    for path in ("dashboard", "members", member, f"{member}/remove", "settings", "settings/delete"):
+        page.goto(f"{ACME}/{path}")
+        audit(page)
+
+
+@pytest.mark.only_on("sqlite")
+def test_the_menus_work_by_keyboard_without_javascript(browser, acme):
+    page = sign_in(browser(java_script_enabled=False, **PHONE), "viewer")
+    page.get_by_role("button", name="Menu").press("Enter")
+    page.locator(".user-menu summary").press("Enter")
+    page.get_by_role("button", name="Sign out").press("Enter")
+    expect(page.get_by_role("link", name="Sign in")).to_be_visible()

@@ -1,0 +1,65 @@
+"""The fixtures that every test can ask for. docs/testing.md describes them."""
+
+import os
+from contextlib import ExitStack
+
+import pytest
+from flask_migrate import upgrade
+
+from app import create_app
+from app.models import Base, db
+from app.tenancy import across_organizations
+from tests.support import databases
+from tests.support.settings import settings_for
+
+pytest_plugins = ["tests.support.cast", "tests.support.skips"]
+
+
+def pytest_generate_tests(metafunc):
+    """Run each test that uses a database on SQLite, and on PostgreSQL if there is one."""
+    if "database" in metafunc.fixturenames:
+        only = metafunc.definition.get_closest_marker("only_on")
+        available = ["sqlite", "postgresql"] if os.environ.get("TEST_DATABASE_URL") else ["sqlite"]
+        metafunc.parametrize("database", only.args if only else available)
+
+
+@pytest.fixture(scope="session")
+def shared_app(tmp_path_factory):
+    """One migrated app for each database. Building one for each test would be slow."""
+    apps = {}
+
+    def get(database):
+        if database not in apps:
+            folder = tmp_path_factory.mktemp(database)
+            url = cleanup.enter_context(databases.empty(database, folder))
+            apps[database] = app = create_app(settings_for(url, folder))
+            with app.app_context():
+                upgrade()
+                cleanup.callback(db.engine.dispose)
+        return apps[database]
+
+    with ExitStack() as cleanup:
+        yield get
+
+
+@pytest.fixture
+def app(shared_app, database, tmp_path):
+    """The app, with empty tables and storage. Changes to `app.config` end with the test."""
+    app = shared_app(database)
+    config = dict(app.config)
+    app.config.update(DATA_DIR=tmp_path, STORAGE_URL=(tmp_path / "files").as_uri())
+    with app.app_context():
+        yield app
+    app.config.clear()
+    app.config.update(config)
+    with app.app_context(), across_organizations("emptying the test database"):
+        for table in reversed(Base.metadata.sorted_tables):
+            db.session.execute(table.delete())
+        db.session.commit()
+
+
+@pytest.fixture
+def environ(database, tmp_path):
+    """Settings with an empty database of their own, for a test that builds or runs an app."""
+    with databases.empty(database, tmp_path) as url:
+        yield settings_for(url, tmp_path)

@@ -1,0 +1,86 @@
+"""The fixed cast. Acme has an owner, an admin, a member and a viewer; the outsider owns Globex.
+
+Each person is a signed-in `Client`, with their account as `.user`.
+"""
+
+import pytest
+
+from app.adapters import passwords
+from app.domain import accounts, organizations
+from app.domain.operations import transaction
+from app.models import Membership, db
+from app.tenancy import Actor, organization_scope, seats_of
+from tests.support.client import PASSWORD, Client
+
+ACME, GLOBEX = "/organizations/acme", "/organizations/globex"
+
+
+def account(who):
+    """The account who@example.com, made if need be."""
+    email = f"{who}@example.com"
+    with transaction():
+        found = accounts.find(email)
+        return found or accounts.create(email, who.capitalize(), passwords.make_hash(PASSWORD))
+
+
+def join(organization, user, role):
+    with transaction(), organization_scope(organization.id):
+        db.session.add(Membership(user_id=user.id, role=role))
+    return user
+
+
+def actor(user, organization):
+    """The user as domain functions take them."""
+    (role,) = (seat.role for seat in seats_of(user.id) if seat.organization.id == organization.id)
+    return Actor.member(user, role)
+
+
+def signed_in(app, user):
+    client = Client(app)
+    client.user = user
+    client.post("/auth/signin", {"email": user.email, "password": PASSWORD}, follow=False)
+    return client
+
+
+@pytest.fixture
+def acme(app):
+    organization = organizations.create(account("owner"), "Acme")
+    for role in ("admin", "member", "viewer"):
+        join(organization, account(role), role)
+    return organization
+
+
+@pytest.fixture
+def globex(app):
+    return organizations.create(account("outsider"), "Globex")
+
+
+@pytest.fixture
+def owner(app, acme):
+    return signed_in(app, account("owner"))
+
+
+@pytest.fixture
+def admin(app, acme):
+    return signed_in(app, account("admin"))
+
+
+@pytest.fixture
+def member(app, acme):
+    return signed_in(app, account("member"))
+
+
+@pytest.fixture
+def viewer(app, acme):
+    return signed_in(app, account("viewer"))
+
+
+@pytest.fixture
+def outsider(app, globex):
+    return signed_in(app, account("outsider"))
+
+
+@pytest.fixture
+def visitor(app):
+    """Somebody who is not signed in."""
+    return Client(app)

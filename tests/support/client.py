@@ -1,0 +1,122 @@
+"""A browser without JavaScript, on Flask's test client: it follows links and fills in forms."""
+
+from contextvars import Context
+from functools import cached_property
+from urllib.parse import urljoin
+
+from bs4 import BeautifulSoup
+
+from app.models import db
+
+PASSWORD = "correct horse battery"
+
+
+class Client:
+    def __init__(self, app, address="127.0.0.1"):
+        self.http = app.test_client()
+        self.http.environ_base["REMOTE_ADDR"] = address
+        self.user = None
+
+    def get(self, url, **options):
+        return self.open("GET", url, **options)
+
+    def post(self, url, data=None, **options):
+        """Post with a valid CSRF token, whether or not any page offers this form."""
+        return self.open("POST", url, data={"csrf_token": self.csrf(), **(data or {})}, **options)
+
+    def open(self, method, url, follow=True, **options):
+        db.session.commit()
+        options.update(method=method, follow_redirects=follow, buffered=True)
+        # In a context of its own, the request shares no scope, `g` or session with the test.
+        response = Context().run(self.http.open, url, **options)
+        db.session.close()  # what the test reads next is read afresh
+        return Page(self, response)
+
+    def csrf(self):
+        return self.get("/auth/signin").soup.select_one("[name=csrf_token]")["value"]
+
+    def sign_in(self, email, password=PASSWORD):
+        return self.get("/auth/signin").submit("Sign in", email=email, password=password)
+
+    @property
+    def is_signed_in(self):
+        return self.get("/organizations/").path != "/auth/signin"
+
+
+class Page:
+    def __init__(self, client, response):
+        self.client = client
+        self.status, self.headers, self.data = response.status_code, response.headers, response.data
+        self.path, self.url, self.json = response.request.path, response.request.url, response.json
+
+    def __contains__(self, text):
+        return text in self.text
+
+    def __repr__(self):
+        return f"<{self.status} {self.path}: {' '.join(self.texts('main'))[:600]}>"
+
+    @cached_property
+    def soup(self):
+        return BeautifulSoup(self.data, "html.parser")
+
+    @cached_property
+    def text(self):
+        return _words(self.soup)
+
+    def texts(self, selector):
+        return [_words(element) for element in self.soup.select(selector)]
+
+    def error(self, field):
+        """The message beside a field, or ""."""
+        return " ".join(self.texts(f"#{field}-notes .field-error"))
+
+    def value(self, field):
+        return _values(self.soup)[field]
+
+    def offers(self, label):
+        """Whether there is a link or a button with this label."""
+        return bool(self._labelled("a, button", label))
+
+    def click(self, label):
+        links = self._labelled("a", label)
+        assert links, f"No link {label!r} on {self!r}"
+        return self.client.get(urljoin(self.url, links[0]["href"]))
+
+    def submit(self, label, /, **fields):
+        """Press a button, with some of its form's fields changed."""
+        buttons = self._labelled("form button", label)
+        assert buttons, f"No button {label!r} on {self!r}"
+        form = buttons[0].find_parent("form")
+        assert set(fields) <= {field["name"] for field in form.select("[name]")}, "No such field"
+        data = _values(form) | fields
+        if buttons[0].get("name"):
+            data[buttons[0]["name"]] = buttons[0]["value"]
+        url = urljoin(self.url, form.get("action", ""))
+        if form.get("method") != "post":
+            return self.client.get(url.partition("?")[0], query_string=data)
+        return self.client.open("POST", url, data=data, headers={"Referer": self.url})
+
+    def _labelled(self, selector, label):
+        found = self.soup.select(selector)
+        return [
+            element for element in found if label in (_words(element), element.get("aria-label"))
+        ]
+
+
+def _words(element):
+    return " ".join(element.get_text().split())
+
+
+def _values(form):
+    values = {}
+    for field in form.select("input[name], textarea[name], select[name]"):
+        name, kind = field["name"], field.get("type")
+        if field.name == "textarea":
+            values[name] = field.get_text().removeprefix("\r\n").removeprefix("\n")
+        elif field.name == "select":
+            values[name] = (field.select_one("[selected]") or field.option)["value"]
+        elif kind == "checkbox" and field.has_attr("checked"):
+            values.setdefault(name, []).append(field["value"])
+        elif kind not in ("radio", "checkbox", "file") or field.has_attr("checked"):
+            values[name] = field.get("value", "")
+    return values

@@ -1,0 +1,35 @@
+"""A copy of the project to run real commands in. It borrows this one's installed packages."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent.parent
+PRIVATE = (".git", ".venv", ".env", ".flaskenv", "instance", ".hypothesis", ".*_cache", "*.pyc")
+
+
+class Clone:
+    def __init__(self, folder):
+        if not list(ROOT.glob(".venv/installed-dev-*")):
+            pytest.skip("the tests in a copy of the project need the .venv that bin/test makes")
+        self.root = shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(*PRIVATE))
+        (self.root / ".venv").symlink_to(ROOT / ".venv")
+        # None of your settings: they could point at your data.
+        path = f"{ROOT / '.venv/bin'}{os.pathsep}{os.environ['PATH']}"
+        self.environ = {"PATH": path, "PYTHONUNBUFFERED": "1"}
+
+    def start(self, *command, **environ):
+        return subprocess.Popen(
+            command, cwd=self.root, env=self.environ | environ, text=True,
+            stdout=subprocess.PIPE, stderr=subprocess.STDOUT, start_new_session=True,
+        )  # fmt: skip
+
+    def run(self, *command, status=0, **environ):
+        """Run a command to its end, check its exit status, and return what it printed."""
+        process = self.start(*command, **environ)
+        output, _ = process.communicate()
+        assert process.returncode == status, f"{' '.join(command)}\n{output}"
+        return output

@@ -1,0 +1,86 @@
+"""Empty databases, and threads that race in them."""
+
+import os
+import secrets
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import pytest
+from flask import current_app
+from sqlalchemy import NullPool, create_engine, event, func, make_url, select
+
+from app.models import db
+from app.tenancy import across_organizations
+
+
+@contextmanager
+def empty(database, folder):
+    """The URL of a new SQLite file, or of a new schema in TEST_DATABASE_URL."""
+    if database == "sqlite":
+        yield f"sqlite:///{folder}/app.sqlite3"
+        return
+    if not os.environ.get("TEST_DATABASE_URL"):
+        pytest.skip("needs PostgreSQL")
+    url, schema = make_url(os.environ["TEST_DATABASE_URL"]), f"test_{secrets.token_hex(6)}"
+    engine = create_engine(url.set(drivername="postgresql+psycopg"), poolclass=NullPool)
+    with engine.begin() as connection:
+        connection.exec_driver_sql(f"CREATE SCHEMA {schema}")
+    try:
+        url = url.update_query_dict({"options": f"-csearch_path={schema}"})
+        yield url.render_as_string(hide_password=False)
+    finally:
+        with engine.begin() as connection:
+            connection.exec_driver_sql(f"DROP SCHEMA {schema} CASCADE")
+
+
+def rows(model, **where):
+    """The model's rows as they are now, oldest first, whichever organization they belong to."""
+    db.session.close()
+    with across_organizations("a test looks at the result"):
+        query = select(model).filter_by(**where).order_by(getattr(model, "created_at", None))
+        return db.session.scalars(query).all()
+
+
+def count(model, **where):
+    with across_organizations("a test looks at the result"):
+        return db.session.scalar(select(func.count()).select_from(model).filter_by(**where))
+
+
+def change(model, **values):
+    """Set columns on every row of the model: the way to make time pass."""
+    with across_organizations("a test arranges its data"):
+        db.session.execute(model.__table__.update().values(values))
+        db.session.commit()
+    db.session.close()
+
+
+@contextmanager
+def statements():
+    """Collects the SQL that runs inside the block."""
+    seen = []
+
+    def note(connection, cursor, statement, *_):
+        seen.append(statement)
+
+    event.listen(db.engine, "before_cursor_execute", note)
+    try:
+        yield seen
+    finally:
+        event.remove(db.engine, "before_cursor_execute", note)
+
+
+def at_once(*functions):
+    """Call each in a thread with a connection of its own. Returns their results or exceptions."""
+    app, start = current_app._get_current_object(), threading.Barrier(len(functions))
+    db.session.commit()
+
+    def call(function):
+        with app.app_context():
+            start.wait()
+            return function()
+
+    with ThreadPoolExecutor(len(functions)) as pool:
+        futures = [pool.submit(call, function) for function in functions]
+    db.session.close()
+    return [future.exception() or future.result() for future in futures]

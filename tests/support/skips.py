@@ -1,0 +1,27 @@
+"""Says what was left out of a run. In CI, leaving anything out is a failure."""
+
+import os
+
+import pytest
+
+
+def pytest_configure(config):
+    if os.environ.get("CI") and not os.environ.get("TEST_DATABASE_URL"):
+        raise pytest.UsageError("CI needs PostgreSQL: python3 bin/with-postgres python3 bin/test")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"Nothing is skipped in CI: {report.longrepr}"
+    return report
+
+
+def pytest_terminal_summary(terminalreporter):
+    for reason in sorted({r.longrepr[2] for r in terminalreporter.stats.get("skipped", [])}):
+        terminalreporter.line(reason)
+    if not os.environ.get("TEST_DATABASE_URL"):
+        terminalreporter.line(
+            "Ran on SQLite only. To add PostgreSQL: python3 bin/with-postgres python3 bin/test"
+        )

@@ -1,0 +1,71 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import config
+from app import create_app
+from tests.support.settings import PRODUCTION
+
+
+def test_production_is_the_default_and_lists_all_that_is_missing():
+    with pytest.raises(config.SettingsError) as error:
+        config.load({})
+    assert re.findall(r"- (\w+) is not set", str(error.value)) == [
+        "BASE_URL", "SECRET_KEY", "DATA_KEYS",
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("APP_ENV", "staging"),
+        ("BASE_URL", "app.example.com"),
+        ("BASE_URL", "https://example.com/app"),
+        ("SECRET_KEY", "short"),
+        ("DATABASE_URL", "mysql://db/app"),
+        ("STORAGE_URL", "ftp://files"),
+        ("SESSION_DAYS", "a month"),
+        ("DELETION_GRACE_DAYS", "-1"),
+        ("OUTBOX_THREAD", "maybe"),
+    ],
+)
+def test_a_bad_value_is_named(name, value):
+    with pytest.raises(config.SettingsError, match=f"- {name} "):
+        config.load(PRODUCTION | {name: value})
+
+
+@pytest.mark.parametrize("scheme", ["postgres", "postgresql"])
+def test_both_postgresql_schemes_work_with_an_escaped_password(scheme):
+    url = config.load(PRODUCTION | {"DATABASE_URL": f"{scheme}://a:p%40ss@db/app"})["DATABASE_URL"]
+    assert (url.drivername, url.password) == ("postgresql+psycopg", "p@ss")
+
+
+def test_development_makes_its_secrets_once(tmp_path):
+    first, second = (
+        config.load({"APP_ENV": "development", "DATA_DIR": str(tmp_path)}) for _ in "12"
+    )
+    assert first["SECRET_KEY"] == second["SECRET_KEY"] != first["DATA_KEYS"][0]
+
+
+@pytest.mark.only_on("sqlite")
+def test_production_has_secure_cookies_and_no_demo_or_development_pages(environ):
+    app = create_app(environ | PRODUCTION)
+    response = app.test_client().get("/auth/signin", base_url=PRODUCTION["BASE_URL"])
+    assert {"Secure", "HttpOnly", "SameSite=Lax"} <= set(response.headers["Set-Cookie"].split("; "))
+    assert "max-age" in response.headers["Strict-Transport-Security"]
+    assert "never loads in production" in app.test_cli_runner().invoke(args=["demo"]).output
+    assert [rule for rule in app.url_map.iter_rules() if rule.rule.startswith("/dev")] == []
+
+
+def test_the_docs_describe_every_setting():
+    class Spy(dict):
+        def get(self, name, default=None):
+            read.add(name)
+            return super().get(name, default)
+
+    read = set()
+    config.load(Spy(PRODUCTION))
+    page = Path(__file__).parent.parent / "docs/configuration.md"
+    assert len(read) > 10
+    assert read - set(re.findall(r"`([A-Z0-9_]+)`", page.read_text())) == set()

@@ -1,0 +1,126 @@
+from io import BytesIO
+
+import pytest
+
+from app.adapters import storage
+from app.domain import audit, gallery, outbox
+from app.models import AuditEvent, Image
+from app.tenancy import organization_scope
+from tests.support.cast import ACME, GLOBEX, account, actor, join
+from tests.support.databases import count, rows
+from tests.support.pictures import opened, picture, send, upload
+
+GALLERY = f"{ACME}/gallery"
+
+
+def stored():
+    return list(storage.keys("organizations"))
+
+
+def test_several_files_upload_at_once_and_show_newest_first(member, viewer):
+    assert "No images yet" in viewer.get(GALLERY)
+    assert "Uploaded 2 images" in send(member, {"One.jpg": picture(), "Two.png": picture("PNG")})
+    page = viewer.get(GALLERY)
+    assert page.texts(".thumbnails li") == ["Two", "One"]
+    assert opened(viewer.get(page.soup.select_one(".thumbnails img")["src"]).data).size == (64, 48)
+
+
+def test_the_content_tells_the_format_and_the_name_never_does(member):
+    page = send(member, {"real.txt": picture("PNG"), "fake.png": b"<svg onload=alert(1)>"})
+    assert "fake.png is not a JPEG" in page
+    (image,) = rows(Image)
+    assert member.get(f"{GALLERY}/{image.id}/original").headers["Content-Type"] == "image/png"
+
+
+def test_a_file_over_the_limit_is_named_and_the_rest_are_kept(member):
+    huge = picture() + bytes(25 * 1024 * 1024)
+    page = send(member, {"a.jpg": picture(), "huge.jpg": huge, "b.jpg": picture()})
+    assert "huge.jpg is over the limit of 25 MB." in page
+    assert [image.name for image in rows(Image)] == ["a", "b"]
+
+
+def test_sending_no_file_says_so(member):
+    assert "Choose at least one image" in send(member, {})
+
+
+def test_the_grid_pages_both_ways_without_losing_an_image(member):
+    send(member, {f"{number}.jpg": picture() for number in range(30)})
+    first = member.get(GALLERY)
+    second = first.click("Older")
+    names = first.texts(".thumbnails li") + second.texts(".thumbnails li")
+    assert names == [str(number) for number in reversed(range(30))]
+    assert second.click("Newer").texts(".thumbnails li") == names[:24]
+    assert member.get(f"{GALLERY}?before=nonsense").texts(".thumbnails li") == names[:24]
+
+
+def test_a_member_changes_their_own_images_and_an_admin_anyones(member, admin, viewer):
+    mine, theirs = upload(member, "Mine"), upload(admin, "Theirs")
+    assert member.get(mine).submit("Rename", name="Still mine").texts("h1") == ["Still mine"]
+    assert not member.get(theirs).offers("Rename")
+    for action in ("rename", "delete"):
+        assert "gallery:moderate" in member.post(f"{theirs}/{action}", {"name": "x"})
+    assert not viewer.get(GALLERY).offers("Upload")
+    assert send(viewer, {"a.jpg": picture()}).status == 403
+    admin.get(mine).click("Delete").submit("Delete image")
+    assert [image.name for image in rows(Image)] == ["Theirs"]
+    assert [audit.sentence(event) for event in rows(AuditEvent)[-2:]] == [
+        "renamed the image Mine to Still mine",
+        "deleted the image Still mine",
+    ]
+
+
+@pytest.mark.parametrize("name", ["", "x" * 500, "a\0b"], ids=["empty", "long", "nul"])
+def test_a_bad_name_gets_a_field_error(member, name):
+    assert member.get(upload(member)).submit("Rename", name=name).error("name")
+
+
+def test_a_download_carries_its_name_safely(member):
+    url = upload(member)
+    member.post(f"{url}/rename", {"name": 'Été "24"/x\r\nSet-Cookie: a'})
+    assert member.get(url).click("Download").headers["Content-Disposition"] == (
+        'attachment; filename="Ete _24__x Set-Cookie_ a.jpg"; '
+        "filename*=UTF-8''%C3%89t%C3%A9%20_24__x%20Set-Cookie_%20a.jpg"
+    )
+
+
+def test_files_are_cached_privately_and_a_304_still_passes_the_gate(member, outsider, visitor):
+    url = f"{upload(member)}/thumbnail"
+    first = member.get(url)
+    again = {"headers": {"If-None-Match": first.headers["ETag"]}}
+    assert first.headers["Cache-Control"] == "private, no-cache"
+    assert member.get(url, **again).status == 304
+    assert outsider.get(url, **again).status == 404
+    assert visitor.get(url, **again).path == "/auth/signin"
+
+
+def test_another_organizations_image_is_not_found_even_by_a_member_of_both(owner, outsider, globex):
+    join(globex, owner.user, "owner")
+    url = upload(outsider, "Secret", GLOBEX).replace(GLOBEX, ACME)
+    assert {owner.get(url + end).status for end in ("", "/original", "/delete")} == {404}
+    assert {owner.post(url + end, {"name": "x"}).status for end in ("/rename", "/delete")} == {404}
+    assert "Secret" not in owner.get(GALLERY).text + owner.get(ACME).text
+
+
+def test_a_deleted_images_files_leave_storage_after_the_commit(member):
+    member.post(f"{upload(member)}/delete")
+    assert (count(Image), len(stored())) == (0, 3)
+    outbox.run_due()
+    assert stored() == []
+
+
+def test_a_failed_upload_leaves_no_row_and_no_file(acme, monkeypatch):
+    monkeypatch.setattr(audit, "record", lambda *_: 1 / 0)
+    uploader = actor(account("member"), acme)
+    with organization_scope(acme.id), pytest.raises(ZeroDivisionError):
+        gallery.upload(uploader, "a.jpg", BytesIO(picture()))
+    outbox.run_due()
+    assert (count(Image), stored()) == (0, [])
+
+
+def test_the_dashboard_shows_the_first_step_then_the_images(member):
+    assert member.get(ACME).offers("Upload your first image")
+    upload(member)
+    page = member.get(ACME)
+    assert not page.offers("Upload your first image")
+    assert "Images 1" in page.texts(".stat")
+    assert page.texts(".thumbnails li") == ["Sunset"]

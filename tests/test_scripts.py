@@ -1,0 +1,61 @@
+"""bin/dev and the lock files, as a newcomer meets them."""
+
+import os
+import re
+import signal
+import socket
+from urllib.request import ProxyHandler, build_opener
+
+import pytest
+
+from tests.support.clone import ROOT, Clone
+from tests.support.servers import eventually, free_port, is_listening
+
+
+@pytest.fixture
+def clone(tmp_path):
+    return Clone(tmp_path / "clone")
+
+
+def test_bin_dev_serves_the_demo_and_plain_flask_sees_the_same_data(clone):
+    port = free_port()
+    server = clone.start("python3", "bin/dev", PORT=str(port), DATA_DIR="elsewhere")
+    try:
+        eventually(lambda: is_listening(port) or server.poll() is not None)
+        with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/healthz") as response:
+            assert response.status == 200
+    finally:
+        os.killpg(server.pid, signal.SIGINT)
+        output, _ = server.communicate()
+    assert f"http://localhost:{port}" in output
+    assert "owner@example.com" in output
+    assert "Installing" not in output
+    assert "(head)" in clone.run("flask", "db", "current")
+    assert not (clone.root / "instance").exists()
+
+
+def test_a_taken_port_gets_a_plain_message(clone):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = str(taken.getsockname()[1])
+        output = clone.run("python3", "bin/dev", PORT=port, status=1)
+    assert output.startswith(f"Port {port} is already in use.")
+
+
+def test_an_old_python_gets_a_plain_message(clone):
+    pretend = (
+        "import sys; sys.version_info = (3, 9); sys.path[0] = 'bin'; exec(open('bin/dev').read())"
+    )
+    output = clone.run("python3", "-c", pretend, status=1)
+    assert output.startswith("This project needs Python 3.11 or newer")
+
+
+def test_production_without_secrets_gets_a_list_and_no_traceback(clone):
+    output = clone.run("python3", "wsgi.py", status=1)
+    assert output.startswith("The app cannot start in production:")
+
+
+@pytest.mark.parametrize("lock", sorted((ROOT / "requirements").iterdir()), ids=lambda p: p.name)
+def test_a_lock_pins_and_hashes_everything_and_names_no_url(lock):
+    requirements = lock.read_text().replace("\\\n", "").splitlines()
+    assert "://" not in lock.read_text()
+    assert [r for r in requirements if not re.match(r"[\w.-]+==\S+ .*--hash=sha256:", r)] == []

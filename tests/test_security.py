@@ -1,0 +1,58 @@
+"""What holds on every page: CSRF, headers, limits and error pages."""
+
+import re
+from pathlib import Path
+from uuid import uuid4
+
+import pytest
+from werkzeug.exceptions import TooManyRequests
+
+from app.domain import members
+from tests.support.cast import ACME
+
+
+def test_every_post_needs_a_csrf_token(app, owner):
+    rules = [rule for rule in app.url_map.iter_rules() if "POST" in rule.methods]
+    assert len(rules) > 10
+    for rule in rules:
+        values = {name: uuid4() for name in rule.arguments} | {"organization_slug": "acme"}
+        page = owner.open("POST", app.url_map.bind("").build(rule.endpoint, values, "POST"))
+        assert (page.status, "This form has expired" in page) == (400, True), rule
+
+
+@pytest.mark.parametrize("url", ["/", "/nowhere", f"{ACME}/members"])
+def test_every_response_has_the_security_headers(owner, url):
+    headers = owner.get(url).headers
+    assert "default-src 'self'" in headers["Content-Security-Policy"]
+    assert "unsafe" not in headers["Content-Security-Policy"]
+    assert headers["X-Content-Type-Options"] == "nosniff"
+    assert headers["Cache-Control"] == "private, no-store"
+
+
+def test_no_page_template_has_inline_script_or_style(app):
+    templates = Path(app.root_path, "templates")
+    pages = [path for path in templates.rglob("*.html") if path.parent.name != "mail"]
+    inline = re.compile(r"<style|<script(?![^>]* src=)|<[^>]*\s(style|on[a-z]+)=\"")
+    assert len(pages) > 20
+    assert [path.name for path in pages if inline.search(path.read_text())] == []
+
+
+def test_a_large_body_is_refused_with_the_limit(owner):
+    page = owner.post(f"{ACME}/settings", {"name": "x" * 1_100_000})
+    assert (page.status, "The limit here is 1 MB" in page) == (413, True)
+
+
+@pytest.mark.parametrize(("error", "status"), [(TooManyRequests(), 429), (KeyError("secret"), 500)])
+def test_a_failure_gets_a_styled_page_that_gives_nothing_away(owner, monkeypatch, error, status):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(members, "search", fail)
+    page = owner.get(f"{ACME}/members")
+    assert (page.status, f"Error {status}" in page, "secret" in page) == (status, True, False)
+
+
+def test_the_theme_is_chosen_without_javascript(owner):
+    page = owner.get(f"{ACME}/members").submit("Dark theme")
+    assert (page.path, page.soup.html["data-theme"]) == (f"{ACME}/members", "dark")
+    assert not page.submit("System theme").soup.html.has_attr("data-theme")
