@@ -4,11 +4,13 @@ To add a setting, add a line to `load`. It is then `current_app.config["ITS_NAME
 """
 
 import os
+import re
 import secrets
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta
+from email.utils import parseaddr
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -47,10 +49,32 @@ def load(environ: Mapping[str, str]) -> dict[str, Any]:
         "STORAGE_URL": env.url("STORAGE_URL", "file", "s3") or (data_dir / "files").as_uri(),
         "TRUSTED_PROXIES": env.number("TRUSTED_PROXIES", 0, least=0),
         "OUTBOX_THREAD": env.flag("OUTBOX_THREAD", True),
-        "SESSION_DAYS": env.number("SESSION_DAYS", 30),
-        "DELETION_GRACE_DAYS": env.number("DELETION_GRACE_DAYS", 30, least=0),
+        "MAIL_URL": env.url("MAIL_URL", "smtp", "smtps"),
+        "MAIL_FROM": env.address("MAIL_FROM"),
+        "REDIS_URL": env.url("REDIS_URL", "redis", "rediss"),
+        "RATE_LIMITS": env.flag("RATE_LIMITS", True),
+        # Accounts
+        "ALLOW_SIGNUP": env.flag("ALLOW_SIGNUP", not env.text("SINGLE_ORGANIZATION")),
+        "REQUIRE_VERIFIED_EMAIL": env.flag("REQUIRE_VERIFIED_EMAIL", not development),
+        "MIN_PASSWORD_LENGTH": env.number("MIN_PASSWORD_LENGTH", 8, most=1024),
         "ARGON2_TIME_COST": env.number("ARGON2_TIME_COST", 3),
         "ARGON2_MEMORY_KIB": env.number("ARGON2_MEMORY_KIB", 65536, least=8, most=4194304),
+        "SESSION_DAYS": env.number("SESSION_DAYS", 30),
+        "RECENT_AUTH_MINUTES": env.number("RECENT_AUTH_MINUTES", 10),
+        "VERIFY_LINK_HOURS": env.number("VERIFY_LINK_HOURS", 24),
+        "RESET_LINK_MINUTES": env.number("RESET_LINK_MINUTES", 60),
+        "MAGIC_LINK_MINUTES": env.number("MAGIC_LINK_MINUTES", 15),
+        "AFTER_SIGNUP_PATH": env.path("AFTER_SIGNUP_PATH"),
+        "AFTER_SIGNIN_PATH": env.path("AFTER_SIGNIN_PATH"),
+        "AFTER_SIGNOUT_PATH": env.path("AFTER_SIGNOUT_PATH"),
+        # Organizations
+        "SINGLE_ORGANIZATION": env.text("SINGLE_ORGANIZATION").lower(),
+        "DEFAULT_ROLE": env.choice("DEFAULT_ROLE", "member", "viewer", "admin"),
+        "ALLOW_CUSTOM_ROLES": env.flag("ALLOW_CUSTOM_ROLES", True),
+        "INVITATION_DAYS": env.number("INVITATION_DAYS", 7),
+        "MAX_MEMBERS": env.number("MAX_MEMBERS", 100),
+        "MAX_ORGANIZATIONS_PER_USER": env.number("MAX_ORGANIZATIONS_PER_USER", 5),
+        "DELETION_GRACE_DAYS": env.number("DELETION_GRACE_DAYS", 30, least=0),
     }
     if env.problems:
         raise SettingsError(_report(app_env, env.problems))
@@ -110,11 +134,24 @@ class _Reader:
         value = self.text(name)
         with suppress(ValueError):
             parts = urlsplit(value)
-            if not value or (parts.scheme in schemes and parts.port != 0):
+            located = parts.hostname or parts.scheme == "file"
+            if not value or (parts.scheme in schemes and located and parts.port != 0):
                 return value
         starts = " or ".join(f"{scheme}://" for scheme in schemes)
         self.problems.append(f"{name} must be a URL that starts with {starts}.")
         return ""
+
+    def path(self, name: str) -> str:
+        value = self.text(name)
+        if value and not re.fullmatch(r"/(?!/)[^\s\\]*", value):
+            self.problems.append(f"{name} must be a path on this site, as in /welcome.")
+        return value
+
+    def address(self, name: str) -> str:
+        value = self.text(name)
+        if value and not ("@" in parseaddr(value)[1] and value.isprintable()):
+            self.problems.append(f"{name} must be an address, as in Acme <hello@example.com>.")
+        return value
 
     def secrets(self, name: str) -> list[str]:
         values = [value.strip() for value in self.text(name).split(",")]

@@ -14,7 +14,7 @@ from app import blueprints, commands
 from app.domain import worker
 from app.models import db, engine
 from app.tenancy import access, gate, guards
-from app.web import authentication, errors, security, templating
+from app.web import authentication, errors, logs, security, templating
 
 MIGRATIONS = Path(__file__).parent.parent / "migrations"
 
@@ -39,6 +39,7 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
 
     authentication.init_app(app)
     errors.init_app(app)
+    logs.init_app(app)
     templating.init_app(app)
     blueprints.init_app(app)
     commands.init_app(app)

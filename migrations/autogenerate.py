@@ -6,6 +6,7 @@ from typing import Any, Literal
 from alembic.autogenerate import renderers
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import MigrateOperation, ops
+from sqlalchemy import False_, True_
 
 from app.models.base import UTCDateTime
 from app.models.tenant import tenant_tables
@@ -40,9 +41,11 @@ def revise(context: Any, revision: object, scripts: list[Any]) -> None:
 
 
 def render_item(kind: str, item: Any, context: AutogenContext) -> str | Literal[False]:
-    """Write our column type as its plain one, so that a migration never imports the app."""
+    """Keep a migration free of the app's imports, and of the database that it was made on."""
     if kind == "type" and isinstance(item, UTCDateTime):
         return "sa.DateTime(timezone=True)"
+    if kind == "server_default" and isinstance(getattr(item, "arg", None), True_ | False_):
+        return f"sa.{item.arg}()"  # SQLite would write 0 or 1, which PostgreSQL refuses
     return False
 
 

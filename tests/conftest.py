@@ -12,7 +12,7 @@ from app.tenancy import across_organizations
 from tests.support import databases
 from tests.support.settings import settings_for
 
-pytest_plugins = ["tests.support.cast", "tests.support.skips"]
+pytest_plugins = ["tests.support.cast", "tests.support.mail", "tests.support.skips"]
 
 
 def pytest_generate_tests(metafunc):

@@ -1,47 +1,12 @@
 import pytest
+from sqlalchemy import insert
+from sqlalchemy.exc import IntegrityError
 
-from app.models import Credentials, Membership, Organization, User, UserSession, now
-from tests.support.cast import ACME, GLOBEX, join
+from app.domain.operations import transaction
+from app.models import Credentials, User, UserSession, db, now
+from tests.support.cast import ACME, GLOBEX, account, join
 from tests.support.client import PASSWORD, Client
-from tests.support.databases import at_once, change, count, rows
-
-ANN = {"email": "ann@example.com", "password": PASSWORD, "organization_name": "Ann's Bakery"}
-
-
-def sign_up(client, **changes):
-    return client.get("/auth/signup").submit("Create account", **ANN | changes)
-
-
-def test_signing_up_makes_an_organization_and_its_owner(visitor):
-    page = sign_up(visitor, name="Ann Lee")
-    assert page.path == "/organizations/anns-bakery/dashboard"
-    assert [(m.user.name, m.role) for m in rows(Membership)] == [("Ann Lee", "owner")]
-
-
-def test_a_refused_sign_up_shows_every_error_and_keeps_the_input(visitor):
-    page = sign_up(visitor, email="ann", password="short", name="Ann", organization_name=" ")
-    assert all(page.error(field) for field in ("email", "password", "organization_name"))
-    assert (page.value("email"), page.value("name"), page.value("password")) == ("ann", "Ann", "")
-    assert count(User) == 0
-
-
-@pytest.mark.parametrize("field", ["name", "email", "organization_name"])
-@pytest.mark.parametrize("value", ["x" * 500, "a\0b"], ids=["long", "nul"])
-def test_text_that_a_database_could_not_store_gets_a_field_error(visitor, field, value):
-    page = sign_up(visitor, **{field: value})
-    assert (page.status, bool(page.error(field)), count(User)) == (200, True, 0)
-
-
-def test_an_address_is_one_account_however_it_is_typed(app, visitor):
-    sign_up(visitor, email=" Ann@Example.COM ")
-    assert Client(app).sign_in("ANN@example.com").path.endswith("/dashboard")
-    assert [user.email for user in rows(User)] == ["ann@example.com"]
-
-
-def test_two_sign_ups_at_once_make_one_account(app):
-    pages = at_once(*[lambda: sign_up(Client(app))] * 3)
-    assert [page.status for page in pages] == [200] * 3
-    assert (count(User), count(Organization)) == (1, 1)
+from tests.support.databases import change, rows
 
 
 def test_a_wrong_password_and_an_unknown_address_get_the_same_answer(visitor, acme):
@@ -103,3 +68,30 @@ def test_rotating_the_secret_key_locks_nobody_out(app, owner):
     assert not owner.is_signed_in
     owner.sign_in(owner.user.email)
     assert owner.is_signed_in
+
+
+@pytest.mark.parametrize("setting", ["DATA_KEYS", "ARGON2_TIME_COST"])
+def test_a_hash_is_upgraded_at_sign_in(app, visitor, acme, setting):
+    def stored():
+        return rows(Credentials, user_id=account("owner").id)[0].password_hash
+
+    old = stored()
+    app.config[setting] = ["newer", *app.config[setting]] if setting == "DATA_KEYS" else 2
+    visitor.sign_in("owner@example.com")
+    new = stored()
+    app.config["DATA_KEYS"] = app.config["DATA_KEYS"][:1]
+    assert Client(app).sign_in("owner@example.com").path == f"{ACME}/dashboard"
+    assert old != new == stored()
+
+
+def test_no_hash_is_within_reach_of_a_template_or_an_error_log(owner):
+    assert "argon2" not in repr([getattr(owner.user, a.key) for a in User.__mapper__.attrs])
+    (credentials,) = rows(Credentials, user_id=owner.user.id)
+    assert "argon2" not in repr(credentials)
+    with pytest.raises(IntegrityError) as raised, transaction():
+        db.session.execute(
+            insert(Credentials).values(
+                user_id=owner.user.id, password_hash=credentials.password_hash
+            )
+        )
+    assert "argon2" not in str(raised.value)

@@ -124,3 +124,9 @@ def test_the_dashboard_shows_the_first_step_then_the_images(member):
     assert not page.offers("Upload your first image")
     assert "Images 1" in page.texts(".stat")
     assert page.texts(".thumbnails li") == ["Sunset"]
+
+
+def test_an_image_outlives_the_account_that_uploaded_it(member, viewer):
+    url = upload(member)
+    assert "has been deleted" in member.post("/account/delete")
+    assert "A deleted account" in viewer.get(url)

@@ -3,7 +3,7 @@ import pytest
 from app.domain import organizations, slugs
 from app.models import Organization
 from tests.support.cast import ACME, GLOBEX, account, join, signed_in
-from tests.support.databases import at_once, rows
+from tests.support.databases import at_once, count, rows
 
 
 def create(client, name):
@@ -57,3 +57,10 @@ def test_the_switcher_stays_on_the_section_if_the_role_there_opens_it(owner, glo
 
     assert link_from("members") == f"{GLOBEX}/members"
     assert link_from("settings") == f"{GLOBEX}/dashboard"
+
+
+def test_the_limit_on_organizations_owned_is_exact_under_concurrent_requests(app, owner):
+    clients = [signed_in(app, owner.user) for _ in range(7)]
+    pages = at_once(*[lambda c=c: c.post("/organizations/new", {"name": "More"}) for c in clients])
+    assert sum("already owns as many" in page for page in pages) == 3
+    assert count(Organization) == 5

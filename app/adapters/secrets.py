@@ -1,11 +1,13 @@
 """Keys derived from DATA_KEYS, encryption at rest, and random tokens with their hashes."""
 
 import hashlib
+import re
 import secrets
 from base64 import urlsafe_b64encode
 from functools import lru_cache
 
 from cryptography.fernet import Fernet, MultiFernet
+from cryptography.fernet import InvalidToken as InvalidToken
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from flask import current_app
@@ -31,6 +33,11 @@ def new_token() -> str:
 def digest(token: str) -> str:
     """What is stored in a token's place. A token is 256 random bits, so a fast hash is enough."""
     return hashlib.sha256(token.encode()).hexdigest()
+
+
+def redact(text: str) -> str:
+    """Take the token out of every link in the text, for a log."""
+    return re.sub(r"(?i)(token(?:=|%(?:25)*3D))[\w-]+", r"\1[redacted]", text)
 
 
 def _cipher() -> MultiFernet:

@@ -2,14 +2,39 @@
 
 from flask import Flask
 
-from app.blueprints import auth, dashboard, gallery, home, members, organizations, settings
+from app.blueprints import (
+    account,
+    audit,
+    auth,
+    dashboard,
+    dev,
+    gallery,
+    home,
+    invitations,
+    joining,
+    members,
+    organizations,
+    recovery,
+    roles,
+    settings,
+    signup,
+    two_factor,
+)
 
 BLUEPRINTS = [
     home.bp,
     auth.bp,
+    signup.bp,
+    recovery.bp,
+    joining.bp,
+    account.bp,
+    two_factor.bp,
     organizations.bp,
     dashboard.bp,
     members.bp,
+    invitations.bp,
+    roles.bp,
+    audit.bp,
     settings.bp,
     gallery.bp,
 ]
@@ -18,3 +43,5 @@ BLUEPRINTS = [
 def init_app(app: Flask) -> None:
     for blueprint in BLUEPRINTS:
         app.register_blueprint(blueprint)
+    if app.config["APP_ENV"] == "development":
+        app.register_blueprint(dev.bp)

@@ -1,26 +1,20 @@
-"""Signing up, in and out."""
+"""Signing in and out, the second factor, and proving who you are again for a sensitive change."""
 
-from functools import partial
-
-from flask import Blueprint, redirect, render_template, url_for
+from flask import Blueprint, current_app, flash, redirect, render_template, session, url_for
 from flask.typing import ResponseReturnValue
 from wtforms import EmailField, PasswordField, StringField
-from wtforms.validators import InputRequired
+from wtforms.validators import InputRequired, Length
 
-from app.domain import accounts
-from app.domain.text import clean_email, clean_name
-from app.tenancy import public
-from app.web.authentication import client, sign_in, sign_out
+from app.domain import links, passwords, two_factor
+from app.domain.errors import DeadLink
+from app.domain.links import Purpose
+from app.domain.text import clean_email
+from app.tenancy import public, signed_in
+from app.web import authentication
+from app.web.authentication import client, current_session, signed_in_user
 from app.web.forms import Form, rule
 
 bp = Blueprint("auth", __name__, url_prefix="/auth")
-
-
-class SignUpForm(Form):
-    name = StringField("Your name", [rule(partial(clean_name, required=False))])
-    email = EmailField("Email", [rule(clean_email, required=True)])
-    password = PasswordField("Password", [rule(accounts.check_new_password, required=True)])
-    organization_name = StringField("Organization name", [rule(clean_name, required=True)])
 
 
 class SignInForm(Form):
@@ -28,15 +22,12 @@ class SignInForm(Form):
     password = PasswordField("Password", [InputRequired("Enter your password.")])
 
 
-@bp.route("/signup", methods=["GET", "POST"])
-@public
-def signup() -> ResponseReturnValue:
-    form = SignUpForm()
-    if form.submitted():
-        with form.showing_refusals():
-            fields = {name: form.text(name) for name in form.data if name != "csrf_token"}
-            return sign_in(accounts.sign_up(**fields, client=client()))
-    return render_template("auth/signup.html", form=form)
+class CodeForm(Form):
+    code = StringField("Code", [InputRequired("Enter a code."), Length(max=100)])
+
+
+class ConfirmForm(Form):
+    password = PasswordField("Password", [InputRequired("Enter your password.")])
 
 
 @bp.route("/signin", methods=["GET", "POST"])
@@ -45,12 +36,43 @@ def signin() -> ResponseReturnValue:
     form = SignInForm()
     if form.submitted():
         with form.showing_refusals():
-            return sign_in(accounts.authenticate(form.text("email"), form.text("password")))
+            user = passwords.authenticate(form.text("email"), form.text("password"), client())
+            return authentication.sign_in(user)
     return render_template("auth/signin.html", form=form)
+
+
+@bp.route("/two-factor", methods=["GET", "POST"])
+@public
+def second_factor() -> ResponseReturnValue:
+    form, token = CodeForm(), session.get("second_factor", "")
+    links.peek(Purpose.SECOND_FACTOR, token)
+    if form.submitted():
+        with form.showing_refusals():
+            user = two_factor.finish_sign_in(token, form.text("code"), client())
+            return authentication.start_session(user)
+    return render_template("auth/second_factor.html", form=form)
 
 
 @bp.post("/signout")
 @public
 def signout() -> ResponseReturnValue:
-    sign_out()
-    return redirect(url_for("home.index"))
+    authentication.sign_out()
+    return redirect(current_app.config["AFTER_SIGNOUT_PATH"] or url_for("home.index"))
+
+
+@bp.route("/confirm", methods=["GET", "POST"])
+@signed_in
+def confirm() -> ResponseReturnValue:
+    form = ConfirmForm()
+    if form.submitted():
+        with form.showing_refusals():
+            passwords.confirm(current_session(), form.text("password"), client())
+            return redirect(authentication.destination() or url_for("account.index"))
+    has_password = passwords.is_set(signed_in_user())
+    return render_template("auth/confirm.html", form=form, has_password=has_password)
+
+
+@bp.errorhandler(DeadLink)
+def start_again(error: DeadLink) -> ResponseReturnValue:
+    flash("That sign-in has expired. Start again.", "warning")
+    return redirect(url_for(".signin"))

@@ -10,6 +10,7 @@ from wtforms import StringField
 
 from app.domain import gallery
 from app.domain.errors import Refusal
+from app.domain.text import plural
 from app.models import Image
 from app.tenancy import (
     any_member,
@@ -23,7 +24,7 @@ from app.web.downloads import private_file
 from app.web.forms import Form, argument, rule
 from app.web.navigation import Panel, Stat, Step, add_section, dashboard_panel
 from app.web.security import accepts_uploads
-from app.web.templating import file_size, plural
+from app.web.templating import file_size
 
 bp = organization_blueprint("gallery", __name__, "/gallery")
 add_section(bp, "Gallery", "images")

@@ -14,11 +14,13 @@ from app.tenancy import (
     organization_blueprint,
     requires,
 )
+from app.tenancy.access import without_two_factor
+from app.web.authentication import recently_authenticated
 from app.web.forms import Form, argument, page_number
 from app.web.navigation import Panel, Stat, add_section, dashboard_panel
 
 bp = organization_blueprint("members", __name__, "/members")
-add_section(bp, "Members", "people", position=70)
+add_section(bp, "Members", "people", position=70, also=("invitations", "roles"))
 
 
 class RoleForm(Form):
@@ -70,6 +72,7 @@ def remove(user_id: UUID) -> ResponseReturnValue:
 
 @bp.route("/<uuid:user_id>/transfer", methods=["GET", "POST"])
 @requires("org:manage")
+@recently_authenticated
 def transfer(user_id: UUID) -> ResponseReturnValue:
     form, user = Form(), members.get(user_id).user
     if form.submitted():
@@ -82,6 +85,7 @@ def transfer(user_id: UUID) -> ResponseReturnValue:
 
 @bp.route("/leave", methods=["GET", "POST"])
 @any_member
+@without_two_factor
 def leave() -> ResponseReturnValue:
     form = Form()
     if form.submitted():

@@ -1,13 +1,14 @@
-"""An organization's name and slug, and deleting it."""
+"""An organization's name, slug and sign-in rule, and deleting it."""
 
-from flask import flash, redirect, render_template, url_for
+from flask import abort, current_app, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from wtforms import StringField
 from wtforms.validators import InputRequired
 
-from app.domain import organizations
+from app.domain import members, organizations
 from app.domain.text import clean_name
 from app.tenancy import current_actor, current_organization, organization_blueprint, requires
+from app.web.authentication import recently_authenticated
 from app.web.forms import Form, rule
 from app.web.navigation import add_section
 
@@ -42,9 +43,28 @@ def update() -> ResponseReturnValue:
     return render_template("settings/index.html", form=form)
 
 
+@bp.route("/two-factor", methods=["GET", "POST"])
+@requires("org:manage")
+@recently_authenticated
+def two_factor() -> ResponseReturnValue:
+    form = Form()
+    if form.submitted():
+        with form.showing_refusals():
+            required = request.form.get("required") == "yes"
+            organizations.require_two_factor(current_actor(), required)
+            state = "required" if required else "optional"
+            flash(f"Two-factor authentication is now {state}.", "success")
+            return redirect(url_for(".index"))
+    without = members.count_without_two_factor()
+    return render_template("settings/two_factor.html", form=form, without=without)
+
+
 @bp.route("/delete", methods=["GET", "POST"])
 @requires("org:delete")
+@recently_authenticated
 def delete() -> ResponseReturnValue:
+    if current_app.config["SINGLE_ORGANIZATION"]:
+        abort(404)
     form, name = DeleteForm(), current_organization().name
     if form.submitted():
         with form.showing_refusals():

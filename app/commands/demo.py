@@ -6,7 +6,7 @@ from flask import current_app
 from flask.cli import with_appcontext
 from sqlalchemy import select
 
-from app.adapters import passwords
+from app.adapters import hashing
 from app.commands import demo_gallery
 from app.domain import accounts, members, organizations
 from app.domain.operations import transaction
@@ -60,7 +60,7 @@ def prepare_for_development() -> None:
 
 
 def load() -> None:
-    password_hash = passwords.make_hash(PASSWORD)
+    password_hash = hashing.make_hash(PASSWORD)
     with transaction():
         users = {who: _user(f"{who}@example.com", NAMES[who], password_hash) for who in NAMES}
         for slug, roles in ROLES.items():
@@ -76,7 +76,7 @@ def _fill_acme(size: int) -> None:
     acme = db.session.scalar(select(Organization).filter_by(slug="acme", deleted_at=None))
     if acme is None:
         raise click.ClickException("acme has been renamed or deleted, so it cannot be filled.")
-    password_hash = passwords.make_hash(PASSWORD)
+    password_hash = hashing.make_hash(PASSWORD)
     with transaction(), organization_scope(acme.id):
         present = {membership.user.email for membership in db.session.scalars(select(Membership))}
         numbers = (n for n in range(1, 2 * size) if f"member{n}@example.com" not in present)

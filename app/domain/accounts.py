@@ -1,49 +1,100 @@
-"""Accounts and their passwords."""
+"""An account: made, its mailbox proved, its profile changed, and deleted."""
 
 from sqlalchemy import select
 
-from app.adapters import passwords
-from app.domain import organizations
+from app.domain import history, links, mail, members, sessions, two_factor
 from app.domain.errors import Refusal
-from app.domain.operations import transaction
-from app.domain.sessions import Client
+from app.domain.history import Client, Event
+from app.domain.links import Purpose
+from app.domain.operations import lock, transaction
 from app.domain.text import clean_email, clean_name
-from app.models import Credentials, User, db
+from app.models import Credentials, Organization, User, db, now
 from app.models.engine import upsert
-
-MIN_PASSWORD_LENGTH, MAX_PASSWORD_LENGTH = 8, 1024
+from app.tenancy import Actor, across_organizations, organization_scope, seats_of
 
 
 def find(email: str) -> User | None:
-    return db.session.scalar(select(User).filter_by(email=clean_email(email)))
+    user: User | None = db.session.scalar(select(User).filter_by(email=clean_email(email)))
+    return user
 
 
-def check_new_password(password: str) -> None:
-    if not MIN_PASSWORD_LENGTH <= len(password) <= MAX_PASSWORD_LENGTH:
-        raise Refusal(f"Use {MIN_PASSWORD_LENGTH} to {MAX_PASSWORD_LENGTH} characters.", "password")
+def find_or_create(email: str, name: str = "") -> tuple[User, bool]:
+    """The address's account, locked until the commit, and whether it is new."""
+    insert = upsert(User).values(email=clean_email(email), name=clean_name(name, required=False))
+    if created := db.session.scalar(insert.on_conflict_do_nothing().returning(User)):
+        db.session.add(Credentials(user_id=created.id))
+        db.session.flush()
+        return created, True
+    found = find(email)
+    if user := found and lock(User, found.id):
+        return user, False
+    return find_or_create(email, name)  # it was deleted between the two statements
 
 
 def create(email: str, name: str, password_hash: str | None) -> User:
-    insert = upsert(User).values(email=clean_email(email), name=clean_name(name, required=False))
-    user: User | None = db.session.scalar(insert.on_conflict_do_nothing().returning(User))
-    if user is None:
-        raise Refusal("This address already has an account. Sign in instead.", "email")
-    db.session.add(Credentials(user_id=user.id, password_hash=password_hash))
+    """An account whose address is taken on trust, for the demo, tests and imports."""
+    user, is_new = find_or_create(email, name)
+    if not is_new:
+        raise Refusal("This address already has an account.", "email")
+    user.email_verified_at = now()
+    db.session.get_one(Credentials, user.id).password_hash = password_hash
     return user
 
 
-def sign_up(email: str, password: str, name: str, organization_name: str, client: Client) -> User:
-    check_new_password(password)
-    password_hash = passwords.make_hash(password)
+def mark_verified(user: User, client: Client) -> None:
+    """The person who holds the account has shown that they hold its mailbox too."""
+    if not user.email_verified_at:
+        user.email_verified_at = now()
+        links.revoke(user, Purpose.SIGN_UP, Purpose.VERIFY_EMAIL)
+        history.record(user, Event.EMAIL_VERIFIED, client, user.email)
+        mail.send("welcome", user.email, user=user)
+
+
+def take_over(user: User, client: Client) -> None:
+    """Give an unverified account to whoever has proved its mailbox. The user must be locked.
+
+    Anyone can register any address, so every way in that was set up before now ends. If you add
+    another kind of credential, end it here.
+    """
+    credentials = db.session.get_one(Credentials, user.id)
+    if credentials.password_hash:
+        history.record(user, Event.CREDENTIALS_ENDED, client)
+    credentials.password_hash = None
+    two_factor.remove(user)
+    sessions.end_all(user)
+    links.revoke(user)
+    mark_verified(user, client)
+
+
+def update_profile(user: User, name: str, time_zone: str | None) -> None:
     with transaction():
-        user = create(email, name, password_hash)
-        organizations.create(user, organization_name, client.ip_address)
-    return user
+        user.name, user.time_zone = clean_name(name, required=False), time_zone
 
 
-def authenticate(email: str, password: str) -> User:
-    user = find(email)
-    stored = user and db.session.get_one(Credentials, user.id).password_hash
-    if not passwords.matches(stored, password) or user is None:
-        raise Refusal("That email and password do not match an account.")
-    return user
+def owned_alone(user: User) -> list[Organization]:
+    """The organizations that would be left without an owner if this user went."""
+    alone = []
+    for organization, _ in seats_of(user.id):
+        with organization_scope(organization.id):
+            if members.is_last_owner(members.get(user.id)):
+                alone.append(organization)
+    return alone
+
+
+def delete(user: User, client: Client) -> None:
+    """What they added to an organization stays, and so do its audit events."""
+    with transaction():
+        held = sorted(seat.organization.id for seat in seats_of(user.id))
+        for organization_id in held:
+            lock(Organization, organization_id)
+        if lock(User, user.id) is None:
+            return
+        seats = seats_of(user.id)
+        if any(seat.organization.id not in held for seat in seats):
+            raise Refusal("You have just joined an organization. Try again.")
+        for organization, role in seats:
+            with organization_scope(organization.id):
+                members.leave(Actor.member(user, role, client.ip_address))
+        mail.send("account_deleted", user.email)
+        with across_organizations("the cascade reaches rows in organizations that they have left"):
+            db.session.delete(user)

@@ -1,21 +1,30 @@
 """The audit log. An event is written in the transaction of the change that it tells of."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from typing import NamedTuple
 
+from flask import current_app
 from sqlalchemy import or_, select
 
-from app.domain.paging import timeline_of
+from app.domain.paging import Timeline, matching, timeline_of
 from app.domain.text import fit
 from app.models import AuditEvent, Model, db
-from app.tenancy import Actor
+from app.tenancy import Actor, current_organization_id, organization_scope
+
+EXPORT_BATCH = 1000
 
 
 class Action(NamedTuple):
     name: str
     sentence: str
     for_everyone: bool
+
+    @property
+    def label(self) -> str:
+        return self.name.replace(".", " ").replace("_", " ").capitalize()
 
 
 ACTIONS: dict[str, Action] = {}
@@ -47,6 +56,53 @@ def record(actor: Actor, action: Action, target: Model, name: str, **details: st
         ip_address=actor.ip_address and fit(actor.ip_address, 45),
     )
     db.session.add(event)
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Which events to show. Whatever is left empty matches all of them."""
+
+    actor: str = ""  # a whole address, or a part of a name
+    action: str = ""
+    since: datetime | None = None
+    before: datetime | None = None
+
+
+def search(
+    actor: Actor, only: Filter, before: str = "", after: str = "", per_page: int = 50
+) -> Timeline[AuditEvent]:
+    actor.require("audit:view")
+    query = select(AuditEvent)
+    if "@" in only.actor:
+        query = query.filter_by(actor_email=only.actor.lower())
+    elif only.actor:
+        query = query.where(matching(only.actor, AuditEvent.actor_name, AuditEvent.actor_email))
+    if only.action:
+        query = query.filter_by(action=only.action)
+    if only.since:
+        query = query.where(AuditEvent.created_at >= only.since)
+    if only.before:
+        query = query.where(AuditEvent.created_at < only.before)
+    return timeline_of(query, before, after, per_page)
+
+
+def every(actor: Actor, only: Filter) -> Iterator[AuditEvent]:
+    """Every match, newest first, for a response that goes on after its request has ended.
+
+    Each batch has a session of its own, so a slow download holds no connection.
+    """
+    actor.require("audit:view")
+    app_context, organization_id = current_app.app_context, current_organization_id()
+
+    def read() -> Iterator[AuditEvent]:
+        cursor: str | None = ""
+        while cursor is not None:
+            with app_context(), organization_scope(organization_id):
+                batch = search(actor, only, before=cursor, per_page=EXPORT_BATCH)
+            yield from batch.items
+            cursor = batch.older
+
+    return read()
 
 
 def sentence(event: AuditEvent) -> str:

@@ -8,3 +8,13 @@ class Refusal(Exception):
         super().__init__(message)
         self.message = message
         self.field = field
+
+
+class DeadLink(Refusal):
+    """A link has expired, has been used or never existed. Nobody can tell which."""
+
+
+class TooManyAttempts(Refusal):
+    def __init__(self, message: str, retry_after: int) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after

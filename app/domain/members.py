@@ -1,23 +1,25 @@
 """Who is in the organization in scope, and in which role.
 
-Two rules hold whatever the order of requests: there is always an owner, and nobody gives or takes
-away a role greater than their own.
+Whatever the order of requests, there is always an owner, nobody gives or takes away a role greater
+than their own, and the limits on members and on organizations owned hold.
 """
 
 from uuid import UUID
 
+from flask import current_app
 from sqlalchemy import func, select
 from sqlalchemy.orm import contains_eager
 from werkzeug.exceptions import NotFound
 
 from app.domain import audit, roles
 from app.domain.errors import Refusal
-from app.domain.operations import exclusively
+from app.domain.operations import exclusively, lock
 from app.domain.paging import Page, matching, page_of
-from app.models import Membership, User, db
-from app.tenancy import Actor, PermissionDenied
+from app.models import Invitation, Membership, User, db
+from app.tenancy import Actor, PermissionDenied, seats_of
 from app.tenancy.permissions import ADMIN, OWNER, role_label
 
+JOINED = audit.action("member.joined", "joined as {role}", for_everyone=True)
 ROLE_CHANGED = audit.action("member.role_changed", "changed {target} from {old} to {new}")
 REMOVED = audit.action("member.removed", "removed {target}")
 LEFT = audit.action("member.left", "left the organization", for_everyone=True)
@@ -55,6 +57,11 @@ def count() -> int:
     return db.session.execute(select(func.count(Membership.id))).scalar_one()
 
 
+def count_without_two_factor() -> int:
+    members = select(func.count(Membership.id)).join(Membership.user)
+    return db.session.execute(members.where(User.two_factor_enabled_at.is_(None))).scalar_one()
+
+
 def is_last_owner(membership: Membership) -> bool:
     others = select(Membership.id).where(Membership.role == OWNER, Membership.id != membership.id)
     return membership.role == OWNER and db.session.scalar(others.limit(1)) is None
@@ -62,9 +69,26 @@ def is_last_owner(membership: Membership) -> bool:
 
 def add(user: User, role: str) -> Membership:
     """A step of a larger operation, which has checked its own rule and holds the organization."""
+    _hold_user(user, role)
     membership = Membership(user_id=user.id, role=role)
     db.session.add(membership)
     return membership
+
+
+def join(user: User, role_name: str, ip_address: str | None) -> None:
+    """Like `add`, for somebody who comes in by their own act. Joining twice changes nothing."""
+    if db.session.scalar(select(Membership.id).filter_by(user_id=user.id)) is None:
+        role = roles.held_as(role_name)
+        add(user, role.name)
+        actor = Actor.member(user, role, ip_address)
+        audit.record(actor, JOINED, user, user.display_name, role=role.label)
+
+
+def free_places() -> int:
+    """How many more can join or be invited. A pending invitation takes a place."""
+    pending = select(func.count(Invitation.id)).where(Invitation.is_pending())
+    limit: int = current_app.config["MAX_MEMBERS"]
+    return limit - count() - db.session.execute(pending).scalar_one()
 
 
 def change_role(actor: Actor, user_id: UUID, role_name: str) -> None:
@@ -76,7 +100,9 @@ def change_role(actor: Actor, user_id: UUID, role_name: str) -> None:
         if is_last_owner(membership):
             raise LastOwner
         _record(actor, ROLE_CHANGED, membership, old=role_label(membership.role), new=role.label)
+        _hold_user(membership.user, role.name)
         membership.role = role.name
+        roles.end_overreaching_invitations()
 
 
 def remove(actor: Actor, user_id: UUID) -> None:
@@ -97,8 +123,22 @@ def transfer_ownership(actor: Actor, user_id: UUID) -> None:
         heir, own = get(user_id), get(actor.id)
         if heir is own:
             raise Refusal("Choose someone other than yourself.")
+        if heir.role != OWNER:
+            _hold_user(heir.user, OWNER)
         heir.role, own.role = OWNER, ADMIN
         _record(actor, TRANSFERRED, heir)
+        roles.end_overreaching_invitations()
+
+
+def _hold_user(user: User, new_role: str) -> None:
+    """Lock the user, so that two organizations cannot both become their last one allowed."""
+    if lock(User, user.id) is None:
+        raise NotFound
+    limit = current_app.config["MAX_ORGANIZATIONS_PER_USER"]
+    if new_role == OWNER and sum(seat.role.name == OWNER for seat in seats_of(user.id)) >= limit:
+        raise Refusal(
+            f"{user.display_name} already owns as many organizations as one person can ({limit})."
+        )
 
 
 def _within_reach(actor: Actor, user_id: UUID) -> Membership:
@@ -113,6 +153,7 @@ def _end(actor: Actor, membership: Membership) -> None:
         raise LastOwner
     _record(actor, LEFT if membership.user_id == actor.id else REMOVED, membership)
     db.session.delete(membership)
+    roles.end_overreaching_invitations()
 
 
 def _record(actor: Actor, action: audit.Action, membership: Membership, **details: str) -> None:

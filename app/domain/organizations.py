@@ -18,10 +18,14 @@ RENAMED = audit.action(
     "organization.renamed", "renamed the organization from {old} to {target}", for_everyone=True
 )
 MOVED = audit.action("organization.slug_changed", "changed the slug from {old} to {new}")
+TWO_FACTOR_CHANGED = audit.action(
+    "organization.two_factor_changed", "made two-factor authentication {state}", for_everyone=True
+)
 DELETED = audit.action("organization.deleted", "deleted {target}")
 
 
 def create(owner: User, name: str, ip_address: str | None = None) -> Organization:
+    _refuse_if_single("Organizations cannot be created here.")
     actor = Actor.member(owner, BUILT_IN_ROLES[OWNER], ip_address)
     with transaction():
         organization = create_empty(actor, name)
@@ -56,14 +60,28 @@ def update(actor: Actor, name: str, slug: str) -> Organization:
             audit.record(actor, RENAMED, organization, name, old=organization.name)
             organization.name = name
         if slug.strip().lower() != organization.slug:
+            _refuse_if_single("The slug is fixed by this site's settings.", "slug")
             slugs.claim(slug := slugs.clean(slug), organization.id)
             audit.record(actor, MOVED, organization, name, old=organization.slug, new=slug)
             organization.slug = slug
     return organization
 
 
+def require_two_factor(actor: Actor, required: bool) -> None:
+    with exclusively(actor, "org:manage"):
+        organization = _current()
+        user = db.session.get(User, actor.id) if actor.id else None
+        if required and user and not user.two_factor_enabled_at:
+            raise Refusal("Turn on two-factor authentication for your own account first.")
+        if required != organization.requires_two_factor:
+            organization.requires_two_factor = required
+            state = "required" if required else "optional"
+            audit.record(actor, TWO_FACTOR_CHANGED, organization, organization.name, state=state)
+
+
 def delete(actor: Actor, typed_slug: str) -> None:
     """Close the organization now, and queue its purge for the end of the grace period."""
+    _refuse_if_single("This site's only organization cannot be deleted.")
     with exclusively(actor, "org:delete"):
         organization = _current()
         if typed_slug.strip().lower() != organization.slug:
@@ -85,3 +103,8 @@ def purge() -> None:
 
 def _current() -> Organization:
     return db.session.get_one(Organization, current_organization_id())
+
+
+def _refuse_if_single(message: str, field: str | None = None) -> None:
+    if current_app.config["SINGLE_ORGANIZATION"]:
+        raise Refusal(message, field)

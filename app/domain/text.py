@@ -1,4 +1,4 @@
-"""Checks on what people type. Both databases then get only what both can store."""
+"""Text: checks on what people type, so that both databases get only what both can store."""
 
 import re
 
@@ -48,3 +48,7 @@ def refuse_unprintable(value: str, field: str | None = None) -> None:
 def fit(value: str, limit: int) -> str:
     """Cut down text that nobody typed and nobody can correct, such as a User-Agent."""
     return " ".join(UNPRINTABLE.sub("", value).split())[:limit]
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -2,14 +2,15 @@
 
 import logging
 import threading
+import time
 
 from flask import Flask
 
-from app.domain import outbox
+from app.domain import housekeeping, outbox
 
 log = logging.getLogger(__name__)
 
-POLL_SECONDS = 2
+POLL_SECONDS, SWEEP_SECONDS = 2, 3600
 
 
 class Worker(threading.Thread):
@@ -19,11 +20,15 @@ class Worker(threading.Thread):
         self.stopping = threading.Event()
 
     def run(self) -> None:
+        next_sweep = time.monotonic()
         while not self.stopping.is_set():
             outbox.work_arrived.clear()
             try:
                 with self.app.app_context():
                     outbox.run_due()
+                    if time.monotonic() >= next_sweep:
+                        next_sweep = time.monotonic() + SWEEP_SECONDS
+                        housekeeping.sweep()
             except Exception:  # the database is away; the tasks will keep
                 log.exception("The outbox could not be read")
             outbox.work_arrived.wait(POLL_SECONDS)

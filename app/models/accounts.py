@@ -2,7 +2,7 @@ from datetime import datetime
 from uuid import UUID
 
 from flask_login import UserMixin
-from sqlalchemy import ForeignKey, String
+from sqlalchemy import ForeignKey, Index, String, Text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.models.base import Base, Model
@@ -13,6 +13,9 @@ class User(UserMixin, Model):  # type: ignore[misc]
 
     email: Mapped[str] = mapped_column(String(254), unique=True)
     name: Mapped[str] = mapped_column(String(100), default="")
+    time_zone: Mapped[str | None] = mapped_column(String(64))
+    email_verified_at: Mapped[datetime | None]
+    two_factor_enabled_at: Mapped[datetime | None]
 
     @property
     def display_name(self) -> str:
@@ -28,6 +31,16 @@ class Credentials(Base):
         ForeignKey("users.id", ondelete="CASCADE"), primary_key=True
     )
     password_hash: Mapped[str | None] = mapped_column(String(255))
+    encrypted_totp_secret: Mapped[str | None] = mapped_column(Text)
+    # The 30-second step of the last code accepted. No code up to that one works again.
+    last_totp_step: Mapped[int | None]
+
+
+class RecoveryCode(Model):
+    __tablename__ = "recovery_codes"
+
+    user_id: Mapped[UUID] = mapped_column(ForeignKey("users.id", ondelete="CASCADE"), index=True)
+    code_hash: Mapped[str] = mapped_column(String(64))
 
 
 class UserSession(Model):
@@ -44,3 +57,32 @@ class UserSession(Model):
     expires_at: Mapped[datetime] = mapped_column(index=True)
 
     user: Mapped[User] = relationship(lazy="joined", innerjoin=True)
+
+
+class AccountToken(Model):
+    """A single-use secret: in a mailed link, or in the cookie of a half-finished sign-in."""
+
+    __tablename__ = "account_tokens"
+
+    user_id: Mapped[UUID] = mapped_column(ForeignKey("users.id", ondelete="CASCADE"), index=True)
+    purpose: Mapped[str] = mapped_column(String(40))
+    token_hash: Mapped[str] = mapped_column(String(64), unique=True)
+    # The account's address at the time. Once that has changed, the token is worthless.
+    email: Mapped[str] = mapped_column(String(254))
+    encrypted_payload: Mapped[str] = mapped_column(Text)
+    expires_at: Mapped[datetime] = mapped_column(index=True)
+
+    user: Mapped[User] = relationship(lazy="joined", innerjoin=True)
+
+
+class AccountEvent(Model):
+    """A line of a user's own security history."""
+
+    __tablename__ = "account_events"
+    __table_args__ = (Index(None, "user_id", "created_at", "id"), Index(None, "created_at"))
+
+    user_id: Mapped[UUID] = mapped_column(ForeignKey("users.id", ondelete="CASCADE"))
+    action: Mapped[str] = mapped_column(String(100))
+    detail: Mapped[str] = mapped_column(String(255))
+    user_agent: Mapped[str] = mapped_column(String(255))
+    ip_address: Mapped[str | None] = mapped_column(String(45))

@@ -1,10 +1,13 @@
+from datetime import datetime
 from uuid import UUID
 
-from sqlalchemy import ForeignKey, String, UniqueConstraint
+from sqlalchemy import JSON, ColumnElement, ForeignKey, String, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.models.accounts import User
-from app.models.tenant import TenantModel
+from app.models.base import now
+from app.models.organizations import Organization
+from app.models.tenant import TenantModel, globally_unique
 
 
 class Membership(TenantModel):
@@ -15,3 +18,46 @@ class Membership(TenantModel):
     role: Mapped[str] = mapped_column(String(40))
 
     user: Mapped[User] = relationship(lazy="joined", innerjoin=True)
+
+
+class CustomRole(TenantModel):
+    """Memberships and invitations hold a role by its name, be it built in or one of these."""
+
+    __tablename__ = "custom_roles"
+    __table_args__ = (UniqueConstraint("organization_id", "name"),)
+
+    name: Mapped[str] = mapped_column(String(40))
+    permissions: Mapped[list[str]] = mapped_column(JSON)
+
+
+class Invitation(TenantModel):
+    """One row for each address. It stays once accepted, so that its link can say so."""
+
+    __tablename__ = "invitations"
+    __table_args__ = (UniqueConstraint("organization_id", "email"), globally_unique("token_hash"))
+
+    email: Mapped[str] = mapped_column(String(254), index=True)
+    name: Mapped[str] = mapped_column(String(100))
+    role: Mapped[str] = mapped_column(String(40))
+    token_hash: Mapped[str] = mapped_column(String(64))
+    expires_at: Mapped[datetime]
+    accepted_at: Mapped[datetime | None]
+    inviter_id: Mapped[UUID | None] = mapped_column(
+        ForeignKey("users.id", ondelete="CASCADE"), index=True
+    )
+
+    inviter: Mapped[User | None] = relationship(lazy="joined")
+    organization: Mapped[Organization] = relationship(lazy="joined", innerjoin=True)
+
+    @classmethod
+    def is_pending(cls) -> ColumnElement[bool]:
+        return cls.accepted_at.is_(None) & (cls.expires_at > now())
+
+    @property
+    def is_expired(self) -> bool:
+        return self.expires_at <= now()
+
+    @property
+    def topic(self) -> str:
+        """What its mail goes by in the outbox."""
+        return f"invitation:{self.id}"

@@ -57,6 +57,15 @@ def tenant_reference(column: str, table: str, ondelete: str | None = None) -> Fo
     )
 
 
+def globally_unique(*columns: str) -> UniqueConstraint:
+    """A unique constraint that is meant to span organizations, as for a random token.
+
+    Anything that people choose should be unique together with organization_id instead: a clash
+    would tell one organization what another has.
+    """
+    return UniqueConstraint(*columns, info={"global": True})
+
+
 @event.listens_for(TenantModel, "after_mapper_constructed", propagate=True)
 def _register(mapper: Mapper[Any], model: type) -> None:
     table = mapper.local_table

@@ -54,6 +54,12 @@ def serves_file(view: View) -> View:
     return view
 
 
+def without_two_factor(view: View) -> View:
+    """Open even to a member who has not set up the second factor that the organization requires."""
+    vars(view)["without_two_factor"] = True
+    return view
+
+
 def access_of(app: Flask, rule: Rule) -> Access:
     """The route's declared access. Raises if there is none, or if it cannot be enforced."""
     if is_static(app, rule):

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 from uuid import UUID
 
+from flask import current_app
 from sqlalchemy import bindparam, select
 
-from app.models import Membership, Organization, User, db
-from app.tenancy.permissions import BUILT_IN_ROLES, OWNER, Role, known
+from app.models import CustomRole, Membership, Organization, User, db
+from app.tenancy.permissions import BUILT_IN_ROLES, OWNER, Role, custom_role, known
 from app.tenancy.scope import across_organizations
 
 
@@ -54,7 +55,7 @@ class Actor:
 
     def covers(self, role: Role) -> bool:
         """Whether the role is no greater than the actor's own: the test for giving or taking it."""
-        return self.is_owner or (role.name != OWNER and role.permissions <= self.role.permissions)
+        return self.role.covers(role)
 
 
 class Seat(NamedTuple):
@@ -65,8 +66,12 @@ class Seat(NamedTuple):
 
 
 _SEATS = (
-    select(Organization, Membership.role)
+    select(Organization, Membership.role, CustomRole.permissions)
     .join(Membership, Membership.organization_id == Organization.id)
+    .outerjoin(
+        CustomRole,
+        (CustomRole.organization_id == Organization.id) & (CustomRole.name == Membership.role),
+    )
     .where(Membership.user_id == bindparam("user_id"), Organization.deleted_at.is_(None))
 )
 
@@ -75,7 +80,17 @@ def seats_of(user_id: UUID) -> list[Seat]:
     """Every open organization that the user is in. One query feeds the gate and the switcher."""
     with across_organizations("finding the organizations that one user is a member of"):
         rows = db.session.execute(_SEATS, {"user_id": user_id}).all()
-    seats = [Seat(organization, BUILT_IN_ROLES[role]) for organization, role in rows]
+    seats = [Seat(organization, role_from(name, ticked)) for organization, name, ticked in rows]
     return sorted(
         seats, key=lambda seat: (seat.organization.name.casefold(), seat.organization.slug)
     )
+
+
+def role_from(name: str, ticked: list[str] | None) -> Role:
+    """What a stored role name means, given the permissions of the custom role of that name, if any.
+
+    A custom role comes first, so that a built-in role added later cannot widen one of its name.
+    """
+    if ticked is None:
+        return BUILT_IN_ROLES.get(name) or custom_role(name, [])
+    return custom_role(name, ticked if current_app.config["ALLOW_CUSTOM_ROLES"] else [])

@@ -22,6 +22,11 @@ class SignInRequired(Exception):
     pass
 
 
+class TwoFactorRequired(Exception):
+    def __init__(self, organization: Organization) -> None:
+        self.organization = organization
+
+
 class Moved(Exception):
     """A member used an old slug, or the right one in another letter case."""
 
@@ -51,9 +56,14 @@ def current_actor() -> Actor:
 def current_seats() -> list[Seat]:
     """The signed-in user's organizations, read once for each request."""
     if "seats" not in g:
-        g.seats = seats_of(current_user.id)
+        g.seats = [seat for seat in seats_of(current_user.id) if is_served(seat.organization)]
     seats: list[Seat] = g.seats
     return seats
+
+
+def is_served(organization: Organization) -> bool:
+    """False for all but one under SINGLE_ORGANIZATION, whatever else the database holds."""
+    return current_app.config["SINGLE_ORGANIZATION"] in ("", organization.slug)
 
 
 def _admit() -> None:
@@ -70,6 +80,10 @@ def _admit_member(access: Access, slug: str) -> None:
     seat = next((seat for seat in current_seats() if seat.organization.slug == slug), None)
     if seat is None:
         _turn_away(slug.lower())
+    lacks_factor = seat.organization.requires_two_factor and not current_user.two_factor_enabled_at
+    view = current_app.view_functions[str(request.endpoint)]
+    if lacks_factor and not hasattr(view, "without_two_factor"):
+        raise TwoFactorRequired(seat.organization)
     g.organization = seat.organization
     g.actor = actor = Actor.member(current_user, seat.role, request.remote_addr)
     if access.permissions and not any(map(actor.can, access.permissions)):

@@ -1,5 +1,6 @@
 """The permission table. Guards, buttons, the roles page and the tests all read this one list."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 OWNER, ADMIN, MEMBER, VIEWER = "owner", "admin", "member", "viewer"
@@ -36,6 +37,10 @@ class Role(NamedTuple):
     def label(self) -> str:
         return role_label(self.name)
 
+    def covers(self, other: "Role") -> bool:
+        """Whether the other is no greater. Only an owner covers an owner, whatever is ticked."""
+        return self.name == OWNER or (other.name != OWNER and other.permissions <= self.permissions)
+
 
 def _built_in(name: str, description: str) -> Role:
     ladder = [VIEWER, MEMBER, ADMIN, OWNER]
@@ -49,6 +54,17 @@ BUILT_IN_ROLES = {
     MEMBER: _built_in(MEMBER, "Adds and manages their own work."),
     VIEWER: _built_in(VIEWER, "Reads, and changes nothing."),
 }
+
+
+def custom_role(name: str, ticked: Collection[str]) -> Role:
+    """A permission that has since left the table is left out."""
+    held = [permission for permission in PERMISSIONS if permission.name in ticked]
+    description = " ".join(f"{permission.description}." for permission in held)
+    return Role(
+        name,
+        frozenset(permission.name for permission in held),
+        description or BUILT_IN_ROLES[VIEWER].description,
+    )
 
 
 def role_label(name: str) -> str:

@@ -1,11 +1,18 @@
 """Responses that are files."""
 
+import csv
+import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from urllib.parse import quote
 
 from anyascii import anyascii
 from flask import Response, request
+
+# Where a spreadsheet would begin a formula. One that is set to split at semicolons or tabs would
+# also begin a new cell after those, quoted or not.
+FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@\uff0b\uff0d\uff1d\uff20])""")
+CHUNK_CHARACTERS = 64_000
 
 
 def private_file(
@@ -26,6 +33,11 @@ def private_file(
     return as_attachment(response, save_as) if save_as else response
 
 
+def csv_file(filename: str, rows: Iterable[Iterable[str]]) -> Response:
+    """Streams the rows, which are read after the request has ended. No cell runs as a formula."""
+    return as_attachment(Response(_csv_chunks(rows), mimetype="text/csv"), filename)
+
+
 def as_attachment(response: Response, filename: str) -> Response:
     filename = re.sub(r'[\\/:*?"<>|]', "_", filename)
     plain = re.sub(r"[^\w .()-]", "_", anyascii(filename))
@@ -33,3 +45,16 @@ def as_attachment(response: Response, filename: str) -> Response:
         f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(filename, safe='')}"
     )
     return response
+
+
+def _csv_chunks(rows: Iterable[Iterable[str]]) -> Iterator[str]:
+    buffer = io.StringIO()
+    buffer.write("\ufeff")  # without this mark, Excel reads UTF-8 as its local code page
+    writer = csv.writer(buffer, quoting=csv.QUOTE_ALL)
+    for row in rows:
+        writer.writerow(FORMULA.sub(r"\1'", cell) for cell in row)
+        if buffer.tell() > CHUNK_CHARACTERS:
+            yield buffer.getvalue()
+            buffer.seek(0)
+            buffer.truncate()
+    yield buffer.getvalue()

@@ -7,9 +7,9 @@ from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFError
 from werkzeug.exceptions import HTTPException, NotFound
 
-from app.domain.errors import Refusal
+from app.domain.errors import DeadLink, Refusal, TooManyAttempts
 from app.tenancy import NotAMember, PermissionDenied
-from app.tenancy.gate import Moved, SignInRequired
+from app.tenancy.gate import Moved, SignInRequired, TwoFactorRequired
 from app.tenancy.permissions import PERMISSIONS
 from app.web.security import local_path
 
@@ -21,6 +21,7 @@ EXPLANATIONS = {
         "The link may be wrong, or what it led to may have been deleted.",
     ),
     405: ("This page cannot be opened that way", "Go back and use the button on the page."),
+    410: ("This link no longer works", "Ask for a new one."),
     413: ("That is too much at once", "Go back and send less. The limit here is {limit} MB."),
     429: ("Too many attempts", "Wait a few minutes, then try again."),
     500: ("Something went wrong on our side", "The error has been logged. Try again in a moment."),
@@ -32,6 +33,9 @@ def init_app(app: Flask) -> None:
     app.register_error_handler(NotAMember, _turn_away)
     app.register_error_handler(Moved, _follow_slug)
     app.register_error_handler(PermissionDenied, _name_permission)
+    app.register_error_handler(TwoFactorRequired, _ask_for_two_factor)
+    app.register_error_handler(DeadLink, _explain_dead_link)
+    app.register_error_handler(TooManyAttempts, _ask_to_wait)
     app.register_error_handler(Refusal, _show_refusal)
     app.register_error_handler(CSRFError, _explain_csrf)
     app.register_error_handler(NotFound, _not_found)
@@ -73,6 +77,18 @@ def _name_permission(denied: PermissionDenied) -> ResponseReturnValue:
     )
 
 
+def _ask_for_two_factor(error: TwoFactorRequired) -> ResponseReturnValue:
+    return render_template("errors/two_factor.html", organization=error.organization), 403
+
+
+def _explain_dead_link(error: DeadLink) -> ResponseReturnValue:
+    return error_page(410, error.message)
+
+
+def _ask_to_wait(error: TooManyAttempts) -> ResponseReturnValue:
+    return *error_page(429, error.message), {"Retry-After": str(error.retry_after)}
+
+
 def _show_refusal(refusal: Refusal) -> ResponseReturnValue:
     """For a button that has no form to show the message on."""
     if request.method == "POST" and (page := _referring_path()):
@@ -82,6 +98,9 @@ def _show_refusal(refusal: Refusal) -> ResponseReturnValue:
 
 
 def _explain_csrf(error: CSRFError) -> ResponseReturnValue:
+    # A mailed link's button, pressed twice: the first press signed in, which renewed the token.
+    if "token" in request.args and request.url_rule and "GET" in (request.url_rule.methods or ()):
+        return redirect(_with_query(request.path))
     return error_page(400, "This form has expired. Go back, reload the page, and send it again.")
 
 

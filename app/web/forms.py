@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from flask import abort, request
-from wtforms import Field, PasswordField, ValidationError
+from flask import Response, abort, after_this_request, request
+from wtforms import EmailField, Field, PasswordField, ValidationError
 
-from app.domain.errors import Refusal
-from app.domain.text import UNPRINTABLE, refuse_unprintable
+from app.domain import passwords
+from app.domain.errors import DeadLink, Refusal, TooManyAttempts
+from app.domain.text import UNPRINTABLE, clean_email, refuse_unprintable
 
 if TYPE_CHECKING:  # Flask-WTF has no type stubs; WTForms, which it extends, does
     from wtforms import Form as FlaskForm
@@ -36,7 +37,11 @@ class Form(FlaskForm):
         """Put a refusal beside its field, and carry on after the block to show the form again."""
         try:
             yield
+        except DeadLink:  # the form is of no use any more
+            raise
         except Refusal as refusal:
+            if isinstance(refusal, TooManyAttempts):
+                _answer_429(refusal.retry_after)
             if refusal.field and refusal.field in self:
                 field = self[refusal.field]
                 field.errors = [*field.errors, refusal.message]
@@ -58,6 +63,14 @@ def rule(check: Callable[[str], object], *, required: bool = False) -> Callable[
     return validate
 
 
+class EmailForm(Form):
+    email = EmailField("Email", [rule(clean_email, required=True)])
+
+
+class NewPasswordForm(Form):
+    password = PasswordField("Password", [rule(passwords.check_new, required=True)])
+
+
 def argument(name: str) -> str:
     """A value from the query string that is safe to hand to either database."""
     value = request.args.get(name, "").strip()
@@ -68,3 +81,10 @@ def argument(name: str) -> str:
 
 def page_number() -> int:
     return request.args.get("page", 1, type=int)
+
+
+def _answer_429(retry_after: int) -> None:
+    @after_this_request
+    def mark(response: Response) -> Response:
+        response.status_code, response.headers["Retry-After"] = 429, str(retry_after)
+        return response

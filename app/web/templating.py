@@ -2,22 +2,30 @@
 
 import re
 import zlib
-from datetime import UTC, datetime, tzinfo
 from functools import cache
 from pathlib import Path
-from urllib.parse import unquote, urlencode
-from zoneinfo import ZoneInfo, available_timezones
+from urllib.parse import urlencode
 
-from flask import Flask, current_app, g, request
+from flask import Flask, current_app, request
 from markupsafe import Markup
 
-from app.domain import audit
-from app.models import now
+from app.domain import audit, history
+from app.domain.text import plural
 from app.tenancy import current_actor, current_seats
 from app.tenancy.permissions import role_label
-from app.web import navigation
+from app.web import navigation, times
 
 AVATAR_COLOURS = 6  # .avatar-0 and so on in theme.css
+
+# The first match wins: most browsers also claim to be the ones further on.
+BROWSERS = {
+    "Edg": "Edge", "OPR/": "Opera", "Firefox/": "Firefox", "FxiOS/": "Firefox",
+    "Chrome/": "Chrome", "CriOS/": "Chrome", "Safari/": "Safari",
+}  # fmt: skip
+SYSTEMS = {
+    "iPhone": "iPhone", "iPad": "iPad", "Android": "Android", "Windows": "Windows",
+    "Macintosh": "macOS", "CrOS": "ChromeOS", "Linux": "Linux",
+}  # fmt: skip
 
 
 def init_app(app: Flask) -> None:
@@ -31,11 +39,14 @@ def init_app(app: Flask) -> None:
         this_page=this_page,
     )
     app.jinja_env.filters.update(
-        ago=ago,
+        ago=times.ago,
         avatar=avatar,
-        day=day,
+        day=times.day,
+        device=device,
+        duration=times.duration,
         file_size=file_size,
-        moment=moment,
+        history_sentence=history.sentence,
+        moment=times.moment,
         plural=plural,
         role_label=role_label,
         sentence=audit.sentence,
@@ -74,10 +85,6 @@ def avatar(name: str, style: str = "") -> Markup:
     return markup.format(colour, style, initials.upper() or name[:1])
 
 
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def file_size(size: int) -> str:
     """In the units of the upload limits, where 1 MB is 1024 KB."""
     for unit, scale in (("GB", 1024**3), ("MB", 1024**2)):
@@ -86,39 +93,8 @@ def file_size(size: int) -> str:
     return f"{-(-size // 1024)} KB"
 
 
-def day(when: datetime) -> Markup:
-    local = when.astimezone(reader_zone())
-    return _time(local, f"{local.day} {local:%b %Y}")
-
-
-def moment(when: datetime) -> Markup:
-    local = when.astimezone(reader_zone())
-    return _time(local, f"{local.day} {local:%b %Y, %H:%M %Z}")
-
-
-def ago(when: datetime) -> Markup:
-    minutes = int((now() - when).total_seconds() // 60)
-    if minutes >= 7 * 24 * 60:
-        return day(when)
-    for unit, size in (("day", 24 * 60), ("hour", 60), ("minute", 1)):
-        if minutes >= size:
-            return _time(when, f"{plural(minutes // size, unit)} ago")
-    return _time(when, "just now")
-
-
-def reader_zone() -> tzinfo:
-    """The zone that the browser reported, or else UTC."""
-    if "zone" not in g:
-        name = unquote(request.cookies.get("time_zone", ""))
-        g.zone = ZoneInfo(name) if name and name in time_zones() else UTC
-    zone: tzinfo = g.zone
-    return zone
-
-
-@cache
-def time_zones() -> frozenset[str]:
-    return frozenset(available_timezones())
-
-
-def _time(when: datetime, text: str) -> Markup:
-    return Markup('<time datetime="{}">{}</time>').format(when.isoformat(timespec="seconds"), text)
+def device(user_agent: str) -> str:
+    """Enough for people to know their own, as in "Firefox on Linux"."""
+    browser = next((name for mark, name in BROWSERS.items() if mark in user_agent), None)
+    system = next((name for mark, name in SYSTEMS.items() if mark in user_agent), None)
+    return " on ".join(filter(None, [browser, system])) or user_agent[:40] or "Unknown device"

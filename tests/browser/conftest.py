@@ -10,6 +10,8 @@ from app.models import db
 from tests.support.client import PASSWORD
 from tests.support.servers import web_server
 
+PHONE = {"viewport": {"width": 360, "height": 740}, "color_scheme": "dark"}
+
 
 @pytest.fixture(scope="package")
 def chromium():

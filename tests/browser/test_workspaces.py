@@ -3,11 +3,9 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.conftest import audit, fill, follow, press, sign_in
+from tests.browser.conftest import PHONE, audit, fill, follow, press, sign_in
 from tests.support.cast import ACME, account
 from tests.support.client import PASSWORD
-
-PHONE = {"viewport": {"width": 360, "height": 740}, "color_scheme": "dark"}
 
 
 def test_sign_up_create_a_second_organization_and_switch(browser):

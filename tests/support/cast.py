@@ -5,7 +5,7 @@ Each person is a signed-in `Client`, with their account as `.user`.
 
 import pytest
 
-from app.adapters import passwords
+from app.adapters import hashing
 from app.domain import accounts, organizations
 from app.domain.operations import transaction
 from app.models import Membership, db
@@ -20,7 +20,7 @@ def account(who):
     email = f"{who}@example.com"
     with transaction():
         found = accounts.find(email)
-        return found or accounts.create(email, who.capitalize(), passwords.make_hash(PASSWORD))
+        return found or accounts.create(email, who.capitalize(), hashing.make_hash(PASSWORD))
 
 
 def join(organization, user, role):

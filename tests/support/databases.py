@@ -10,7 +10,7 @@ import pytest
 from flask import current_app
 from sqlalchemy import NullPool, create_engine, event, func, make_url, select
 
-from app.models import db
+from app.models import Base, db
 from app.tenancy import across_organizations
 
 
@@ -47,12 +47,18 @@ def count(model, **where):
         return db.session.scalar(select(func.count()).select_from(model).filter_by(**where))
 
 
-def change(model, **values):
-    """Set columns on every row of the model: the way to make time pass."""
+def change(model, *where, **values):
+    """Set columns on the model's rows, by default all of them: the way to make time pass."""
     with across_organizations("a test arranges its data"):
-        db.session.execute(model.__table__.update().values(values))
+        db.session.execute(model.__table__.update().where(*where).values(values))
         db.session.commit()
     db.session.close()
+
+
+def dump():
+    """Everything in the database, as text."""
+    with across_organizations("a test looks at the result"):
+        return repr([db.session.execute(t.select()).all() for t in Base.metadata.sorted_tables])
 
 
 @contextmanager

@@ -1,11 +1,17 @@
 """Real servers on loopback, each for the length of a `with` block."""
 
+import shutil
 import socket
+import subprocess
 import threading
 import time
 from contextlib import contextmanager
 
+import pytest
+from aiosmtpd.controller import Controller
 from werkzeug.serving import make_server
+
+from tests.support.mail import Mail
 
 
 def free_port():
@@ -35,6 +41,41 @@ def web_server(app):
         yield f"http://127.0.0.1:{server.port}"
     finally:
         server.shutdown()
+
+
+@contextmanager
+def redis_server():
+    if not shutil.which("redis-server"):
+        pytest.skip("the Redis tests need redis-server on the PATH")
+    port = free_port()
+    command = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as server:
+        try:
+            eventually(lambda: is_listening(port))
+            yield f"redis://127.0.0.1:{port}"
+        finally:
+            server.kill()
+
+
+@contextmanager
+def smtp_server(port, reply="250 OK", **options):
+    """Yields the list of messages that it takes. Options are those of aiosmtpd's Controller."""
+    received = []
+
+    class Handler:
+        async def handle_DATA(self, server, session, envelope):  # noqa: N802
+            if reply.startswith("2"):
+                received.append(Mail(envelope.content, envelope.rcpt_tos))
+            return reply.format(mail=" ".join(Mail(envelope.content).text.split()))
+
+    controller = Controller(
+        Handler(), "127.0.0.1", port, server_hostname="localhost", ready_timeout=60, **options
+    )
+    controller.start()
+    try:
+        yield received
+    finally:
+        controller.stop()
 
 
 @contextmanager

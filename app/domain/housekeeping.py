@@ -1,0 +1,22 @@
+"""Deletes the rows that have had their time. Nothing depends on when: expiry is checked on use."""
+
+from datetime import timedelta
+
+from sqlalchemy import delete
+
+from app.domain.operations import transaction
+from app.models import AccountEvent, AccountToken, OutboxTask, RateCount, UserSession, db, now
+
+KEEP_HISTORY, KEEP_FAILED_TASKS = timedelta(days=365), timedelta(days=30)
+
+
+def sweep() -> None:
+    for statement in (
+        delete(UserSession).where(UserSession.expires_at < now()),
+        delete(AccountToken).where(AccountToken.expires_at < now()),
+        delete(RateCount).where(RateCount.expires_at < now()),
+        delete(AccountEvent).where(AccountEvent.created_at < now() - KEEP_HISTORY),
+        delete(OutboxTask).where(OutboxTask.failed_at < now() - KEEP_FAILED_TASKS),
+    ):
+        with transaction():
+            db.session.execute(statement)

@@ -1,0 +1,102 @@
+"""Single-use tokens for an account, most of which travel in a mailed link. Only hashes are kept."""
+
+import json
+from collections.abc import Sequence
+from datetime import timedelta
+from enum import StrEnum
+from typing import Any
+
+from flask import current_app
+from sqlalchemy import delete, select
+
+from app.adapters.secrets import decrypt, digest, encrypt, new_token
+from app.domain import mail
+from app.domain.errors import DeadLink
+from app.domain.operations import lock
+from app.models import AccountToken, User, db, now
+
+
+class Purpose(StrEnum):
+    VERIFY_EMAIL = "verify_email"
+    CHANGE_EMAIL = "change_email"
+    RESET = "reset_password"
+    SIGN_IN = "magic_link"
+    CONFIRM = "confirm_identity"
+    # These two are kept in the browser's cookie, and never mailed.
+    SIGN_UP = "sign_up"
+    SECOND_FACTOR = "second_factor"
+
+
+def lifetime(purpose: Purpose) -> timedelta:
+    config = current_app.config
+    match purpose:
+        case Purpose.VERIFY_EMAIL | Purpose.CHANGE_EMAIL:
+            return timedelta(hours=config["VERIFY_LINK_HOURS"])
+        case Purpose.RESET:
+            return timedelta(minutes=config["RESET_LINK_MINUTES"])
+        case Purpose.SIGN_IN | Purpose.CONFIRM | Purpose.SECOND_FACTOR:
+            return timedelta(minutes=config["MAGIC_LINK_MINUTES"])
+        case Purpose.SIGN_UP:
+            return timedelta(days=30)
+
+
+def issue(user: User, purpose: Purpose, **payload: Any) -> str:
+    """Earlier tokens stay good, or a stranger could spoil a link by asking for another."""
+    token = new_token()
+    row = AccountToken(
+        user_id=user.id,
+        purpose=purpose,
+        token_hash=digest(token),
+        email=user.email,
+        encrypted_payload=encrypt(json.dumps(payload)),
+        expires_at=now() + lifetime(purpose),
+    )
+    db.session.add(row)
+    return token
+
+
+def mail_to(
+    user: User, purpose: Purpose, *, to: str = "", topic: str | None = None, **payload: Any
+) -> None:
+    """Issue a token, and send it in the mail that is named after its purpose."""
+    token, lasts = issue(user, purpose, **payload), lifetime(purpose)
+    mail.send(purpose, to or user.email, topic=topic, user=user, token=token, lifetime=lasts)
+
+
+def peek(purpose: Purpose, token: str) -> AccountToken:
+    """Find a live token and leave it so. This is all that a GET may do: mail scanners make them."""
+    found = select(AccountToken).filter_by(purpose=purpose, token_hash=digest(token))
+    row = db.session.scalar(found)
+    if row is None or row.expires_at <= now() or row.email != row.user.email:
+        raise DeadLink("This link has expired or has already been used.")
+    return row
+
+
+def hold(purpose: Purpose, token: str) -> AccountToken:
+    """Lock the token's user until the commit, and find the token as it is then."""
+    lock(User, peek(purpose, token).user_id)
+    return peek(purpose, token)
+
+
+def spend(purpose: Purpose, token: str) -> AccountToken:
+    """Use the token up, with the others of its kind. Of two requests, only one gets it."""
+    row = hold(purpose, token)
+    revoke(row.user, purpose)
+    return row
+
+
+def payload(row: AccountToken) -> dict[str, Any]:
+    return dict(json.loads(decrypt(row.encrypted_payload)))
+
+
+def live(user: User, purpose: Purpose) -> Sequence[AccountToken]:
+    """Oldest first."""
+    query = select(AccountToken).filter_by(user_id=user.id, purpose=purpose)
+    query = query.where(AccountToken.expires_at > now()).order_by(AccountToken.created_at)
+    return db.session.scalars(query).all()
+
+
+def revoke(user: User, *purposes: Purpose) -> None:
+    """End the user's tokens of these purposes, or with none given, all of them."""
+    tokens = delete(AccountToken).filter_by(user_id=user.id)
+    db.session.execute(tokens.where(AccountToken.purpose.in_(purposes or list(Purpose))))

@@ -1,0 +1,137 @@
+"""How often things may be tried. Counts are in the database or Redis, so all processes share them.
+
+Count an attempt before the operation's transaction begins: inside it, a refusal would roll the
+count back.
+"""
+
+import ipaddress
+import math
+import time
+from datetime import timedelta
+from functools import cache
+
+from flask import current_app
+from limits import parse
+from limits.storage import RedisStorage, Storage
+from limits.strategies import FixedWindowRateLimiter
+from sqlalchemy import case, delete, select
+from sqlalchemy.exc import SQLAlchemyError
+
+from app.adapters.secrets import digest
+from app.domain.errors import TooManyAttempts
+from app.domain.operations import transaction
+from app.models import RateCount, db, now
+from app.models.engine import upsert
+
+
+class Limit:
+    """Each method takes what the count is kept for, such as an address."""
+
+    def __init__(self, name: str, rate: str, advice: str = "") -> None:
+        self.name, self.rate, self.advice = name, parse(rate), advice
+
+    def hit(self, *about: object, cost: int = 1) -> None:
+        """Count an attempt, and refuse it if it is one too many."""
+        if _is_on() and not _limiter().hit(self.rate, self._key(about), cost=cost):
+            raise self._refusal(about)
+
+    def check(self, *about: object) -> None:
+        """Refuse if the limit is used up, without counting."""
+        if _is_on() and not _limiter().test(self.rate, self._key(about)):
+            raise self._refusal(about)
+
+    def clear(self, *about: object) -> None:
+        if _is_on():
+            _limiter().clear(self.rate, self._key(about))
+
+    def _key(self, about: tuple[object, ...]) -> str:
+        return f"{self.name}/{digest(repr([str(part) for part in about]))}"
+
+    def _refusal(self, about: tuple[object, ...]) -> TooManyAttempts:
+        reset_time = _limiter().get_window_stats(self.rate, self._key(about)).reset_time
+        seconds = max(1, math.ceil(reset_time - time.time()))
+        wait = "a minute" if seconds <= 60 else f"{math.ceil(seconds / 60)} minutes"
+        return TooManyAttempts(f"Too many attempts. Try again in {wait}{self.advice}.", seconds)
+
+
+BY_MAIL = ", or sign in with a link by mail"
+
+# One client runs out of guesses well before the address does, so it cannot lock the owner out.
+PASSWORDS_BY_ADDRESS_AND_CLIENT = Limit("password-pair", "10 per 15 minutes", BY_MAIL)
+PASSWORDS_BY_ADDRESS = Limit("password-address", "30 per 15 minutes", BY_MAIL)
+WRONG_PASSWORDS_BY_CLIENT = Limit("password-client", "50 per 15 minutes", BY_MAIL)
+CODES_BY_USER = Limit("code-user", "10 per hour")
+WRONG_CODES_BY_CLIENT = Limit("code-client", "50 per hour")
+# The window is no longer than a link lasts: whoever uses this up has sent the owner a live link.
+MAIL_BY_ADDRESS = Limit("mail-address", "5 per 15 minutes")
+MAIL_BY_CLIENT = Limit("mail-client", "60 per hour")
+INVITATIONS_BY_ADDRESS = Limit("invitation-address", "5 per hour")
+INVITATIONS_BY_SENDER = Limit("invitation-sender", "2000 per day")
+INVITATIONS_BY_CLIENT = Limit("invitation-client", "5000 per day")
+
+
+def before_mail(kind: str, address: str, ip_address: str | None) -> None:
+    MAIL_BY_CLIENT.hit(network_of(ip_address))
+    MAIL_BY_ADDRESS.hit(kind, address)
+
+
+def network_of(ip_address: str | None) -> str:
+    """What counts as one client. An IPv6 customer has a whole /64 to pick addresses from."""
+    try:
+        address = ipaddress.IPv6Address(ip_address or "")
+    except ValueError:
+        return ip_address or ""
+    return str(address.ipv4_mapped or ipaddress.IPv6Network((int(address), 64), strict=False))
+
+
+def _is_on() -> bool:
+    return bool(current_app.config["RATE_LIMITS"])
+
+
+def _limiter() -> FixedWindowRateLimiter:
+    return FixedWindowRateLimiter(_storage(current_app.config["REDIS_URL"]))
+
+
+@cache
+def _storage(redis_url: str) -> Storage:
+    if redis_url:
+        return RedisStorage(redis_url, socket_timeout=5, socket_connect_timeout=5)
+    return _DatabaseStorage()
+
+
+class _DatabaseStorage(Storage):
+    """The `limits` library has no storage for SQL. One upsert counts exactly on both databases."""
+
+    STORAGE_SCHEME = None
+    base_exceptions = SQLAlchemyError
+
+    def incr(self, key: str, expiry: int, amount: int = 1) -> int:
+        end, is_over = now() + timedelta(seconds=expiry), RateCount.expires_at <= now()
+        insert = upsert(RateCount).values(key=key, count=amount, expires_at=end)
+        changes = {
+            "count": case((is_over, amount), else_=RateCount.count + amount),
+            "expires_at": case((is_over, insert.excluded.expires_at), else_=RateCount.expires_at),
+        }
+        counted = insert.on_conflict_do_update(index_elements=["key"], set_=changes)
+        with transaction():
+            return db.session.execute(counted.returning(RateCount.count)).scalar_one()
+
+    def get(self, key: str) -> int:
+        live = select(RateCount.count).where(RateCount.key == key, RateCount.expires_at > now())
+        return db.session.scalar(live) or 0
+
+    def get_expiry(self, key: str) -> float:
+        return (
+            db.session.scalar(select(RateCount.expires_at).filter_by(key=key)) or now()
+        ).timestamp()
+
+    def clear(self, key: str) -> None:
+        with transaction():
+            db.session.execute(delete(RateCount).filter_by(key=key))
+
+    def reset(self) -> None:
+        with transaction():
+            db.session.execute(delete(RateCount))
+
+    def check(self) -> bool:
+        return db.session.scalar(select(1)) == 1

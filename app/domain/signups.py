@@ -1,0 +1,177 @@
+"""Signing up, and confirming the address.
+
+Anyone can sign up with any address, so an unverified account may have several sign-ups, only one
+of which was made by the mailbox's owner. Each is remembered, and the browser that made it keeps a
+token for it. When the link is opened, that browser gets its own sign-up. If there were several and
+the link is opened elsewhere, the person chooses the password again.
+"""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from flask import current_app
+from sqlalchemy import select
+
+from app.adapters.secrets import digest, new_token
+from app.domain import accounts, links, mail, members, organizations, outbox, passwords, rate_limits
+from app.domain.errors import Refusal
+from app.domain.history import Client
+from app.domain.links import Purpose
+from app.domain.operations import exclusively, transaction
+from app.domain.text import clean_email, clean_name
+from app.models import Organization, User, db
+from app.tenancy import Actor, organization_scope
+
+
+class SignUp(NamedTuple):
+    user: User | None  # None until the address is confirmed, if sign-in has to wait for that
+    browser_token: str
+
+
+class Verified(NamedTuple):
+    user: User
+    may_sign_in: bool  # a link alone is not enough: it lasts a day
+
+
+def sign_up(
+    client: Client, email: str, password: str, name: str = "", organization_name: str = ""
+) -> SignUp:
+    config, email, name = current_app.config, clean_email(email), clean_name(name, required=False)
+    if not config["ALLOW_SIGNUP"]:
+        raise Refusal("Joining is by invitation.")
+    if config["SINGLE_ORGANIZATION"]:
+        _open_single_organization()
+    else:
+        organization_name = clean_name(organization_name, field="organization_name")
+    rate_limits.before_mail("verify", email, client.ip_address)
+    password_hash = passwords.hash_new(password)
+
+    with transaction():
+        user, is_new = accounts.find_or_create(email, name)
+        enters_now = is_new and not config["REQUIRE_VERIFIED_EMAIL"]
+        if user.email_verified_at and not config["REQUIRE_VERIFIED_EMAIL"]:
+            raise Refusal("This address already has an account. Sign in instead.", "email")
+        _mail_link(user)
+        if user.email_verified_at:
+            return SignUp(None, new_token())  # looks the same from outside
+        if is_new:
+            passwords.store(user, password_hash)
+        if enters_now:
+            _move_in(user, organization_name, client)
+        token = links.issue(
+            user,
+            Purpose.SIGN_UP,
+            password_hash=password_hash,
+            name=name,
+            organization_name=None if enters_now else organization_name,
+            is_first=is_new,
+        )
+    return SignUp(user if enters_now else None, token)
+
+
+def resend(email: str, client: Client) -> None:
+    rate_limits.before_mail("verify", clean_email(email), client.ip_address)
+    with transaction():
+        mail.cancel(_topic(email))
+        _mail_link_if_known.enqueue(clean_email(email))
+
+
+def mail_trouble(email: str) -> mail.Trouble | None:
+    return mail.troubles([_topic(email)]).get(_topic(email))
+
+
+def needs_password(user: User, browser_token: str, signed_in: User | None) -> bool:
+    """Whether there is no telling if the account's password was chosen by this person."""
+    if user == signed_in or _own_sign_up(user, browser_token):
+        return False
+    sign_ups = links.live(user, Purpose.SIGN_UP)
+    return len(sign_ups) != 1 or not links.payload(sign_ups[0])["is_first"]
+
+
+def verify(
+    token: str, browser_token: str, signed_in: User | None, password: str, client: Client
+) -> Verified:
+    """`password` counts only where `needs_password` says so."""
+    password_hash = passwords.hash_new(password) if password else None
+    with transaction():
+        user = links.spend(Purpose.VERIFY_EMAIL, token).user
+        own = _own_sign_up(user, browser_token)
+        organization_name = (own or _latest_sign_up(user)).get("organization_name")
+        if needs_password(user, browser_token, signed_in):
+            accounts.take_over(user, client)
+            passwords.store(user, password_hash or passwords.hash_new(password))
+            may_sign_in = True
+        elif own and not own["is_first"] and user != signed_in:
+            user.name = own["name"]
+            accounts.take_over(user, client)
+            passwords.store(user, own["password_hash"])
+            may_sign_in = True
+        else:
+            accounts.mark_verified(user, client)
+            may_sign_in = bool(own)
+        if organization_name is not None:
+            _move_in_if_possible(user, organization_name, client)
+    return Verified(user, may_sign_in)
+
+
+def finish_by_other_link(user: User, client: Client) -> None:
+    """A reset or sign-in link proves the mailbox too, but not who chose the password."""
+    organization_name = _latest_sign_up(user).get("organization_name")
+    accounts.take_over(user, client)
+    if organization_name is not None:
+        _move_in_if_possible(user, organization_name, client)
+
+
+@outbox.task("signups.mail_link")
+def _mail_link_if_known(email: str) -> None:
+    """A task, so that the request takes as long whether or not there is such an account."""
+    if user := accounts.find(email):
+        _mail_link(user)
+
+
+def _mail_link(user: User) -> None:
+    if user.email_verified_at:
+        mail.send("already_registered", user.email, topic=_topic(user.email))
+    else:
+        links.mail_to(user, Purpose.VERIFY_EMAIL, topic=_topic(user.email))
+
+
+def _topic(email: str) -> str:
+    return f"verify:{digest(clean_email(email))}"
+
+
+def _own_sign_up(user: User, browser_token: str) -> dict[str, Any]:
+    own = [r for r in links.live(user, Purpose.SIGN_UP) if r.token_hash == digest(browser_token)]
+    return links.payload(own[0]) if own else {}
+
+
+def _latest_sign_up(user: User) -> dict[str, Any]:
+    sign_ups = links.live(user, Purpose.SIGN_UP)
+    return links.payload(sign_ups[-1]) if sign_ups else {}
+
+
+def _move_in(user: User, organization_name: str, client: Client) -> None:
+    if not current_app.config["SINGLE_ORGANIZATION"]:
+        organizations.create(user, organization_name, client.ip_address)
+    elif current_app.config["ALLOW_SIGNUP"]:
+        organization = _open_single_organization()
+        with organization_scope(organization.id), exclusively(Actor.system("sign-up")):
+            _open_single_organization()  # again, now that it is locked
+            members.join(user, current_app.config["DEFAULT_ROLE"], client.ip_address)
+
+
+def _move_in_if_possible(user: User, organization_name: str, client: Client) -> None:
+    """A limit that has been reached since the sign-up must not cost them the account."""
+    with suppress(Refusal), db.session.begin_nested():
+        _move_in(user, organization_name, client)
+
+
+def _open_single_organization() -> Organization:
+    slug = current_app.config["SINGLE_ORGANIZATION"]
+    organization = db.session.scalar(select(Organization).filter_by(slug=slug, deleted_at=None))
+    if organization is None:
+        raise Refusal("This site has not been set up yet. Try again later.")
+    with organization_scope(organization.id):
+        if members.free_places() < 1:
+            raise Refusal(f"{organization.name} has no room for more members.")
+    return organization

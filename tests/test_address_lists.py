@@ -1,0 +1,73 @@
+"""Lists of people, as spreadsheets and mail programs really write them."""
+
+from io import BytesIO
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from app.adapters import address_lists
+from app.adapters.address_lists import UnreadableList
+
+CLEAN = "email,name,role\nann@example.com,Ann Lee,admin\njose@example.com,José Núñez,\n"
+PEOPLE = [("ann@example.com", "Ann Lee", "admin"), ("jose@example.com", "José Núñez", "")]
+
+TEXTS = {
+    "semicolons": CLEAN.replace(",", ";"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "Windows line ends": CLEAN.replace("\n", "\r\n"),
+    "old Mac line ends": CLEAN.replace("\n", "\r"),
+    "Excel's hint": "sep=;\n" + CLEAN.replace(",", ";"),
+    "a title row": "Our team, as of March,,\n,,\n" + CLEAN,
+    "blank rows": CLEAN.replace("\n", "\n,,\n\n"),
+    "spaces": CLEAN.replace(",", " , "),
+    "no headings": CLEAN.partition("\n")[2],
+    "decomposed accents": CLEAN.replace("é", "e\u0301"),
+    "names in the address": "Ann Lee <ann@example.com>,admin\nJosé Núñez <jose@example.com>",
+    "other columns": "Role,Last Name,First Name,Desk,E-mail Address\n"
+    "admin,Lee,Ann,4,ann@example.com\n,Núñez,José,5,mailto:jose@example.com",
+}
+
+
+def read(data):
+    text, _ = address_lists.decode(BytesIO(data))
+    return [entry[:3] for entry in address_lists.read(text, ["admin"])]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_each_encoding_reads_the_same(encoding):
+    assert read(CLEAN.encode(encoding)) == PEOPLE
+
+
+@pytest.mark.parametrize("layout", TEXTS)
+def test_each_layout_reads_the_same(layout):
+    assert read(TEXTS[layout].encode()) == PEOPLE
+
+
+def test_a_mail_programs_line_of_recipients_is_one_entry_each():
+    line = b'"Lee, Ann" <ann@example.com>; bob@example.com; Cy <cy@example.com>'
+    assert [entry[:2] for entry in read(line)] == [
+        ("ann@example.com", "Lee, Ann"),
+        ("bob@example.com", ""),
+        ("cy@example.com", "Cy"),
+    ]
+
+
+def test_a_row_without_an_address_is_kept_to_be_reported():
+    assert read(b"email,name\n,Ann\nbob,Bob") == [("", "Ann", ""), ("bob", "Bob", "")]
+
+
+def test_a_quote_that_never_closes_swallows_nobody():
+    text = b'email,name\nann@example.com,"Ann\nbob@example.com,Bob\ncy@example.com,Cy'
+    with pytest.raises(UnreadableList, match="Line 2"):
+        read(text)
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.binary() | st.text(alphabet='a@.,;"<> \n\t').map(str.encode))
+def test_any_bytes_give_entries_or_a_reason(data):
+    try:
+        outcome = read(data)
+    except UnreadableList as error:
+        outcome = str(error)
+    assert outcome

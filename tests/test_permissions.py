@@ -1,0 +1,60 @@
+"""Every role against every guarded route. Both are read from the app, so yours are covered too."""
+
+from urllib.parse import urlsplit
+from uuid import uuid4
+
+import pytest
+
+from app.domain import roles
+from app.tenancy import Actor, organization_scope
+from app.tenancy.access import access_of
+from app.tenancy.permissions import BUILT_IN_ROLES, PERMISSIONS
+from tests.support.cast import ACME, account, join, signed_in
+from tests.support.journeys import invite
+
+# The built-in roles, and for each permission a custom role that holds it alone.
+HELD = {name: role.permissions for name, role in BUILT_IN_ROLES.items()}
+HELD |= {permission.name: {permission.name} for permission in PERMISSIONS}
+
+
+@pytest.fixture(params=HELD)
+def holder(request, app, acme):
+    role = request.param
+    if role not in BUILT_IN_ROLES:
+        with organization_scope(acme.id):
+            role = roles.create(Actor.system("a test"), "Custom", [request.param]).name
+    client = signed_in(app, join(acme, account("holder"), role))
+    client.permissions = HELD[request.param]
+    return client
+
+
+def test_a_guarded_route_opens_to_the_roles_that_hold_its_permission(app, holder):
+    csrf_token, wrong = holder.csrf(), []
+    guarded = [rule for rule in app.url_map.iter_rules() if access_of(app, rule).permissions]
+    for rule in guarded:
+        values = {name: uuid4() for name in rule.arguments} | {"organization_slug": "acme"}
+        allowed = not holder.permissions.isdisjoint(access_of(app, rule).permissions)
+        for method in rule.methods - {"HEAD", "OPTIONS"}:
+            url = app.url_map.bind("").build(rule.endpoint, values, method)
+            page = holder.open(method, url, data={"csrf_token": csrf_token}, follow=False)
+            if (page.status != 403) != allowed or page.status >= 500:
+                wrong.append((method, rule.rule, page.status))
+    assert (len(guarded) > 15, wrong) == (True, [])
+
+
+@pytest.mark.only_on("sqlite")
+def test_no_link_or_button_leads_to_a_refusal(app, holder, owner):
+    invite(owner)
+    routes, to_visit, seen = app.url_map.bind(""), [f"{ACME}/dashboard"], set()
+    while to_visit:
+        page = holder.get(to_visit.pop())
+        assert page.status == 200, page
+        for form in page.soup.select(f'form[method=post][action^="{ACME}"]'):
+            needed = access_of(app, routes.match(form["action"], "POST", return_rule=True)[0])
+            assert not needed.permissions or holder.permissions & set(needed.permissions), form
+        for link in page.soup.select(f'a[href^="{ACME}"]'):
+            path = urlsplit(link["href"]).path
+            if (endpoint := routes.match(path)[0]) not in seen:
+                seen.add(endpoint)
+                to_visit.append(path)
+    assert "roles.index" in seen
