@@ -39,6 +39,10 @@ def test_each_encoding_reads_the_same(encoding):
     assert read(CLEAN.encode(encoding)) == PEOPLE
 
 
+def test_a_stray_byte_does_not_garble_the_rest():
+    assert read(CLEAN.encode().replace("ñ".encode(), "ñ".encode("cp1252"))) == PEOPLE
+
+
 @pytest.mark.parametrize("layout", TEXTS)
 def test_each_layout_reads_the_same(layout):
     assert read(TEXTS[layout].encode()) == PEOPLE

@@ -32,6 +32,7 @@ MARKS = {  # the UTF-32 marks begin like the UTF-16 ones, so they come first
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
@@ -61,10 +62,12 @@ def decode(file: IO[bytes]) -> tuple[str, bool]:
     encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data.count(0) > len(data) / 4:  # UTF-16 without its mark
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    try:
-        return data.decode(encoding), False
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace"), True
+    if encoding != "utf-8":
+        return data.decode(encoding, "replace"), False
+    # Byte by byte, since a file that was put together from two may hold both.
+    text = data.decode("utf-8", "surrogateescape")
+    mended = text.translate(WINDOWS_1252)
+    return mended, mended != text
 
 
 def read(text: str, role_names: Collection[str]) -> list[Entry]:
