@@ -13,6 +13,7 @@ def main() -> None:
         sys.exit(f"PORT must be a number from 1 to 65535, not {port!r}.")
     _refuse_taken_port(int(port))
     install("base")
+    install("tools")
     if _setting("DATABASE_URL").startswith("postgres"):
         install("postgres")
     if _setting("REDIS_URL"):

@@ -24,6 +24,10 @@ TEXTS = {
     "no headings": CLEAN.partition("\n")[2],
     "decomposed accents": CLEAN.replace("é", "e\u0301"),
     "names in the address": "Ann Lee <ann@example.com>,admin\nJosé Núñez <jose@example.com>",
+    "repeated headings": CLEAN.replace("admin\n", "admin\nemail,name,role\n"),
+    "a title about email": "Email list\n" + CLEAN,
+    "loose headings": "Username,Name,Email ID,Role,Manager Email\n"
+    "al,Ann Lee,ann@example.com,admin,boss@example.com\njn,José Núñez,jose@example.com,,",
     "other columns": "Role,Last Name,First Name,Desk,E-mail Address\n"
     "admin,Lee,Ann,4,ann@example.com\n,Núñez,José,5,mailto:jose@example.com",
 }
@@ -59,6 +63,21 @@ def test_a_mail_programs_line_of_recipients_is_one_entry_each():
 
 def test_a_row_without_an_address_is_kept_to_be_reported():
     assert read(b"email,name\n,Ann\nbob,Bob") == [("", "Ann", ""), ("bob", "Bob", "")]
+
+
+def test_an_address_in_a_title_is_not_taken_for_a_person():
+    first, *others = read(f"Exported by,hr@example.com\n{CLEAN}".encode())
+    assert (first[0], others) == ("Exported by hr@example.com", PEOPLE)
+
+
+def test_a_remark_about_email_is_not_taken_for_headings():
+    rows = read(b"ann@example.com\nBob,no email\ncy@example.com")
+    assert [row[0][:3] for row in rows] == ["ann", "Bob", "cy@"]
+
+
+def test_a_lone_heading_does_not_hide_the_rest_of_a_line():
+    rows = read(b"Emails\nann@example.com, bob@example.com")
+    assert [row[0] for row in rows] == ["ann@example.com", "bob@example.com"]
 
 
 def test_a_quote_that_never_closes_swallows_nobody():

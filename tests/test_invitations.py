@@ -43,6 +43,7 @@ def test_the_form_offers_the_default_role(app, admin):
     ("email", "role", "field"),
     [
         ("ann", "member", "email"),
+        ("=?utf-8?q?bob?=@example.com", "member", "email"),
         ("Viewer@example.com", "member", "email"),
         (ANN, "owner", "role"),
         (ANN, "emperor", "role"),
@@ -141,6 +142,8 @@ def test_a_list_shows_each_rows_outcome_and_sends_only_once_confirmed(app, admin
     assert "Sent 2 invitations" in page.submit("Send 2 invitations")
     sent = {(i.email, i.name, i.role) for i in rows(Invitation)}
     assert sent == {(ANN, "Ann Lee", "viewer"), ("bob@example.com", "Stone, Bob", "admin")}
+    assert len(mailbox.to(ANN)) == 1
+    page.submit("Send 2 invitations")  # a second click
     assert len(mailbox.to(ANN)) == 1
 
 

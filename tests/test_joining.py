@@ -115,7 +115,7 @@ def test_it_is_on_the_list_of_organizations_once_the_address_is_confirmed(link, 
     sign_up(visitor)
     assert "Acme" not in visitor.get("/organizations/")
     accept = f"/organizations/invitations/{rows(Invitation)[0].id}/accept"
-    assert visitor.post(accept).status == 410
+    assert "has expired" in visitor.post(accept)
     visitor.get(mailbox.link(ANN)).submit("Confirm address")
     assert visitor.get("/organizations/").submit("Accept Acme").path == DASHBOARD
 
@@ -123,7 +123,14 @@ def test_it_is_on_the_list_of_organizations_once_the_address_is_confirmed(link, 
 def test_it_is_declined_from_that_list_by_the_invitee_alone(app, link, outsider):
     for answer in ("accept", "decline"):
         url = f"/organizations/invitations/{rows(Invitation)[0].id}/{answer}"
-        assert outsider.post(url).status == 410
+        assert "has expired" in outsider.post(url)
     page = signed_in(app, account("ann")).get("/organizations/").click("Decline Acme")
     assert "Acme" not in page.submit("Decline")
     assert count(Invitation) == 0
+
+
+def test_one_that_has_expired_since_does_not_spoil_signing_in(link, visitor):
+    visitor.get(link)
+    change(Invitation, expires_at=now())
+    page = visitor.sign_in("member@example.com")
+    assert (page.path, "has expired" in page) == ("/organizations/", True)

@@ -73,6 +73,13 @@ def test_a_name_stays_text_in_a_mail(owner, port, name):
     assert (name in mail.text, name[2:] in mail.subject) == (True, True)
 
 
+def test_an_international_domain_needs_nothing_special_of_the_server(owner, port):
+    invite(owner, "ann@bücher.example.com")
+    with smtp_server(port, enable_SMTPUTF8=False) as received:
+        outbox.run_due()
+    assert [mail.recipients for mail in received] == [["ann@xn--bcher-kva.example.com"]]
+
+
 @pytest.mark.only_on("sqlite")
 @pytest.mark.parametrize(("scheme", "option"), [("smtp", "tls_context"), ("smtps", "ssl_context")])
 @pytest.mark.parametrize(

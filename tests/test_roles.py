@@ -124,7 +124,9 @@ def test_widening_a_role_ends_the_invitations_whose_sender_it_outgrows(owner, ad
 def test_with_custom_roles_off_there_are_the_four_built_in(app, owner, viewer):
     create(owner)
     give(owner, viewer.user, "Billing")
+    invite(owner, "bob@example.com", "Billing")
     app.config["ALLOW_CUSTOM_ROLES"] = False
+    assert owner.get(f"{ACME}/invitations").offers("Revoke for bob@example.com")
     page = owner.get(ROLES)
     assert (len(page.texts("thead th")), page.offers("New role")) == (5, False)
     assert (create(owner, "Other").status, viewer.get(f"{ACME}/audit").status) == (404, 403)

@@ -1,6 +1,7 @@
 """What holds on every page: CSRF, headers, limits and error pages."""
 
 import re
+from io import BytesIO
 from pathlib import Path
 from uuid import uuid4
 
@@ -18,6 +19,13 @@ def test_every_post_needs_a_csrf_token(app, owner):
         values = {name: uuid4() for name in rule.arguments} | {"organization_slug": "acme"}
         page = owner.open("POST", app.url_map.bind("").build(rule.endpoint, values, "POST"))
         assert (page.status, "This form has expired" in page) == (400, True), rule
+
+
+def test_a_file_or_a_number_in_place_of_text_is_just_missing(visitor):
+    as_file = visitor.post("/auth/signin", {"email": (BytesIO(b"x"), "a.csv")})
+    headers = {"X-CSRFToken": visitor.csrf()}
+    as_number = visitor.open("POST", "/auth/signin", json={"email": 5}, headers=headers)
+    assert as_file.error("email") == as_number.error("email") == "Enter an email address."
 
 
 @pytest.mark.parametrize("url", ["/", "/nowhere", f"{ACME}/members"])

@@ -71,15 +71,30 @@ def test_sign_in_waits_for_the_link_and_a_welcome_follows_it(app, verification, 
     assert Client(app).sign_in(ANN).offers("Address not confirmed yet?")
     assert Client(app).get(mailbox.link(ANN)).status == 200  # a mail scanner
     assert visitor.get(mailbox.link(ANN)).submit("Confirm address").path == BAKERY
-    assert mailbox.subjects(ANN) == ["Confirm your address", "Welcome to Bulkhead"]
+    assert mailbox.subjects(ANN) == ["Confirm your address", f"Welcome to {app.config['APP_NAME']}"]
 
 
-def test_on_another_device_the_link_confirms_and_the_password_signs_in(app, verification, mailbox):
-    sign_up(Client(app))
-    phone = Client(app)
-    page = phone.get(mailbox.link(ANN)).submit("Confirm address")
-    assert not phone.is_signed_in
-    assert page.submit("Sign in", email=ANN, password=PASSWORD).path == BAKERY
+def test_on_another_device_the_link_takes_the_password_too(app, verification, visitor, mailbox):
+    waiting = sign_up(visitor, name="Ann")
+    sign_up(Client(app), name="Mal", password="the stranger's", organization_name="Other")
+    page = Client(app).get(mailbox.link(ANN)).submit("Confirm address")
+    assert page.error("password")
+    assert page.submit("Confirm address", password=PASSWORD).path == BAKERY
+    assert waiting.click("Sign in").submit("Sign in", email=ANN, password=PASSWORD).path == BAKERY
+    assert rows(User)[0].name == "Ann"
+
+
+def test_confirming_on_another_device_leaves_the_first_signed_in(app, visitor, mailbox):
+    sign_up(visitor)
+    Client(app).get(mailbox.link(ANN)).submit("Confirm address", password=PASSWORD)
+    assert (visitor.is_signed_in, count(Organization)) == (True, 1)
+
+
+def test_signing_up_twice_makes_one_organization(visitor, mailbox):
+    sign_up(visitor)
+    sign_up(visitor)
+    assert visitor.get(mailbox.link(ANN)).submit("Confirm address").path == BAKERY
+    assert count(Organization) == 1
 
 
 def test_the_link_lasts_a_day_and_another_can_be_sent(app, verification, visitor, mailbox):
@@ -90,8 +105,9 @@ def test_the_link_lasts_a_day_and_another_can_be_sent(app, verification, visitor
     page = visitor.get(old)
     assert "has expired" in page
     page.submit("Send a new link", email=ANN)
-    page = visitor.get(mailbox.link(ANN)).submit("Confirm address")
-    assert page.submit("Sign in", email=ANN, password=PASSWORD).path == BAKERY
+    assert (
+        visitor.get(mailbox.link(ANN)).submit("Confirm address", password=PASSWORD).path == BAKERY
+    )
 
 
 def test_without_verification_the_address_is_confirmed_later(visitor, mailbox):
@@ -124,6 +140,11 @@ def by_signing_up_on_two_devices(ann, mailbox, owner):
     return ann.get(mailbox.link(ANN)).submit("Confirm address", password="Ann's own")
 
 
+def by_asking_for_the_link(ann, mailbox, owner):
+    ann.get("/auth/verify-email").submit("Send a new link", email=ANN)
+    return ann.get(mailbox.link(ANN)).submit("Confirm address", password="Ann's own")
+
+
 def by_reset(ann, mailbox, owner):
     ask_for_link(ann, "forgot-password", ANN)
     ann.get(mailbox.link(ANN)).submit("Reset password", password="Ann's own")
@@ -132,7 +153,10 @@ def by_reset(ann, mailbox, owner):
 
 def by_magic_link(ann, mailbox, owner):
     ask_for_link(ann, "magic-link", ANN)
-    ann.get(mailbox.link(ANN)).submit("Sign in")
+    page = ann.get(mailbox.link(ANN))
+    assert "its password ends" in page
+    page.submit("Sign in")
+    assert ann.get("/account").offers("Set password")
     return ann.post("/account/password", {"password": "Ann's own"})
 
 
@@ -143,7 +167,15 @@ def by_invitation(ann, mailbox, owner):
 
 @pytest.mark.parametrize("strict", [False, True])
 @pytest.mark.parametrize(
-    "prove", [by_signing_up, by_signing_up_on_two_devices, by_reset, by_magic_link, by_invitation]
+    "prove",
+    [
+        by_signing_up,
+        by_signing_up_on_two_devices,
+        by_asking_for_the_link,
+        by_reset,
+        by_magic_link,
+        by_invitation,
+    ],
 )
 def test_proving_the_mailbox_takes_the_account_from_whoever_registered_it(
     app, owner, mailbox, prove, strict

@@ -80,3 +80,26 @@ def test_a_command_sets_up_the_organization_and_invites_its_owner(app, visitor):
     assert [membership.role for membership in rows(Membership)] == ["owner"]
     again = app.test_cli_runner().invoke(args=command)
     assert (again.exit_code, "is taken" in again.output, count(Organization)) == (1, True, 1)
+
+
+def test_sign_up_waits_for_the_owner_whose_link_can_be_sent_again(app, visitor):
+    app.config.update(SINGLE_ORGANIZATION="hq", ALLOW_SIGNUP=True)
+    run = app.test_cli_runner().invoke
+    run(args=["orgs", "create", "HQ", "--owner", "mistyped@example.com"])
+    assert "once its owner" in sign_up(visitor)
+    link = run(args=["orgs", "invite", "hq", ANN, "--role", "owner"]).output.split()[-1]
+    visitor.get(link).submit("Accept", password=PASSWORD)
+    assert sign_up(Client(app), "bob@example.com").path == "/organizations/hq/dashboard"
+    assert [membership.role for membership in rows(Membership)] == ["owner", "member"]
+
+
+@pytest.mark.parametrize(("invited", "held"), [("admin", "admin"), ("viewer", "member")])
+def test_who_signs_up_and_then_accepts_has_the_greater_role(
+    app, single, owner, visitor, mailbox, invited, held
+):
+    app.config["ALLOW_SIGNUP"] = True
+    invite(owner, role=invited)
+    link = mailbox.link(ANN)
+    sign_up(visitor)
+    visitor.get(link).submit("Accept")
+    assert rows(Membership)[-1].role == held

@@ -1,9 +1,10 @@
+from datetime import timedelta
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
 from app.domain import two_factor
-from app.models import AccountToken, Credentials, Membership, now
+from app.models import AccountToken, Credentials, Membership, UserSession, now
 from tests.support.cast import ACME, GLOBEX, join, signed_in
 from tests.support.client import PASSWORD, Client
 from tests.support.databases import at_once, change, count, dump
@@ -26,11 +27,14 @@ def gets_in(app, code):
 def test_setting_up_shows_a_qr_code_and_takes_a_right_code(app, owner):
     other, page = signed_in(app, owner.user), owner.get("/account").click("Turn on")
     assert page.soup.select_one(".qr-code")["src"].startswith("data:image/svg+xml")
-    uri = urlsplit(two_factor.setup_uri(owner.user, page.value("secret")))
-    assert parse_qs(uri.query) == {"secret": [page.value("secret")], "issuer": ["Bulkhead"]}
+    secret = page.texts("#key")[0].replace(" ", "")
+    uri = urlsplit(two_factor.setup_uri(owner.user, secret))
+    assert parse_qs(uri.query) == {"secret": [secret], "issuer": [app.config["APP_NAME"]]}
 
-    again = page.submit("Turn on", code="12345")
-    assert (bool(again.error("code")), again.value("secret")) == (True, page.value("secret"))
+    assert page.submit("Turn on", code="12345").error("code")
+    change(UserSession, authenticated_at=now() - timedelta(hours=1))
+    again = page.submit("Turn on", code="12345").submit("Confirm", password=PASSWORD)
+    assert again.texts("#key") == page.texts("#key")
     assert other.is_signed_in
     Authenticator(owner)
     assert (owner.is_signed_in, other.is_signed_in) == (True, False)

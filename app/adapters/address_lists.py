@@ -21,11 +21,13 @@ END = "\0"  # put on a last line of its own: a quote that never closes swallows 
 # Headings are compared by their letters alone, in lower case.
 HEADINGS = {
     "email": r"(work|primary|user|contact)?e?mail(s|address(es)?|adresse|value)?|courriel|correo",
-    "name": r"(full|display|user|contact)?name|nom|nombre",
+    "name": r"(full|display|contact)?name|nom|nombre",
     "first": r"(first|given|fore)name|vorname",
     "last": r"(last|family|sur)name|nachname",
     "role": r"(user)?roles?|rolle",
 }
+# Failing those, the first short heading that has the word, such as "Email (work)".
+ABOUT_EMAIL = re.compile(r"[^.]{0,20}(?<![a-z])e-?mails?(?![a-z])[^.]{0,20}", re.IGNORECASE)
 MARKS = {  # the UTF-32 marks begin like the UTF-16 ones, so they come first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -121,28 +123,48 @@ def _fit(rows: Rows) -> tuple[int, int]:
 def _columns(cells: list[str]) -> dict[str, int]:
     """Where each field is, if this is a row of headings."""
     columns: dict[str, int] = {}
-    if not any("@" in cell for cell in cells):
-        for index, cell in enumerate(cells[:200]):
-            for field, pattern in HEADINGS.items():
-                if re.fullmatch(pattern, re.sub("[^a-z]", "", cell.lower())):
-                    columns.setdefault(field, index)
+    if any("@" in cell for cell in cells):
+        return {}
+    for index, cell in enumerate(cells[:200]):
+        for field, pattern in HEADINGS.items():
+            if re.fullmatch(pattern, re.sub("[^a-z]", "", cell.lower())):
+                columns.setdefault(field, index)
+    for index, cell in enumerate(cells[:200]):
+        if ABOUT_EMAIL.fullmatch(cell):
+            columns.setdefault("email", index)
     return columns if "email" in columns else {}
 
 
 def _entries(rows: Rows, role_names: Collection[str]) -> Iterator[Entry]:
-    # Lines above the headings are a title, unless somebody has been listed by then.
-    first_person = next((i for i, (_, cells) in enumerate(rows) if _is_person(cells)), len(rows))
-    start = next((i for i, (_, cells) in enumerate(rows[:first_person]) if _columns(cells)), 0)
-    columns: dict[str, int] = {}
+    start = _find_headings(rows)
+    if start is None:
+        for line, cells in rows:
+            yield from _without_headings(cells, role_names, line)
+        return
+    for line, cells in rows[:start]:  # a title; one with an address is shown, not dropped
+        if "@" in (title := " ".join(filter(None, cells))):
+            yield _entry(title, "", "", line)
+    headings = rows[start][1]
+    columns = _columns(headings)
     for line, cells in rows[start:]:
-        if headings := _columns(cells):
-            columns = headings
-        elif columns:
+        if cells == headings:  # a long report repeats them
+            continue
+        if sum(map(bool, headings)) == 1:  # more of a title, which says nothing of the columns
+            yield from _without_headings(cells, role_names, line)
+        else:
             field = {name: cells[at] for name, at in columns.items() if at < len(cells)}
             name = field.get("name") or f"{field.get('first', '')} {field.get('last', '')}".strip()
             yield _entry(field.get("email", ""), name, field.get("role", ""), line)
-        else:
-            yield from _without_headings(cells, role_names, line)
+
+
+def _find_headings(rows: Rows) -> int | None:
+    """The row that names the most fields. After the first address, one is too few to be sure."""
+    found, after_address = [], False
+    for index, (_, cells) in enumerate(rows[:20]):
+        after_address |= any("@" in cell for cell in cells)
+        if (fields := len(_columns(cells))) > after_address:
+            found.append((fields, not after_address, -index if after_address else index))
+    return abs(max(found)[2]) if found else None
 
 
 def _without_headings(cells: list[str], role_names: Collection[str], line: int) -> Iterator[Entry]:
@@ -165,7 +187,3 @@ def _entry(address: str, name: str, role: str, line: int) -> Entry:
         address, name = inside[:-1], name or shown.strip(" \"'")
     address = re.sub(r"(?i)^mailto:", "", address.strip(" \"',;"))
     return Entry(address, name, role, line)
-
-
-def _is_person(cells: list[str]) -> bool:
-    return any(re.fullmatch(r"[^@\s]+@[^@\s]+|[^@]*<[^@]+@[^@]+>", cell[:400]) for cell in cells)

@@ -17,6 +17,7 @@ from app.web.authentication import (
     recently_authenticated,
     sign_out,
     signed_in_user,
+    user_if_signed_in,
 )
 from app.web.forms import EmailForm, Form, NewPasswordForm, argument, rule
 from app.web.times import time_zones
@@ -40,7 +41,7 @@ def index() -> ResponseReturnValue:
     user = signed_in_user()
     form = ProfileForm(obj=user)
     if form.submitted():
-        accounts.update_profile(user, form.text("name"), form.text("time_zone") or None)
+        accounts.update_profile(user, form.text_of("name"), form.text_of("time_zone") or None)
         return _done("Your profile has been saved.")
     return render_template(
         "account/index.html",
@@ -61,7 +62,7 @@ def change_email() -> ResponseReturnValue:
     form = EmailForm(email=email_changes.pending(signed_in_user()))
     if form.submitted():
         with form.showing_refusals():
-            email_changes.request(signed_in_user(), form.text("email"), client())
+            email_changes.request(signed_in_user(), form.text_of("email"), client())
             return _done("Open the link that we have sent to the new address.")
     return render_template("account/change_email.html", form=form)
 
@@ -80,8 +81,10 @@ def confirm_email() -> ResponseReturnValue:
     email = email_changes.new_address(links.peek(Purpose.CHANGE_EMAIL, token))
     if form.submitted():
         with form.showing_refusals():
-            email_changes.confirm(token, client())
-            return _done(f"Your address is now {email}.")
+            if email_changes.confirm(token, client()) == user_if_signed_in():
+                return _done(f"Your address is now {email}.")
+            flash(f"{email} is confirmed. Use it to sign in to that account.", "success")
+            return redirect(url_for("auth.signin"))
     return render_template("account/confirm_email.html", form=form, email=email)
 
 
@@ -92,7 +95,7 @@ def change_password() -> ResponseReturnValue:
     form = NewPasswordForm()
     if form.submitted():
         with form.showing_refusals():
-            passwords.change(current_session(), form.text("password"), client())
+            passwords.change(current_session(), form.text_of("password"), client())
             return _done("Your password has been saved, and your other devices signed out.")
     has_password = passwords.is_set(signed_in_user())
     return render_template("account/change_password.html", form=form, has_password=has_password)

@@ -52,7 +52,7 @@ class FilterForm(Form):
         """Both days count in full, as the reader's zone has them."""
         after_last = self.until.data and self.until.data + timedelta(days=1)
         since, before = _midnight(self.since.data), _midnight(after_last)
-        return audit.Filter(argument("actor"), self.text("action"), since, before)
+        return audit.Filter(argument("actor"), self.text_of("action"), since, before)
 
 
 @bp.get("")

@@ -36,7 +36,7 @@ def signin() -> ResponseReturnValue:
     form = SignInForm()
     if form.submitted():
         with form.showing_refusals():
-            user = passwords.authenticate(form.text("email"), form.text("password"), client())
+            user = passwords.authenticate(form.text_of("email"), form.text_of("password"), client())
             return authentication.sign_in(user)
     return render_template("auth/signin.html", form=form)
 
@@ -48,7 +48,7 @@ def second_factor() -> ResponseReturnValue:
     links.peek(Purpose.SECOND_FACTOR, token)
     if form.submitted():
         with form.showing_refusals():
-            user = two_factor.finish_sign_in(token, form.text("code"), client())
+            user = two_factor.finish_sign_in(token, form.text_of("code"), client())
             return authentication.start_session(user)
     return render_template("auth/second_factor.html", form=form)
 
@@ -66,7 +66,7 @@ def confirm() -> ResponseReturnValue:
     form = ConfirmForm()
     if form.submitted():
         with form.showing_refusals():
-            passwords.confirm(current_session(), form.text("password"), client())
+            passwords.confirm(current_session(), form.text_of("password"), client())
             return redirect(authentication.destination() or url_for("account.index"))
     has_password = passwords.is_set(signed_in_user())
     return render_template("auth/confirm.html", form=form, has_password=has_password)

@@ -98,7 +98,7 @@ def rename(image_id: UUID) -> ResponseReturnValue:
     image, form = find_or_404(Image, image_id), RenameForm()
     gallery.require_change(current_actor(), image)
     if form.submitted():
-        gallery.rename(current_actor(), image, form.text("name"))
+        gallery.rename(current_actor(), image, form.text_of("name"))
         flash("The image has been renamed.", "success")
         return redirect(url_for(".show", image_id=image.id))
     return _image_page(image, form)

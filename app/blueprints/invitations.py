@@ -67,11 +67,12 @@ def panel() -> Panel:
 @requires("members:invite")
 def index() -> ResponseReturnValue:
     page = invitations.search(argument("q"), page_number())
+    offered = {invitation.role for invitation in page.items}
     return render_template(
         "invitations/index.html",
         page=page,
         troubles=mail.troubles(invitation.topic for invitation in page.items),
-        within_reach=[role.name for role in roles.grantable_by(current_actor())],
+        within_reach=[name for name in offered if current_actor().covers(roles.held_as(name))],
         free_places=members.free_places(),
     )
 
@@ -82,8 +83,10 @@ def new() -> ResponseReturnValue:
     form, actor = InvitationForm(), current_actor()
     if form.submitted():
         with form.showing_refusals():
-            invitations.invite(actor, form.text("email"), form.text("role"), form.text("name"))
-            return _done(f"An invitation is on its way to {clean_email(form.text('email'))}.")
+            invitations.invite(
+                actor, form.text_of("email"), form.text_of("role"), form.text_of("name")
+            )
+            return _done(f"An invitation is on its way to {clean_email(form.text_of('email'))}.")
     return render_template("invitations/new.html", form=form, roles=roles.grantable_by(actor))
 
 
@@ -115,7 +118,7 @@ def bulk() -> ResponseReturnValue:
         with form.showing_refusals():
             file = form.file.data.stream if getattr(form.file.data, "filename", "") else None
             entries, guessed = invitations.read_list(
-                form.text("addresses"), file, form.text("role")
+                form.text_of("addresses"), file, form.text_of("role")
             )
             outcomes = invitations.preview(current_actor(), entries)
             ready = [outcome.entry for outcome in outcomes if not outcome.problem]
@@ -129,7 +132,7 @@ def bulk() -> ResponseReturnValue:
 @bp.post("/bulk/confirm")
 @requires("members:invite")
 def confirm_bulk() -> ResponseReturnValue:
-    entries, _ = invitations.read_list(CheckedListForm().text("addresses"), None, "")
+    entries, _ = invitations.read_list(CheckedListForm().text_of("addresses"), None, "")
     outcomes = invitations.invite_all(current_actor(), entries)
     if any(outcome.problem for outcome in outcomes):  # something has changed since the preview
         return render_template("invitations/results.html", outcomes=outcomes)

@@ -8,11 +8,13 @@ from flask.typing import ResponseReturnValue
 from wtforms import StringField
 
 from app.domain import joining
+from app.domain.errors import DeadLink
 from app.domain.text import clean_name
 from app.models import Invitation, User
 from app.tenancy import public, signed_in
 from app.web import authentication
 from app.web.authentication import client, signed_in_user, user_if_signed_in
+from app.web.errors import error_page
 from app.web.forms import Form, NewPasswordForm, argument, rule
 
 bp = Blueprint("joining", __name__)
@@ -64,6 +66,15 @@ def decline(invitation_id: UUID) -> ResponseReturnValue:
     return _decline(invitation, back=url_for("organizations.index"))
 
 
+@bp.errorhandler(DeadLink)
+def explain(error: DeadLink) -> ResponseReturnValue:
+    authentication.return_later(None)
+    if not user_if_signed_in():
+        return error_page(410, error.message)
+    flash(error.message, "warning")  # they may have been sent here by signing in
+    return redirect(url_for("organizations.index"))
+
+
 def _as_invitee(invitation: Invitation, user: User) -> ResponseReturnValue:
     if invitation.accepted_at:
         return redirect(_dashboard(invitation))
@@ -78,7 +89,7 @@ def _as_newcomer(invitation: Invitation) -> ResponseReturnValue:
     form = NewcomerForm(name=invitation.name)
     if form.submitted():
         with form.showing_refusals():
-            name, password = form.text("name"), form.text("password")
+            name, password = form.text_of("name"), form.text_of("password")
             if user := joining.accept_as_newcomer(invitation, name, password, client()):
                 flash(f"Welcome to {invitation.organization.name}.", "success")
                 return authentication.sign_in(user, _dashboard(invitation))

@@ -50,7 +50,7 @@ def change_role(user_id: UUID) -> ResponseReturnValue:
     form = RoleForm()
     if form.submitted():
         with form.showing_refusals():
-            members.change_role(current_actor(), user_id, form.text("role"))
+            members.change_role(current_actor(), user_id, form.text_of("role"))
             flash("The role has been changed.", "success")
             return redirect(url_for(".index"))
     return _member_page(user_id, form)

@@ -35,7 +35,9 @@ def new() -> ResponseReturnValue:
     form = OrganizationForm()
     if form.submitted():
         with form.showing_refusals():
-            created = organizations.create(signed_in_user(), form.text("name"), client().ip_address)
+            created = organizations.create(
+                signed_in_user(), form.text_of("name"), client().ip_address
+            )
             flash(f"{created.name} is ready.", "success")
             return redirect(url_for("dashboard.index", organization_slug=created.slug))
     return render_template("organizations/new.html", form=form)

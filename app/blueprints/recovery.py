@@ -27,7 +27,7 @@ def reset_password() -> ResponseReturnValue:
     user = links.peek(Purpose.RESET, token).user
     if form.submitted():
         with form.showing_refusals():
-            recovery.reset_password(token, form.text("password"), client())
+            recovery.reset_password(token, form.text_of("password"), client())
             flash("Your password has been reset. Sign in with the new one.", "success")
             return redirect(url_for("auth.signin"))
     return render_template("recovery/reset_password.html", form=form, email=user.email)
@@ -41,7 +41,10 @@ def magic_link() -> ResponseReturnValue:
     form, user = Form(), links.peek(Purpose.SIGN_IN, token).user
     if form.submitted():
         return authentication.sign_in(recovery.use_magic_link(token, user_if_signed_in(), client()))
-    return render_template("recovery/magic_link.html", form=form, email=user.email)
+    takes_over = not user.email_verified_at and user != user_if_signed_in()
+    return render_template(
+        "recovery/magic_link.html", form=form, email=user.email, takes_over=takes_over
+    )
 
 
 @bp.post("/confirm/mail")
@@ -84,7 +87,7 @@ def _ask_for_link(purpose: Purpose) -> ResponseReturnValue:
     form = EmailForm()
     if form.submitted():
         with form.showing_refusals():
-            recovery.request_link(form.text("email"), purpose, client())
+            recovery.request_link(form.text_of("email"), purpose, client())
             authentication.return_later(authentication.destination())
             lifetime = links.lifetime(purpose)
             return render_template("recovery/sent.html", form=form, lifetime=lifetime)

@@ -54,7 +54,7 @@ def new() -> ResponseReturnValue:
     form = RoleForm()
     if form.submitted():
         with form.showing_refusals():
-            role = roles.create(current_actor(), form.text("name"), form.permissions.data or [])
+            role = roles.create(current_actor(), form.text_of("name"), form.permissions.data or [])
             return _done(f"The role {role.name} is ready to be given to members.")
     return render_template("roles/form.html", form=form)
 
@@ -66,8 +66,8 @@ def edit(role_id: UUID) -> ResponseReturnValue:
     form = RoleForm(obj=role)
     if form.submitted():
         with form.showing_refusals():
-            ticked = request.form.getlist("permissions")
-            roles.edit(current_actor(), role_id, form.text("name"), ticked)
+            ticked = form.permissions.data or []
+            roles.edit(current_actor(), role_id, form.text_of("name"), ticked)
             return _done("The role has been saved.")
     return render_template("roles/form.html", form=form, role=role)
 
@@ -78,7 +78,7 @@ def delete(role_id: UUID) -> ResponseReturnValue:
     form, role = ReplacementForm(), find_or_404(CustomRole, role_id)
     if form.submitted():
         with form.showing_refusals():
-            roles.delete(current_actor(), role_id, form.text("role"))
+            roles.delete(current_actor(), role_id, form.text_of("role"))
             return _done("The role has been deleted.")
     return render_template(
         "roles/delete.html",

@@ -37,7 +37,7 @@ def update() -> ResponseReturnValue:
     form = SettingsForm()
     if form.submitted():
         with form.showing_refusals():
-            organizations.update(current_actor(), form.text("name"), form.text("slug"))
+            organizations.update(current_actor(), form.text_of("name"), form.text_of("slug"))
             flash("The settings have been saved.", "success")
             return redirect(url_for(".index"))
     return render_template("settings/index.html", form=form)
@@ -68,7 +68,7 @@ def delete() -> ResponseReturnValue:
     form, name = DeleteForm(), current_organization().name
     if form.submitted():
         with form.showing_refusals():
-            organizations.delete(current_actor(), form.text("slug"))
+            organizations.delete(current_actor(), form.text_of("slug"))
             flash(f"{name} has been deleted.", "success")
             return redirect(url_for("organizations.index"))
     return render_template("settings/delete.html", form=form)

@@ -36,11 +36,11 @@ def index() -> ResponseReturnValue:
         del form["organization_name"]
     if form.submitted():
         with form.showing_refusals():
-            fields = {name: form.text(name) for name in form.data if name != "csrf_token"}
+            fields = {name: form.text_of(name) for name in form.data if name != "csrf_token"}
             user, session["sign_up"] = signups.sign_up(client(), **fields)
             if user:
                 return authentication.sign_in(user, _first_page(user))
-            session["unconfirmed"] = clean_email(form.text("email"))
+            session["unconfirmed"] = clean_email(form.text_of("email"))
             authentication.return_later(authentication.destination())
             return redirect(url_for(".verify_email"))
     return render_template("signup/index.html", form=form)
@@ -55,6 +55,7 @@ def verify_email() -> ResponseReturnValue:
 
 @bp.errorhandler(DeadLink)
 def offer_another_link(error: DeadLink) -> ResponseReturnValue:
+    session.pop("unconfirmed", None)
     flash(error.message, "warning")
     return redirect(url_for(".verify_email"))
 
@@ -67,7 +68,7 @@ def _wait_for_link() -> ResponseReturnValue:
     form = EmailForm(email=email or "")
     if form.submitted():
         with form.showing_refusals():
-            signups.resend(form.text("email"), client())
+            signups.resend(form.text_of("email"), client())
             flash("If that address has signed up, a new mail is on its way.", "success")
             return redirect(url_for(".verify_email"))
     # Only for the address that this browser signed up with: for any other, trouble with its mail
@@ -82,14 +83,12 @@ def _use_link(token: str) -> ResponseReturnValue:
     form = NewPasswordForm() if signups.needs_password(user, browser, signed_in) else Form()
     if form.submitted():
         with form.showing_refusals():
-            verified = signups.verify(token, browser, signed_in, form.text("password"), client())
+            signups.verify(token, browser, signed_in, form.text_of("password"), client())
             session.pop("unconfirmed", None)
             flash("Your address is confirmed.", "success")
             if user == signed_in:
                 return redirect(_first_page(user))
-            if verified.may_sign_in:
-                return authentication.sign_in(user, _first_page(user))
-            return redirect(url_for("auth.signin", next=_first_page(user)))
+            return authentication.sign_in(user, _first_page(user))
     return render_template("signup/verify.html", form=form, email=user.email)
 
 

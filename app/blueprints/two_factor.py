@@ -1,11 +1,12 @@
 """Turning two-factor authentication on and off, and making new recovery codes."""
 
 import segno
-from flask import Blueprint, flash, redirect, render_template, url_for
+from flask import Blueprint, flash, redirect, render_template, session, url_for
 from flask.typing import ResponseReturnValue
-from wtforms import HiddenField, StringField
+from wtforms import StringField
 from wtforms.validators import InputRequired, Length
 
+from app.adapters.secrets import decrypt, encrypt
 from app.domain import two_factor
 from app.tenancy import signed_in
 from app.web.authentication import client, current_session, recently_authenticated, signed_in_user
@@ -15,7 +16,6 @@ bp = Blueprint("two_factor", __name__, url_prefix="/account/two-factor")
 
 
 class SetUpForm(Form):
-    secret = HiddenField()  # stored only once a code shows that the app has it
     code = StringField("Code from the app", [InputRequired("Enter the code."), Length(max=100)])
 
 
@@ -25,21 +25,23 @@ class SetUpForm(Form):
 def set_up() -> ResponseReturnValue:
     form, user = SetUpForm(), signed_in_user()
     if user.two_factor_enabled_at:
+        flash(
+            "Two-factor authentication is on. If you missed the recovery codes, make new ones.",
+            "warning",
+        )
         return redirect(url_for("account.index"))
     if not user.email_verified_at:
         flash("Confirm your address before you turn on two-factor authentication.", "warning")
         return redirect(url_for("signup.verify_email"))
-    if not two_factor.is_secret(form.text("secret")):
-        form.secret.data = two_factor.new_secret()
+    # The cookie keeps it until a code shows that the app has it, so a reload shows the same key.
+    secret = decrypt(session.setdefault("new_secret", encrypt(two_factor.new_secret())))
     if form.submitted():
         with form.showing_refusals():
-            codes = two_factor.enable(
-                current_session(), form.text("secret"), form.text("code"), client()
-            )
+            codes = two_factor.enable(current_session(), secret, form.text_of("code"), client())
+            del session["new_secret"]
             return render_template("two_factor/codes.html", codes=codes)
-    qr_code = segno.make_qr(two_factor.setup_uri(user, form.text("secret")))
-    picture = qr_code.svg_data_uri(scale=4, light="#fff")
-    return render_template("two_factor/set_up.html", form=form, picture=picture)
+    picture = segno.make_qr(two_factor.setup_uri(user, secret)).svg_data_uri(scale=4, light="#fff")
+    return render_template("two_factor/set_up.html", form=form, secret=secret, picture=picture)
 
 
 @bp.route("/recovery-codes", methods=["GET", "POST"])

@@ -85,12 +85,12 @@ def preview(actor: Actor, entries: Sequence[Entry]) -> list[Outcome]:
 
 
 def invite_all(actor: Actor, entries: Sequence[Entry]) -> list[Outcome]:
-    """A row that is refused does not cost the others."""
+    """A row that is refused does not cost the others. A list confirmed twice is mailed once."""
     with exclusively(actor, "members:invite") as actor:
-        outcomes = preview(actor, entries)
+        outcomes, just_sent = preview(actor, entries), _just_sent(actor)
         for index, (entry, problem, _) in enumerate(outcomes):
             try:
-                if not problem:
+                if not problem and entry[:3] not in just_sent:
                     _send(actor, entry)
             except Refusal as refusal:
                 outcomes[index] = Outcome(entry, refusal.message)
@@ -132,7 +132,7 @@ def _send(actor: Actor, entry: Entry) -> str:
         rate_limits.INVITATIONS_BY_SENDER.hit(actor.id)
         rate_limits.INVITATIONS_BY_CLIENT.hit(rate_limits.network_of(actor.ip_address))
 
-    token, lifetime = new_token(), timedelta(days=current_app.config["INVITATION_DAYS"])
+    token, lifetime = new_token(), _lifetime()
     earlier = db.session.scalar(select(Invitation).filter_by(email=entry.email))
     invitation = earlier or Invitation(id=uuid4(), email=entry.email)
     invitation.name, invitation.role = entry.name, entry.role
@@ -155,6 +155,17 @@ def _send(actor: Actor, entry: Entry) -> str:
         lifetime=lifetime,
     )
     return token
+
+
+def _just_sent(actor: Actor) -> set[tuple[str, ...]]:
+    nearly_new = now() + _lifetime() - timedelta(minutes=1)
+    sent = select(Invitation.email, Invitation.name, Invitation.role)
+    sent = sent.filter_by(inviter_id=actor.id, accepted_at=None)
+    return set(map(tuple, db.session.execute(sent.where(Invitation.expires_at > nearly_new))))
+
+
+def _lifetime() -> timedelta:
+    return timedelta(days=current_app.config["INVITATION_DAYS"])
 
 
 def _open(invitation_id: UUID) -> Invitation:

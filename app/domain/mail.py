@@ -16,7 +16,7 @@ from sqlalchemy import delete, select
 from app.adapters import smtp
 from app.adapters.secrets import decrypt, encrypt
 from app.domain import outbox
-from app.domain.text import fit
+from app.domain.text import ascii_email, fit
 from app.models import OutboxTask, db, now
 
 Trouble = Literal["delayed", "failed"]
@@ -56,7 +56,7 @@ def _deliver(encrypted: str) -> None:
     parts, config = json.loads(decrypt(encrypted)), current_app.config
     message = EmailMessage(SMTP.clone(cte_type="7bit"))
     message["From"] = config["MAIL_FROM"] or Address(config["APP_NAME"], "noreply", _domain())
-    message["To"] = parts["to"]
+    message["To"] = ascii_email(parts["to"])
     message["Subject"] = parts["subject"]
     message["Date"] = now()
     message["Message-ID"] = parts["id"]  # the same on each try, so that a mailbox can drop a repeat

@@ -17,7 +17,7 @@ from app.domain.operations import exclusively, lock
 from app.domain.paging import Page, matching, page_of
 from app.models import Invitation, Membership, User, db
 from app.tenancy import Actor, PermissionDenied, seats_of
-from app.tenancy.permissions import ADMIN, OWNER, role_label
+from app.tenancy.permissions import ADMIN, OWNER, Role, role_label
 
 JOINED = audit.action("member.joined", "joined as {role}", for_everyone=True)
 ROLE_CHANGED = audit.action("member.role_changed", "changed {target} from {old} to {new}")
@@ -76,12 +76,15 @@ def add(user: User, role: str) -> Membership:
 
 
 def join(user: User, role_name: str, ip_address: str | None) -> None:
-    """Like `add`, for somebody who comes in by their own act. Joining twice changes nothing."""
-    if db.session.scalar(select(Membership.id).filter_by(user_id=user.id)) is None:
-        role = roles.held_as(role_name)
+    """Like `add`, for somebody who comes in by their own act. A member keeps the greater role."""
+    role = roles.held_as(role_name)
+    actor = Actor.member(user, role, ip_address)
+    membership = db.session.scalar(select(Membership).filter_by(user_id=user.id))
+    if membership is None:
         add(user, role.name)
-        actor = Actor.member(user, role, ip_address)
         audit.record(actor, JOINED, user, user.display_name, role=role.label)
+    elif membership.role != role.name and role.covers(roles.held_as(membership.role)):
+        _assign(actor, membership, role)
 
 
 def free_places() -> int:
@@ -99,10 +102,7 @@ def change_role(actor: Actor, user_id: UUID, role_name: str) -> None:
             return
         if is_last_owner(membership):
             raise LastOwner
-        _record(actor, ROLE_CHANGED, membership, old=role_label(membership.role), new=role.label)
-        _hold_user(membership.user, role.name)
-        membership.role = role.name
-        roles.end_overreaching_invitations()
+        _assign(actor, membership, role)
 
 
 def remove(actor: Actor, user_id: UUID) -> None:
@@ -128,6 +128,13 @@ def transfer_ownership(actor: Actor, user_id: UUID) -> None:
         heir.role, own.role = OWNER, ADMIN
         _record(actor, TRANSFERRED, heir)
         roles.end_overreaching_invitations()
+
+
+def _assign(actor: Actor, membership: Membership, role: Role) -> None:
+    _record(actor, ROLE_CHANGED, membership, old=role_label(membership.role), new=role.label)
+    _hold_user(membership.user, role.name)
+    membership.role = role.name
+    roles.end_overreaching_invitations()
 
 
 def _hold_user(user: User, new_role: str) -> None:

@@ -2,8 +2,8 @@
 
 Anyone can sign up with any address, so an unverified account may have several sign-ups, only one
 of which was made by the mailbox's owner. Each is remembered, and the browser that made it keeps a
-token for it. When the link is opened, that browser gets its own sign-up. If there were several and
-the link is opened elsewhere, the person chooses the password again.
+token for it. Whoever opens the link gets the sign-up that they can show to be theirs, by that token
+or by its password, and never another.
 """
 
 from contextlib import suppress
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from flask import current_app
 from sqlalchemy import select
 
+from app.adapters import hashing
 from app.adapters.secrets import digest, new_token
 from app.domain import accounts, links, mail, members, organizations, outbox, passwords, rate_limits
 from app.domain.errors import Refusal
@@ -20,17 +21,15 @@ from app.domain.links import Purpose
 from app.domain.operations import exclusively, transaction
 from app.domain.text import clean_email, clean_name
 from app.models import Organization, User, db
-from app.tenancy import Actor, organization_scope
+from app.tenancy import Actor, organization_scope, seats_of
+
+NOT_SET_UP = "This site opens once its owner has accepted their invitation."
+SIGN_UPS_COMPARED = 5  # each costs a password hash
 
 
 class SignUp(NamedTuple):
     user: User | None  # None until the address is confirmed, if sign-in has to wait for that
     browser_token: str
-
-
-class Verified(NamedTuple):
-    user: User
-    may_sign_in: bool  # a link alone is not enough: it lasts a day
 
 
 def sign_up(
@@ -81,45 +80,36 @@ def mail_trouble(email: str) -> mail.Trouble | None:
 
 
 def needs_password(user: User, browser_token: str, signed_in: User | None) -> bool:
-    """Whether there is no telling if the account's password was chosen by this person."""
-    if user == signed_in or _own_sign_up(user, browser_token):
-        return False
-    sign_ups = links.live(user, Purpose.SIGN_UP)
-    return len(sign_ups) != 1 or not links.payload(sign_ups[0])["is_first"]
+    return user != signed_in and not _own_sign_up(user, browser_token, "")
 
 
 def verify(
     token: str, browser_token: str, signed_in: User | None, password: str, client: Client
-) -> Verified:
-    """`password` counts only where `needs_password` says so."""
-    password_hash = passwords.hash_new(password) if password else None
+) -> User:
+    """Where `needs_password` says so, give that of the sign-up, or a new one."""
+    user = links.peek(Purpose.VERIFY_EMAIL, token).user
+    own = _own_sign_up(user, browser_token, password)
+    if not own and user != signed_in:
+        own = {"password_hash": passwords.hash_new(password), "name": "", "is_first": False}
     with transaction():
-        user = links.spend(Purpose.VERIFY_EMAIL, token).user
-        own = _own_sign_up(user, browser_token)
-        organization_name = (own or _latest_sign_up(user)).get("organization_name")
-        if needs_password(user, browser_token, signed_in):
-            accounts.take_over(user, client)
-            passwords.store(user, password_hash or passwords.hash_new(password))
-            may_sign_in = True
-        elif own and not own["is_first"] and user != signed_in:
+        links.spend(Purpose.VERIFY_EMAIL, token)
+        if user == signed_in or own["is_first"]:
+            accounts.mark_verified(user, client)
+        else:
             user.name = own["name"]
             accounts.take_over(user, client)
             passwords.store(user, own["password_hash"])
-            may_sign_in = True
-        else:
-            accounts.mark_verified(user, client)
-            may_sign_in = bool(own)
-        if organization_name is not None:
-            _move_in_if_possible(user, organization_name, client)
-    return Verified(user, may_sign_in)
+        _move_in_if_possible(user, own.get("organization_name"), client)
+    return user
 
 
 def finish_by_other_link(user: User, client: Client) -> None:
     """A reset or sign-in link proves the mailbox too, but not who chose the password."""
-    organization_name = _latest_sign_up(user).get("organization_name")
+    sign_ups = links.live(user, Purpose.SIGN_UP)
+    latest = links.payload(sign_ups[-1]) if sign_ups else {}
+    user.name = latest.get("name", user.name)
     accounts.take_over(user, client)
-    if organization_name is not None:
-        _move_in_if_possible(user, organization_name, client)
+    _move_in_if_possible(user, latest.get("organization_name"), client)
 
 
 @outbox.task("signups.mail_link")
@@ -140,14 +130,13 @@ def _topic(email: str) -> str:
     return f"verify:{digest(clean_email(email))}"
 
 
-def _own_sign_up(user: User, browser_token: str) -> dict[str, Any]:
-    own = [r for r in links.live(user, Purpose.SIGN_UP) if r.token_hash == digest(browser_token)]
-    return links.payload(own[0]) if own else {}
-
-
-def _latest_sign_up(user: User) -> dict[str, Any]:
-    sign_ups = links.live(user, Purpose.SIGN_UP)
-    return links.payload(sign_ups[-1]) if sign_ups else {}
+def _own_sign_up(user: User, browser_token: str, password: str) -> dict[str, Any]:
+    rows = links.live(user, Purpose.SIGN_UP)
+    for row in rows:
+        if row.token_hash == digest(browser_token):
+            return links.payload(row)
+    recent = map(links.payload, rows[-SIGN_UPS_COMPARED:] if password else [])
+    return next((each for each in recent if hashing.matches(each["password_hash"], password)), {})
 
 
 def _move_in(user: User, organization_name: str, client: Client) -> None:
@@ -160,18 +149,22 @@ def _move_in(user: User, organization_name: str, client: Client) -> None:
             members.join(user, current_app.config["DEFAULT_ROLE"], client.ip_address)
 
 
-def _move_in_if_possible(user: User, organization_name: str, client: Client) -> None:
+def _move_in_if_possible(user: User, organization_name: str | None, client: Client) -> None:
     """A limit that has been reached since the sign-up must not cost them the account."""
-    with suppress(Refusal), db.session.begin_nested():
-        _move_in(user, organization_name, client)
+    made_already = organization_name in [seat.organization.name for seat in seats_of(user.id)]
+    if organization_name is not None and not made_already:
+        with suppress(Refusal), db.session.begin_nested():
+            _move_in(user, organization_name, client)
 
 
 def _open_single_organization() -> Organization:
     slug = current_app.config["SINGLE_ORGANIZATION"]
     organization = db.session.scalar(select(Organization).filter_by(slug=slug, deleted_at=None))
     if organization is None:
-        raise Refusal("This site has not been set up yet. Try again later.")
+        raise Refusal(NOT_SET_UP)
     with organization_scope(organization.id):
+        if members.count() == 0:  # its owner comes first
+            raise Refusal(NOT_SET_UP)
         if members.free_places() < 1:
             raise Refusal(f"{organization.name} has no room for more members.")
     return organization

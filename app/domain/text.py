@@ -37,7 +37,14 @@ def clean_email(value: str) -> str:
         address = validate_email(value, check_deliverability=False, allow_smtputf8=False)
     except EmailNotValidError as error:
         raise Refusal(str(error), "email") from None
+    if "=?" in value:  # mail software would decode it, and deliver to some other address
+        raise Refusal("An email address cannot contain =?.", "email")
     return address.normalized.lower()
+
+
+def ascii_email(email: str) -> str:
+    """The address as every mail server takes it, with bücher.de as xn--bcher-kva.de."""
+    return validate_email(email, check_deliverability=False).ascii_email or email
 
 
 def refuse_unprintable(value: str, field: str | None = None) -> None:

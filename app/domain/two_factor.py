@@ -29,10 +29,6 @@ def new_secret() -> str:
     return pyotp.random_base32()
 
 
-def is_secret(value: str) -> bool:
-    return re.fullmatch("[A-Z2-7]{32}", value) is not None
-
-
 def setup_uri(user: User, secret: str) -> str:
     return pyotp.TOTP(secret).provisioning_uri(
         name=user.email, issuer_name=current_app.config["APP_NAME"]
@@ -44,7 +40,7 @@ def enable(session: UserSession, secret: str, code: str, client: Client) -> list
     user = session.user
     if not user.email_verified_at:  # proving the mailbox would end it, and so get round it
         raise Refusal("Confirm your email address first.")
-    step = _step_of(secret, _tidy(code)) if is_secret(secret) else None
+    step = _step_of(secret, _tidy(code))
     if step is None:
         raise Refusal(WRONG_CODE, "code")
     rate_limits.before_mail("two-factor", user.email, client.ip_address)

@@ -17,5 +17,14 @@ document.addEventListener("keydown", (event) => {
   }
 });
 
+// A double click sends a form once. The second answer would replace the first, which may have held
+// something that is shown only once.
+const sentAt = new WeakMap();
+document.addEventListener("submit", (event) => {
+  if (event.target.method !== "post" || event.defaultPrevented) return;
+  if (Date.now() - sentAt.get(event.target) < 3000) event.preventDefault();
+  else sentAt.set(event.target, Date.now());
+});
+
 // After a refused form, start at the first field that needs correcting.
 document.querySelector("[aria-invalid]")?.focus();

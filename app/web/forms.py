@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from flask import Response, abort, after_this_request, request
-from wtforms import EmailField, Field, PasswordField, ValidationError
+from werkzeug.datastructures import MultiDict
+from wtforms import EmailField, Field, FileField, PasswordField, ValidationError
 
 from app.domain import passwords
 from app.domain.errors import DeadLink, Refusal, TooManyAttempts
@@ -20,6 +21,19 @@ MAX_ARGUMENT_LENGTH = 300
 
 
 class Form(FlaskForm):
+    class Meta:
+        def wrap_formdata(self, form: "Form", formdata: Any) -> Any:
+            """Text for text fields. Flask-WTF would hand them a file or any JSON value too."""
+            if formdata is None or isinstance(formdata, MultiDict):
+                return formdata
+            if request.method != "POST":
+                return None
+            posted: MultiDict[str, Any] = MultiDict(request.form)
+            for field in form:
+                if isinstance(field, FileField):
+                    posted.setlist(field.name, request.files.getlist(field.name))
+            return posted
+
     def submitted(self) -> bool:
         """True when the form was posted and every field is valid."""
         if request.method != "POST":
@@ -28,7 +42,7 @@ class Form(FlaskForm):
         typed = (f for f in self if isinstance(f.data, str) and not isinstance(f, PasswordField))
         return self.validate({field.short_name: printable for field in typed})
 
-    def text(self, name: str) -> str:
+    def text_of(self, name: str) -> str:
         """What a field holds, or "" if it was left out of the request or the form."""
         return (self[name].data if name in self else None) or ""
 

@@ -76,6 +76,6 @@ def test_a_phone_in_the_dark_can_use_every_page(browser, owner):
     press(page, "Check the list")
     expect(page.get_by_text("1 ready, 1 to be skipped")).to_be_visible()
     audit(page)
-    press(page, "Send 1 invitation")
+    page.get_by_role("button", name="Send 1 invitation").dblclick()
     expect(page.get_by_text("Sent 1 invitation")).to_be_visible()
     assert count(Invitation, name="José") == 1
