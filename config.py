@@ -81,6 +81,23 @@ def load(environ: Mapping[str, str]) -> dict[str, Any]:
     return settings | _library_settings(settings)
 
 
+def for_throwaway_data(database_url: str, folder: Path) -> dict[str, str]:
+    """The whole environment of the app in tests and `flask tenancy check`.
+
+    Nothing comes from yours, so your data and your keys to other services are safe. If you add a
+    setting that is required, give it a harmless value here.
+    """
+    return {
+        "APP_ENV": "development",
+        "BASE_URL": "http://localhost",
+        "DATABASE_URL": database_url,
+        "DATA_DIR": str(folder),
+        "OUTBOX_THREAD": "false",  # a test calls outbox.run_due() when it wants tasks to run
+        "ARGON2_TIME_COST": "1",
+        "ARGON2_MEMORY_KIB": "8",
+    }
+
+
 def _library_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     """What Flask and its extensions need to know, derived from our own settings."""
     return {

@@ -11,7 +11,7 @@ from flask_wtf import CSRFProtect
 
 import config
 from app import blueprints, commands
-from app.domain import worker
+from app.domain import references, worker
 from app.models import db, engine
 from app.tenancy import access, gate, guards
 from app.web import authentication, errors, logs, security, templating
@@ -27,6 +27,7 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
     with app.app_context():
         engine.configure(db.engine)
         guards.install(db.engine)
+    references.install()
     Migrate(app, db, str(MIGRATIONS))
     Bootstrap5(app)
 
@@ -43,6 +44,7 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
     templating.init_app(app)
     blueprints.init_app(app)
     commands.init_app(app)
+    app.extensions["create_app"] = create_app  # the tenancy check builds a second app with it
 
     access.check_routes(app)
     return app

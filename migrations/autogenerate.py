@@ -35,6 +35,9 @@ def revise(context: Any, revision: object, scripts: list[Any]) -> None:
             if not isinstance(operation, ops.CreateTableOp):
                 undo = CallIsolation("stop_isolating", operation.table_name)
                 script.downgrade_ops.ops.insert(0, undo)
+    for operation in list(script.downgrade_ops.ops):  # undoing a drop must not leave it unguarded
+        if isinstance(operation, ops.CreateTableOp) and _has_tenant_key(operation):
+            script.downgrade_ops.ops.append(CallIsolation("isolate", operation.table_name))
     if getattr(context.config.cmd_opts, "autogenerate", False) and script.upgrade_ops.is_empty():
         scripts.clear()
         logging.getLogger("alembic").info("The models and the database agree: nothing to migrate.")
@@ -56,3 +59,9 @@ def _makes_tenant_table(operation: MigrateOperation) -> bool:
         isinstance(change, ops.AddColumnOp) and change.column.name == "organization_id"
         for change in getattr(operation, "ops", [])
     )
+
+
+def _has_tenant_key(operation: ops.CreateTableOp) -> bool:
+    """For a table whose model is gone: TenantModel gives each of its tables this constraint."""
+    name = f"uq_{operation.table_name}_organization_id_id"
+    return any(getattr(part, "name", None) == name for part in operation.columns)

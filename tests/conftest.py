@@ -6,11 +6,11 @@ from contextlib import ExitStack
 import pytest
 from flask_migrate import upgrade
 
+import config
 from app import create_app
 from app.models import Base, db
 from app.tenancy import across_organizations
 from tests.support import databases
-from tests.support.settings import settings_for
 
 pytest_plugins = ["tests.support.cast", "tests.support.mail", "tests.support.skips"]
 
@@ -32,7 +32,7 @@ def shared_app(tmp_path_factory):
         if database not in apps:
             folder = tmp_path_factory.mktemp(database)
             url = cleanup.enter_context(databases.empty(database, folder))
-            apps[database] = app = create_app(settings_for(url, folder))
+            apps[database] = app = create_app(config.for_throwaway_data(url, folder))
             with app.app_context():
                 upgrade()
                 cleanup.callback(db.engine.dispose)
@@ -46,12 +46,12 @@ def shared_app(tmp_path_factory):
 def app(shared_app, database, tmp_path):
     """The app, with empty tables and storage. Changes to `app.config` end with the test."""
     app = shared_app(database)
-    config = dict(app.config)
+    before = dict(app.config)
     app.config.update(DATA_DIR=tmp_path, STORAGE_URL=(tmp_path / "files").as_uri())
     with app.app_context():
         yield app
     app.config.clear()
-    app.config.update(config)
+    app.config.update(before)
     with app.app_context(), across_organizations("emptying the test database"):
         for table in reversed(Base.metadata.sorted_tables):
             db.session.execute(table.delete())
@@ -62,4 +62,4 @@ def app(shared_app, database, tmp_path):
 def environ(database, tmp_path):
     """Settings with an empty database of their own, for a test that builds or runs an app."""
     with databases.empty(database, tmp_path) as url:
-        yield settings_for(url, tmp_path)
+        yield config.for_throwaway_data(url, tmp_path)

@@ -6,6 +6,7 @@ import sys
 import pytest
 from redis import Redis
 
+import config
 from app.domain import rate_limits
 from app.domain.errors import TooManyAttempts
 from app.models import RateCount, now
@@ -15,7 +16,6 @@ from tests.support.clone import ROOT
 from tests.support.databases import at_once, change, count
 from tests.support.journeys import ANN, Authenticator, ask_for_link, invite
 from tests.support.servers import redis_server
-from tests.support.settings import settings_for
 
 OWNER = "owner@example.com"
 
@@ -134,7 +134,9 @@ def test_another_process_shares_the_count(app, store, tmp_path):
         "from app import create_app; from app.domain.rate_limits import MAIL_BY_ADDRESS\n"
         f"with create_app().app_context(): MAIL_BY_ADDRESS.hit({ANN!r}, cost=5)"
     )
-    environ = settings_for(app.config["DATABASE_URL"].render_as_string(False), tmp_path)
+    environ = config.for_throwaway_data(
+        app.config["DATABASE_URL"].render_as_string(False), tmp_path
+    )
     environ["REDIS_URL"] = app.config["REDIS_URL"]
     subprocess.run([sys.executable, "-c", code], env=environ, cwd=ROOT, check=True)
     with pytest.raises(TooManyAttempts):

@@ -14,7 +14,9 @@ from tests.support.servers import eventually, free_port, is_listening
 
 @pytest.fixture
 def clone(tmp_path):
-    return Clone(tmp_path / "clone")
+    clone = Clone(tmp_path / "clone")
+    del clone.environ["APP_ENV"]
+    return clone
 
 
 def test_bin_dev_serves_the_demo_and_plain_flask_sees_the_same_data(clone):

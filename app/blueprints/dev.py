@@ -1,18 +1,39 @@
 """Pages for you, the developer. They exist only when APP_ENV is development."""
 
+import re
 from email import message_from_bytes, policy
 from email.message import EmailMessage
 from pathlib import Path
 
-from flask import Blueprint, abort, render_template
+from flask import Blueprint, abort, current_app, render_template, render_template_string
 from flask.typing import ResponseReturnValue
+from markupsafe import Markup
+from wtforms import BooleanField, PasswordField, StringField
 
 from app.adapters import smtp
+from app.domain.paging import Page, Timeline
 from app.tenancy import public
+from app.tenancy.permissions import BUILT_IN_ROLES
+from app.web.fields import AmountField, DayField, LineField, ParagraphsField
+from app.web.forms import Form
 
 bp = Blueprint("dev", __name__, url_prefix="/dev")
 
 MAILS_SHOWN = 50
+
+# A macro, with the comment above it; and a block of dev/examples.html.
+MACRO = re.compile(r"((?:\{#(?:(?!#\}).)*#\}\s)?\{%-? macro (\w+)\(.*?endmacro -?%\})", re.DOTALL)
+EXAMPLE = re.compile(r"\{% block (\w+) %\}\n(.*?)\n\{% endblock %\}", re.DOTALL)
+
+
+class ExampleForm(Form):
+    name = LineField("Name")
+    notes = ParagraphsField("Notes", required=False)
+    due = DayField("Due", required=False)
+    price = AmountField("Price")
+    done = BooleanField("Done")
+    password = PasswordField("Password")
+    role = StringField("Role", default="member")
 
 
 @bp.get("/mail")
@@ -32,6 +53,35 @@ def mail_as_html(number: int) -> ResponseReturnValue:
     # Mail programs know only inline styles.
     headers = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
     return html.get_content(), headers
+
+
+@bp.get("/components")
+@public
+def components() -> ResponseReturnValue:
+    templates = Path(current_app.root_path, "templates")
+    files = {
+        f"components/{path.name}": {
+            name: source for source, name in MACRO.findall(path.read_text("utf-8"))
+        }
+        for path in sorted(templates.glob("components/*.html"))
+    }
+    imports = "".join(
+        f'{{% from "{file}" import {name} %}}'
+        for file, macros in files.items()
+        for name in macros
+        if not name.startswith("_")
+    )
+    examples = dict(EXAMPLE.findall((templates / "dev/examples.html").read_text("utf-8")))
+    shown = {name: _render_example(imports + source) for name, source in examples.items()}
+    return render_template("dev/components.html", files=files, examples=examples, shown=shown)
+
+
+def _render_example(source: str) -> Markup:
+    form = ExampleForm()
+    form.price.errors = ["Enter a number."]
+    page, timeline = Page[None]([], 2, 100, 25), Timeline[None]([], "newer", "older")
+    context = {"form": form, "page": page, "timeline": timeline, "roles": BUILT_IN_ROLES.values()}
+    return Markup(render_template_string(source, **context))  # noqa: S704
 
 
 def _read(path: Path) -> EmailMessage:

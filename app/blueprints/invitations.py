@@ -19,7 +19,7 @@ from app.adapters import address_lists
 from app.domain import invitations, mail, members, roles
 from app.domain.text import clean_email, clean_name, plural
 from app.models import Invitation
-from app.tenancy import current_actor, find_or_404, organization_blueprint, requires
+from app.tenancy import checked_with, current_actor, find_or_404, organization_blueprint, requires
 from app.web.forms import Form, argument, page_number, rule
 from app.web.navigation import Panel, Step, dashboard_panel
 from app.web.security import accepts_uploads
@@ -112,6 +112,7 @@ def revoke(invitation_id: UUID) -> ResponseReturnValue:
 @bp.route("/bulk", methods=["GET", "POST"])
 @requires("members:invite")
 @accepts_uploads(MAX_REQUEST_MB)
+@checked_with(addresses="ann@example.com", role="viewer")
 def bulk() -> ResponseReturnValue:
     form = ListForm()
     if form.submitted():
@@ -131,6 +132,7 @@ def bulk() -> ResponseReturnValue:
 
 @bp.post("/bulk/confirm")
 @requires("members:invite")
+@checked_with(addresses="ann@example.com,,viewer")
 def confirm_bulk() -> ResponseReturnValue:
     entries, _ = invitations.read_list(CheckedListForm().text_of("addresses"), None, "")
     outcomes = invitations.invite_all(current_actor(), entries)

@@ -9,6 +9,7 @@ from wtforms import StringField
 from app.domain import members, roles
 from app.tenancy import (
     any_member,
+    checked_with,
     current_actor,
     current_organization,
     organization_blueprint,
@@ -46,6 +47,7 @@ def show(user_id: UUID) -> ResponseReturnValue:
 
 @bp.post("/<uuid:user_id>/role")
 @requires("members:assign")
+@checked_with(role="viewer")
 def change_role(user_id: UUID) -> ResponseReturnValue:
     form = RoleForm()
     if form.submitted():

@@ -7,7 +7,13 @@ from wtforms.validators import InputRequired
 
 from app.domain import members, organizations
 from app.domain.text import clean_name
-from app.tenancy import current_actor, current_organization, organization_blueprint, requires
+from app.tenancy import (
+    checked_with,
+    current_actor,
+    current_organization,
+    organization_blueprint,
+    requires,
+)
 from app.web.authentication import recently_authenticated
 from app.web.forms import Form, rule
 from app.web.navigation import add_section
@@ -46,6 +52,7 @@ def update() -> ResponseReturnValue:
 @bp.route("/two-factor", methods=["GET", "POST"])
 @requires("org:manage")
 @recently_authenticated
+@checked_with(required="yes")
 def two_factor() -> ResponseReturnValue:
     form = Form()
     if form.submitted():

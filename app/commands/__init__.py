@@ -2,10 +2,9 @@
 
 from flask import Flask
 
-from app.commands import demo, orgs, worker
+from app.commands import demo, generate, orgs, tenancy, worker
 
 
 def init_app(app: Flask) -> None:
-    app.cli.add_command(demo.command)
-    app.cli.add_command(orgs.group)
-    app.cli.add_command(worker.command)
+    for command in (demo.command, generate.group, orgs.group, tenancy.group, worker.command):
+        app.cli.add_command(command)

@@ -8,7 +8,7 @@ from app.domain.history import Client, Event
 from app.domain.links import Purpose
 from app.domain.operations import lock, transaction
 from app.domain.text import clean_email, clean_name
-from app.models import Credentials, Organization, User, db, now
+from app.models import Credentials, Membership, Organization, User, db, now
 from app.models.engine import upsert
 from app.tenancy import Actor, across_organizations, organization_scope, seats_of
 
@@ -96,5 +96,8 @@ def delete(user: User, client: Client) -> None:
             with organization_scope(organization.id):
                 members.leave(Actor.member(user, role, client.ip_address))
         mail.send("account_deleted", user.email)
-        with across_organizations("the cascade reaches rows in organizations that they have left"):
+        with across_organizations("they may have rows in organizations that are closed or left"):
+            for membership in db.session.scalars(select(Membership).filter_by(user_id=user.id)):
+                db.session.delete(membership)  # unlike the cascade, this clears what refers to it
+            db.session.flush()
             db.session.delete(user)

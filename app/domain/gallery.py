@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from pathlib import PureWindowsPath
-from typing import IO, Literal
+from typing import IO, Literal, get_args
 from uuid import UUID, uuid4
 
 from sqlalchemy import func, select
 
 from app.adapters import images
-from app.domain import audit, files
+from app.domain import audit, files, samples
 from app.domain.errors import Refusal
 from app.domain.operations import lock, transaction
 from app.domain.paging import Timeline, timeline_of
@@ -102,6 +102,14 @@ def delete(actor: Actor, image: Image) -> None:
 def require_change(actor: Actor, image: Image) -> None:
     if not may_change(actor, image):
         actor.require(_permission_to_change(actor, image))
+
+
+@samples.adjust(Image)
+def _with_files(values: samples.Values, source: samples.Samples) -> None:
+    """Marked files for a made-up image, so that the tenancy check can ask for them."""
+    values["format"] = "png"
+    for variant in get_args(Variant):
+        files.save(f"{_folder(values['id'])}/{variant}", source.text().encode())
 
 
 def _permission_to_change(actor: Actor, image: Image) -> str:

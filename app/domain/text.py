@@ -59,3 +59,8 @@ def fit(value: str, limit: int) -> str:
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def humanize(name: str) -> str:
+    """As "In progress" for in_progress."""
+    return (name[:1].upper() + name[1:]).replace("_", " ")

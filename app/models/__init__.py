@@ -1,4 +1,7 @@
-"""The tables. Import each new model here, so that migrations and the guards know of it."""
+"""The tables."""
+
+import importlib
+import pkgutil
 
 from app.models.accounts import (
     AccountEvent,
@@ -56,3 +59,7 @@ __all__ = [
     "now",
     "tenant_reference",
 ]
+
+# Migrations and the guards then know of every model in this package, whether or not it is above.
+for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
+    importlib.import_module(_module.name)

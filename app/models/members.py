@@ -19,6 +19,9 @@ class Membership(TenantModel):
 
     user: Mapped[User] = relationship(lazy="joined", innerjoin=True)
 
+    def __str__(self) -> str:
+        return self.user.display_name
+
 
 class CustomRole(TenantModel):
     """Memberships and invitations hold a role by its name, be it built in or one of these."""

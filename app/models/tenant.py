@@ -46,14 +46,25 @@ class TenantModel(Model):
             sort_order=-2,
         )
 
+    def __str__(self) -> str:
+        """What pages, select fields and the audit log call this row."""
+        name = getattr(self, "name", None) or getattr(self, "title", None)
+        return str(name or f"{type(self).__name__} {str(self.id)[:6]}")
 
-def tenant_reference(column: str, table: str, ondelete: str | None = None) -> ForeignKeyConstraint:
+
+def tenant_reference(
+    column: str, table: str, ondelete: Literal["CASCADE"] | None = None
+) -> ForeignKeyConstraint:
     """A foreign key to another tenant table that cannot point into another organization.
 
-    Put it in `__table_args__`, and give the relationship `foreign_keys=` that one column.
+    Put it in `__table_args__`, and give the relationship `foreign_keys=` that one column. Unless it
+    cascades, deleting its target clears the column, or is refused if the column is required.
     """
     return ForeignKeyConstraint(
-        ["organization_id", column], [f"{table}.organization_id", f"{table}.id"], ondelete=ondelete
+        ["organization_id", column],
+        [f"{table}.organization_id", f"{table}.id"],
+        ondelete=ondelete,
+        info={"column": column},
     )
 
 

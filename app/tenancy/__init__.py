@@ -11,6 +11,7 @@ from app.tenancy.access import (
 )
 from app.tenancy.actors import Actor, NotAMember, PermissionDenied, seats_of
 from app.tenancy.gate import current_actor, current_organization, current_seats
+from app.tenancy.hints import checked_with, unchecked
 from app.tenancy.scope import across_organizations, find_or_404, organization_scope
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "PermissionDenied",
     "across_organizations",
     "any_member",
+    "checked_with",
     "current_actor",
     "current_organization",
     "current_organization_id",
@@ -32,4 +34,5 @@ __all__ = [
     "seats_of",
     "serves_file",
     "signed_in",
+    "unchecked",
 ]

@@ -51,7 +51,7 @@ def _built_in(name: str, description: str) -> Role:
 BUILT_IN_ROLES = {
     OWNER: _built_in(OWNER, "Can do everything, including deleting the organization."),
     ADMIN: _built_in(ADMIN, "Manages the members and everyone's work."),
-    MEMBER: _built_in(MEMBER, "Adds and manages their own work."),
+    MEMBER: _built_in(MEMBER, "Adds and edits work."),
     VIEWER: _built_in(VIEWER, "Reads, and changes nothing."),
 }
 

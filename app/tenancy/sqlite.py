@@ -63,8 +63,8 @@ def _scope_as_stored() -> str:
 
 
 def _install_guards(connection: sqlite3.Connection, record: ConnectionPoolEntry, _: object) -> None:
-    """Guard the tables that exist now: a migration may have run since the connection was made."""
-    version = connection.execute("PRAGMA main.schema_version").fetchone()
+    """Guard the tables that exist now: a migration or an import may have added one."""
+    version = connection.execute("PRAGMA main.schema_version").fetchone(), len(tenant_tables)
     if record.info.get("guarded_version") == version:
         return
     old = "SELECT type, name FROM sqlite_temp_master WHERE type IN ('trigger', 'view')"

@@ -2,6 +2,8 @@
 
 import re
 import zlib
+from datetime import date, datetime
+from decimal import Decimal
 from functools import cache
 from pathlib import Path
 from urllib.parse import urlencode
@@ -10,7 +12,7 @@ from flask import Flask, current_app, request
 from markupsafe import Markup
 
 from app.domain import audit, history
-from app.domain.text import plural
+from app.domain.text import humanize, plural
 from app.tenancy import current_actor, current_seats
 from app.tenancy.permissions import role_label
 from app.web import navigation, times
@@ -43,9 +45,11 @@ def init_app(app: Flask) -> None:
         avatar=avatar,
         day=times.day,
         device=device,
+        display=display,
         duration=times.duration,
         file_size=file_size,
         history_sentence=history.sentence,
+        humanize=humanize,
         moment=times.moment,
         plural=plural,
         role_label=role_label,
@@ -83,6 +87,22 @@ def avatar(name: str, style: str = "") -> Markup:
     colour = zlib.crc32(name.encode()) % AVATAR_COLOURS
     markup = Markup('<span class="avatar avatar-{} {}" aria-hidden="true">{}</span>')
     return markup.format(colour, style, initials.upper() or name[:1])
+
+
+def display(value: object) -> str:
+    """Any column's value, as people read it."""
+    match value:
+        case None:
+            return "—"
+        case bool():
+            return "Yes" if value else "No"
+        case datetime():
+            return times.moment(value)
+        case date():
+            return times.day(value)
+        case Decimal():
+            return f"{value:,}"
+    return str(value)
 
 
 def file_size(size: int) -> str:

@@ -1,6 +1,6 @@
 """Times as people read them, in the reader's own zone."""
 
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import cache
 from urllib.parse import unquote
 from zoneinfo import ZoneInfo, available_timezones
@@ -15,8 +15,8 @@ from app.models import now
 UNITS = (("day", 24 * 60), ("hour", 60), ("minute", 1))
 
 
-def day(when: datetime) -> Markup:
-    local = when.astimezone(reader_zone())
+def day(when: date) -> Markup:
+    local = when.astimezone(reader_zone()) if isinstance(when, datetime) else when
     return _time(local, f"{local.day} {local:%b %Y}")
 
 
@@ -57,5 +57,6 @@ def time_zones() -> frozenset[str]:
     return frozenset(available_timezones() - {"Factory", "localtime"})
 
 
-def _time(when: datetime, text: str) -> Markup:
-    return Markup('<time datetime="{}">{}</time>').format(when.isoformat(timespec="seconds"), text)
+def _time(when: date, text: str) -> Markup:
+    exact = when.isoformat(timespec="seconds") if isinstance(when, datetime) else when
+    return Markup('<time datetime="{}">{}</time>').format(exact, text)

@@ -8,6 +8,7 @@ import pytest
 from app.adapters import hashing
 from app.domain import accounts, organizations
 from app.domain.operations import transaction
+from app.domain.samples import Samples
 from app.models import Membership, db
 from app.tenancy import Actor, organization_scope, seats_of
 from tests.support.client import PASSWORD, Client
@@ -33,6 +34,13 @@ def actor(user, organization):
     """The user as domain functions take them."""
     (role,) = (seat.role for seat in seats_of(user.id) if seat.organization.id == organization.id)
     return Actor.member(user, role)
+
+
+def sample(model, organization):
+    """A new row of any tenant model, with made-up values and whatever it refers to."""
+    with transaction(), organization_scope(organization.id):
+        values = Samples(organization.id, account("owner").id).row(model.__table__)
+        return db.session.get(model, values["id"])
 
 
 def signed_in(app, user):

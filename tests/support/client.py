@@ -73,6 +73,10 @@ class Page:
     def value(self, field):
         return _values(self.soup)[field]
 
+    def fact(self, label):
+        """What a list of terms and descriptions gives for this label."""
+        return _words(self._labelled("dt", label)[0].find_next_sibling("dd"))
+
     def offers(self, label):
         """Whether there is a link or a button with this label."""
         return bool(self._labelled("a, button", label))

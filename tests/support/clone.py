@@ -8,7 +8,16 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent.parent
-PRIVATE = (".git", ".venv", ".env", ".flaskenv", "instance", ".hypothesis", ".*_cache", "*.pyc")
+PRIVATE = (
+    ".git",
+    ".venv",
+    ".env",
+    ".flaskenv",
+    "instance",
+    ".hypothesis",
+    ".*_cache",
+    "__pycache__",
+)
 
 
 class Clone:
@@ -19,13 +28,18 @@ class Clone:
         (self.root / ".venv").symlink_to(ROOT / ".venv")
         # None of your settings: they could point at your data.
         path = f"{ROOT / '.venv/bin'}{os.pathsep}{os.environ['PATH']}"
-        self.environ = {"PATH": path, "PYTHONUNBUFFERED": "1"}
+        self.environ = {"PATH": path, "PYTHONUNBUFFERED": "1", "APP_ENV": "development"}
 
     def start(self, *command, **environ):
         return subprocess.Popen(
             command, cwd=self.root, env=self.environ | environ, text=True,
             stdout=subprocess.PIPE, stderr=subprocess.STDOUT, start_new_session=True,
         )  # fmt: skip
+
+    def files(self):
+        """Every file's content, to show that none has changed."""
+        paths = (path for path in self.root.rglob("*") if path.is_file())
+        return {p: p.read_bytes() for p in paths if not any("cache" in part for part in p.parts)}
 
     def run(self, *command, status=0, **environ):
         """Run a command to its end, check its exit status, and return what it printed."""

@@ -1,15 +1,15 @@
 """Empty databases, and threads that race in them."""
 
 import os
-import secrets
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
 from flask import current_app
-from sqlalchemy import NullPool, create_engine, event, func, make_url, select
+from sqlalchemy import event, func, make_url, select
 
+from app.commands.tenancy.sandbox import throwaway_schema
 from app.models import Base, db
 from app.tenancy import across_organizations
 
@@ -22,16 +22,8 @@ def empty(database, folder):
         return
     if not os.environ.get("TEST_DATABASE_URL"):
         pytest.skip("needs PostgreSQL")
-    url, schema = make_url(os.environ["TEST_DATABASE_URL"]), f"test_{secrets.token_hex(6)}"
-    engine = create_engine(url.set(drivername="postgresql+psycopg"), poolclass=NullPool)
-    with engine.begin() as connection:
-        connection.exec_driver_sql(f"CREATE SCHEMA {schema}")
-    try:
-        url = url.update_query_dict({"options": f"-csearch_path={schema}"})
-        yield url.render_as_string(hide_password=False)
-    finally:
-        with engine.begin() as connection:
-            connection.exec_driver_sql(f"DROP SCHEMA {schema} CASCADE")
+    with throwaway_schema(make_url(os.environ["TEST_DATABASE_URL"])) as url:
+        yield url
 
 
 def rows(model, **where):

@@ -1,13 +1,29 @@
 """Says what was left out of a run. In CI, leaving anything out is a failure."""
 
 import os
+import re
 
 import pytest
+
+from tests.support.clone import ROOT
 
 
 def pytest_configure(config):
     if os.environ.get("CI") and not os.environ.get("TEST_DATABASE_URL"):
         raise pytest.UsageError("CI needs PostgreSQL: python3 bin/with-postgres python3 bin/test")
+
+
+def pytest_ignore_collect(collection_path):
+    """tests/kit builds products from the kit, which is slow, and moot once it has become one."""
+    if collection_path == ROOT / "tests/kit":
+        return not (os.environ.get("CI") and _is_still_the_kit()) or None
+    return None
+
+
+def _is_still_the_kit():
+    """The kit numbers its migrations; yours get random names."""
+    migrations = (path.read_text() for path in ROOT.glob("migrations/versions/*.py"))
+    return all(re.search(r'^revision = "\d{4}"', text, re.MULTILINE) for text in migrations)
 
 
 @pytest.hookimpl(wrapper=True)

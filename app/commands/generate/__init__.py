@@ -1,0 +1,44 @@
+"""`flask generate`: writes a feature as plain code, which is yours from then on."""
+
+from importlib.util import find_spec
+
+import click
+from flask.cli import AppGroup
+
+from app.commands.generate import changes, resource
+from app.commands.generate.spec import CannotGenerate, parse
+
+group = AppGroup("generate", help="Write the code for a new feature.")
+
+
+@group.command("resource")
+@click.argument("name")
+@click.argument("fields", nargs=-1, required=True)
+@click.option("--plural", help="The plural of NAME, if the one that is guessed is wrong.")
+@click.option("--dry-run", is_flag=True, help="Show the changes and make none.")
+def generate_resource(
+    name: str, fields: tuple[str, ...], plural: str | None, dry_run: bool
+) -> None:
+    """Write a model with its migration, pages, permissions, audit events and tests.
+
+    \b
+    flask generate resource Project name:string 'due:date?' done:bool
+    flask generate resource Task title:string 'status:choice(todo,done)' 'project:ref(Project)'
+
+    The types are string, text, int, decimal, bool, date, datetime, choice(a,b) and ref(Model).
+    A ? makes the field optional. The quotes keep ? and ( ) from your shell.
+    """
+    if not all(map(find_spec, ("inflect", "ruff"))):
+        raise click.ClickException("Install its tools first: pip install -r requirements/tools.txt")
+    try:
+        spec = parse(name, fields, plural)
+        planned = resource.plan(spec)
+        if dry_run:
+            click.echo(f"{changes.diff(planned)}\nNothing has been changed.")
+            return
+        changes.apply(planned)
+    except CannotGenerate as error:
+        raise click.ClickException(f"{error} No file has been changed.") from None
+    for change in planned:
+        click.echo(f"  {'created' if change.old is None else 'changed'}  {change.path}")
+    click.echo(f"\nNow run `flask db upgrade`, and find {spec.title} in the sidebar.")

@@ -1,0 +1,46 @@
+"""What the check has found, and how it is printed."""
+
+from collections import Counter
+from enum import StrEnum
+from textwrap import fill
+from typing import Literal, NamedTuple
+
+import click
+
+
+class Verdict(StrEnum):
+    PASSED = "passed"
+    FAILED = "failed"
+    NOT_CHECKED = "not checked"
+    EXEMPT = "exempt"
+
+
+class Result(NamedTuple):
+    kind: Literal["Tables", "Routes"]
+    subject: str
+    verdict: Verdict
+    problem: str = ""
+    fix: str = ""
+
+
+COLOURS = {Verdict.PASSED: "green", Verdict.FAILED: "red"}
+
+
+def show(results: list[Result], database: str, verbose: bool) -> None:
+    for result in results:
+        if verbose or result.verdict != Verdict.PASSED:
+            verdict = click.style(result.verdict.upper(), COLOURS.get(result.verdict, "yellow"))
+            click.echo(f"{verdict}  {result.subject}")
+            for line in filter(None, [result.problem, result.fix and f"Fix: {result.fix}"]):
+                click.echo(fill(line, 100, initial_indent="    ", subsequent_indent="    "))
+
+    subjects = {(result.kind, result.subject, result.verdict) for result in results}
+    counts = Counter((kind, verdict) for kind, _, verdict in subjects)
+    click.echo(f"\n{database:<12}" + "".join(f"{verdict:>13}" for verdict in Verdict))
+    for kind in ("Tables", "Routes"):
+        click.echo(f"{kind:<12}" + "".join(f"{counts[kind, verdict]:>13}" for verdict in Verdict))
+
+
+def first_line(error: BaseException) -> str:
+    cause = getattr(error, "orig", None) or error  # the database's own words, without the SQL
+    return f"{type(cause).__name__}: {cause}".splitlines()[0][:200].rstrip(".")

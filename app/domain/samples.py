@@ -1,0 +1,109 @@
+"""Made-up rows for any table, worked out from its columns: for tests and `flask tenancy check`."""
+
+import itertools
+from collections.abc import Callable
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from typing import Any
+from uuid import UUID, uuid4
+
+from sqlalchemy import JSON, Column, Enum, Table, TypeDecorator, insert
+
+from app.models import Base, CustomRole, Invitation, Membership, User, db, now
+from app.tenancy.permissions import MEMBER
+
+Values = dict[str, Any]
+Adjuster = Callable[[Values, "Samples"], None]
+
+_ADJUSTERS: dict[object, Adjuster] = {}
+_serial = itertools.count()
+
+
+def adjust(model: type[Base]) -> Callable[[Adjuster], Adjuster]:
+    """Correct a model's sample before it is inserted, where the column types are not enough."""
+
+    def register(adjuster: Adjuster) -> Adjuster:
+        _ADJUSTERS[model.__table__] = adjuster
+        return adjuster
+
+    return register
+
+
+class Samples:
+    """One row of each table, for the organization in scope. Every text starts with the marker."""
+
+    def __init__(self, organization_id: UUID, user_id: UUID, marker: str = "sample") -> None:
+        self.marker = marker
+        self.rows: dict[str, Values] = {
+            "organizations": {"id": organization_id},
+            "users": {"id": user_id},
+        }
+        self._begun: set[Table] = set()
+
+    def row(self, table: Table) -> Values:
+        """Inserted on first use, after the rows that it refers to."""
+        if table.name not in self.rows:
+            self._begun.add(table)
+            try:
+                self.rows[table.name] = self.insert(table)
+            finally:
+                self._begun.remove(table)
+        return self.rows[table.name]
+
+    def insert(self, table: Table) -> Values:
+        values: Values = {}
+        for reference in table.foreign_key_constraints:
+            if reference.referred_table not in self._begun:  # a circle is left open
+                target = self.row(reference.referred_table)
+                values |= {key.parent.name: target[key.column.name] for key in reference.elements}
+        for column in table.columns:
+            if not column.foreign_keys and (value := self._value(column)) is not None:
+                values[column.name] = value
+        if table in _ADJUSTERS:
+            _ADJUSTERS[table](values, self)
+        with db.session.begin_nested():
+            inserted = db.session.execute(insert(table).values(values).returning(*table.columns))
+            return dict(inserted.mappings().one())
+
+    def text(self) -> str:
+        """No two are alike, and none is the start of another."""
+        return f"{self.marker}{next(_serial) % 10_000:04}"
+
+    def _value(self, column: Column[Any]) -> object:
+        """None leaves the column to its default. An optional `deleted_at` had better stay empty."""
+        kind = column.type.impl_instance if isinstance(column.type, TypeDecorator) else column.type
+        if column.primary_key and kind.python_type is UUID:
+            return uuid4()
+        has_default = column.server_default or getattr(column.default, "arg", "") != ""
+        if has_default or column is column.table.autoincrement_column:
+            return None
+        if isinstance(kind, Enum):
+            return next(iter(kind.enum_class or kind.enums))
+        if isinstance(kind, JSON):
+            return {"sample": self.text()}
+        if kind.python_type is str:
+            text = f"{self.text()}@example.com" if "email" in column.name else self.text()
+            return text[-(getattr(kind, "length", None) or 0) :]
+        soon = now() + timedelta(days=1)
+        by_type: dict[type, object] = {
+            bool: False, int: 1, float: 1.0, Decimal: Decimal(1), UUID: uuid4(), list: [],
+            datetime: soon, date: soon.date(), time: time(12), timedelta: timedelta(hours=1),
+            bytes: self.text().encode(),
+        }  # fmt: skip
+        return None if column.nullable else by_type.get(kind.python_type)
+
+
+@adjust(Membership)
+def _another_member(values: Values, samples: Samples) -> None:
+    user = samples.insert(Base.metadata.tables[User.__tablename__])
+    values.update(user_id=user["id"], role=MEMBER)
+
+
+@adjust(Invitation)
+def _invited_as_member(values: Values, samples: Samples) -> None:
+    values["role"] = MEMBER
+
+
+@adjust(CustomRole)
+def _no_permissions(values: Values, samples: Samples) -> None:
+    values["permissions"] = []

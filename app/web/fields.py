@@ -1,0 +1,180 @@
+"""Form fields for the common kinds of column. Each takes only what both databases can store.
+
+A field is required unless it has `required=False`; left empty, it then holds None.
+"""
+
+import re
+from collections.abc import Callable, Mapping
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from typing import Any
+from uuid import UUID
+
+from sqlalchemy import select
+from sqlalchemy.orm import InstrumentedAttribute
+from wtforms import Field, SelectChoice, SelectField, widgets
+from wtforms.validators import InputRequired
+
+from app.domain.text import humanize
+from app.models import TenantModel, db
+from app.web.times import reader_zone
+
+
+class _TypedField(Field):
+    widget: Any = widgets.TextInput()
+
+    def __init__(self, label: str, *args: Any, required: bool = True, **kwargs: Any) -> None:
+        super().__init__(label, *args, **kwargs)
+        self.flags.required = required
+
+    def parse(self, text: str) -> object:
+        """The value, or a ValueError that says what to enter."""
+        raise NotImplementedError
+
+    def format(self, value: Any) -> str:
+        return str(value)
+
+    def process_formdata(self, valuelist: list[str]) -> None:
+        self.data = None
+        if text := "".join(valuelist[:1]).strip():
+            self.data = self.parse(text)
+        elif self.flags.required:
+            raise ValueError("Fill this in.")
+
+    def _value(self) -> str:
+        if self.raw_data:
+            return str(self.raw_data[0])
+        return "" if self.data is None else self.format(self.data)
+
+
+class LineField(_TypedField):
+    """For a String(limit)."""
+
+    def __init__(self, label: str, *args: Any, limit: int = 200, **kwargs: Any) -> None:
+        super().__init__(label, *args, **kwargs)
+        self.limit = limit
+
+    def parse(self, text: str) -> str:
+        return self._within_limit(" ".join(text.split()))
+
+    def _within_limit(self, text: str) -> str:
+        if len(text) > self.limit:
+            raise ValueError(f"Use at most {self.limit:,} characters; this has {len(text):,}.")
+        return text
+
+
+class ParagraphsField(LineField):
+    """For a Text."""
+
+    widget: Any = widgets.TextArea()
+
+    def __init__(self, label: str, *args: Any, limit: int = 20_000, **kwargs: Any) -> None:
+        super().__init__(label, *args, limit=limit, **kwargs)
+
+    def parse(self, text: str) -> str:
+        return self._within_limit(text.replace("\r\n", "\n"))
+
+
+class WholeNumberField(_TypedField):
+    """For an Integer, which has 32 bits on PostgreSQL."""
+
+    widget = widgets.NumberInput()
+
+    def parse(self, text: str) -> int:
+        if not re.fullmatch(r"[-+]?\d{1,10}", text) or abs(int(text)) >= 2**31:
+            raise ValueError(f"Enter a whole number, up to {2**31 - 1:,} either side of zero.")
+        return int(text)
+
+
+class AmountField(_TypedField):
+    """For a Numeric(14, 2). SQLite keeps it as a float, which is exact to 15 digits."""
+
+    widget = widgets.NumberInput(step="0.01")
+
+    def parse(self, text: str) -> Decimal:
+        if not re.fullmatch(r"[-+]?(\d{1,12}(\.\d{0,2})?|\.\d{1,2})", text):
+            raise ValueError("Enter a number with up to 12 digits and 2 decimals, as in 1250.50.")
+        return Decimal(text)
+
+
+class DayField(_TypedField):
+    """For a date."""
+
+    widget = widgets.DateInput()
+
+    def parse(self, text: str) -> date:
+        return _read_time(text, r"\d{4}-\d\d-\d\d", "a date, as in 2030-01-31").date()
+
+
+class MomentField(_TypedField):
+    """For a datetime. People enter it in their own zone, to the minute."""
+
+    widget = widgets.DateTimeLocalInput()
+
+    def __init__(self, label: str, *args: Any, **kwargs: Any) -> None:
+        kwargs.setdefault("description", f"In {reader_zone()}.".replace("_", " "))
+        super().__init__(label, *args, **kwargs)
+
+    def parse(self, text: str) -> object:
+        if self.object_data and text == self.format(self.object_data):
+            return (
+                self.object_data
+            )  # untouched, so it keeps its seconds and its side of a DST change
+        pattern = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?"
+        typed = _read_time(text, pattern, "a date and time, as in 2030-01-31 09:30")
+        moment = typed.replace(tzinfo=reader_zone()).astimezone(UTC)
+        if moment.astimezone(reader_zone()).replace(tzinfo=None) != typed:
+            raise ValueError("The clocks skip this time on that day. Enter another.")
+        return moment
+
+    def format(self, value: datetime) -> str:
+        return f"{value.astimezone(reader_zone()):%Y-%m-%dT%H:%M}"
+
+
+class _OneOfField(SelectField):
+    def __init__(
+        self,
+        label: str,
+        options: Mapping[str, str],
+        kind: Callable[[str], object],
+        *,
+        required: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        needed = [InputRequired("Choose one." if options else "There is none to choose yet.")]
+        blank = SelectChoice("", "Choose…" if required else "None")
+        super().__init__(
+            label,
+            [*(needed if required else []), *kwargs.pop("validators", [])],
+            coerce=lambda value: kind(str(value)) if value else None,
+            choices=[blank, *(SelectChoice(*option) for option in options.items())],
+            invalid_value_message="Choose one from the list.",
+            invalid_choice_message="Choose one from the list.",
+            **kwargs,
+        )
+
+
+class ChoiceField(_OneOfField):
+    """For a `Mapped[Literal[...]]` column, whose values it offers."""
+
+    def __init__(self, label: str, column: InstrumentedAttribute[Any], **kwargs: Any) -> None:
+        values = vars(column.type)["enums"]
+        super().__init__(label, {value: humanize(value) for value in values}, str, **kwargs)
+
+
+class ReferenceField(_OneOfField):
+    """For a `tenant_reference`. It offers, and takes, the organization's own rows alone."""
+
+    def __init__(self, label: str, model: type[TenantModel], **kwargs: Any) -> None:
+        rows = sorted(db.session.scalars(select(model)), key=lambda row: str(row).casefold())
+        super().__init__(label, {str(row.id): str(row) for row in rows}, UUID, **kwargs)
+
+
+def _read_time(text: str, pattern: str, example: str) -> datetime:
+    try:
+        typed = datetime.fromisoformat(text if re.fullmatch(pattern, text) else "")
+    except ValueError:
+        raise ValueError(f"Enter {example}.") from None
+    if not 1000 <= typed.year <= 9000:
+        raise ValueError("Enter a year from 1000 to 9000.")
+    return typed

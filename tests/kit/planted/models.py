@@ -1,0 +1,65 @@
+"""Models that leak, and two that do not. They are copied into a copy of the project."""
+
+from uuid import UUID
+
+from sqlalchemy import CheckConstraint, ForeignKey, Index, String, func
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.models.base import Model
+from app.models.tenant import TenantModel, globally_unique, tenant_reference
+
+
+class Note(TenantModel):
+    __tablename__ = "notes"
+    __table_args__ = (globally_unique("token"),)
+    title: Mapped[str] = mapped_column(String(100))
+    token: Mapped[str | None] = mapped_column(String(64))
+    reader_id: Mapped[UUID | None] = mapped_column(ForeignKey("users.id", ondelete="SET NULL"))
+
+
+class Score(TenantModel):
+    __tablename__ = "scores"
+    __table_args__ = (tenant_reference("note_id", "notes"),)
+    note_id: Mapped[UUID]
+
+
+class Invoice(Model):
+    __tablename__ = "invoices"
+    customer: Mapped[str]
+
+
+class Comment(TenantModel):
+    __tablename__ = "comments"
+    note_id: Mapped[UUID] = mapped_column(ForeignKey("notes.id", ondelete="CASCADE"))
+
+
+class Coupon(TenantModel):
+    __tablename__ = "coupons"
+    code: Mapped[str] = mapped_column(unique=True)
+
+
+class Handle(TenantModel):
+    __tablename__ = "handles"
+    name: Mapped[str]
+
+
+Index("ix_handles_name", func.lower(Handle.name), unique=True)
+
+
+class Orphan(TenantModel):
+    __tablename__ = "orphans"
+    organization_id: Mapped[UUID | None] = mapped_column(ForeignKey("organizations.id"))
+
+
+class Picky(TenantModel):
+    __tablename__ = "picky"
+    __table_args__ = (CheckConstraint("size = 42", name="size"),)
+    size: Mapped[int]
+
+
+class Unforced(TenantModel):
+    __tablename__ = "unforced"
+
+
+class Porous(TenantModel):
+    __tablename__ = "porous"

@@ -1,0 +1,188 @@
+"""Views that leak, views that cannot be checked, and views that are sound."""
+
+from uuid import UUID
+
+from flask import Blueprint, abort, flash, redirect, render_template, request, url_for
+from sqlalchemy import delete, select
+from wtforms import SelectChoice, SelectField
+
+from app.adapters import storage
+from app.domain.operations import transaction
+from app.models import Membership, Organization, User, db
+from app.models.planted import Note, Score
+from app.tenancy import (
+    across_organizations,
+    any_member,
+    checked_with,
+    find_or_404,
+    organization_blueprint,
+    organization_scope,
+    signed_in,
+    unchecked,
+)
+from app.web.fields import DayField, LineField
+from app.web.forms import Form
+
+bp = organization_blueprint("notes", __name__, "/notes")
+outside = Blueprint("outside", __name__)
+cache = {}
+
+
+def titles():
+    return [note.title for note in db.session.scalars(select(Note))]
+
+
+def any_note(note_id):
+    with across_organizations("a mistake"):
+        return db.session.scalar(select(Note.title).filter_by(id=note_id)) or abort(404)
+
+
+class NoteForm(Form):
+    title = LineField("Title")
+    day = DayField("Day")
+
+
+@bp.get("/sound/<uuid:key>")
+@any_member
+def sound(key):
+    return find_or_404(Note, key).title
+
+
+@bp.put("/sound-json/<uuid:note_id>")
+@any_member
+@checked_with(title="New")
+def sound_json(note_id):
+    with transaction():
+        find_or_404(Note, note_id).title = request.json["title"]
+    return {}
+
+
+@bp.get("/list")
+@any_member
+def crossing_list():
+    with across_organizations("a mistake"):
+        return titles()
+
+
+@bp.get("/show/<uuid:note_id>")
+@any_member
+def crossing_show(note_id):
+    return any_note(note_id)
+
+
+@bp.get("/named/<title>")
+@any_member
+def crossing_name(title):
+    with across_organizations("a mistake"):
+        return str(db.session.scalar(select(Note.token).filter_by(title=title)) or abort(404))
+
+
+@bp.get("/ids")
+@any_member
+def crossing_ids():
+    with across_organizations("a mistake"):
+        return db.session.scalars(select(Score.id)).all()
+
+
+@bp.delete("/delete/<uuid:score_id>")
+@any_member
+def crossing_delete(score_id):
+    with across_organizations("a mistake"), transaction():
+        db.session.execute(delete(Score).filter_by(id=score_id))
+    return "", 204
+
+
+@bp.route("/edit/<uuid:note_id>", methods=["GET", "POST"])
+@any_member
+def crossing_edit(note_id):
+    form = NoteForm()
+    if not form.submitted():
+        find_or_404(Note, note_id)
+        return render_template("home/index.html", form=form)
+    with across_organizations("a mistake"), transaction():
+        find_or_404(Note, note_id).title = form.title.data
+    return redirect(url_for("dashboard.index"))
+
+
+@bp.route("/assign/<uuid:note_id>", methods=["GET", "POST"])
+@any_member
+def unchecked_choice(note_id):
+    class AssignForm(Form):
+        reader = SelectField(validate_choice=False, coerce=UUID)
+
+    note, form = find_or_404(Note, note_id), AssignForm()
+    form.reader.choices = [
+        SelectChoice(str(m.user_id)) for m in db.session.scalars(select(Membership))
+    ]
+    if form.submitted():
+        with transaction():
+            note.reader_id = form.reader.data
+    return render_template("home/index.html", form=form)
+
+
+@bp.get("/flash/<uuid:note_id>")
+@any_member
+def after_redirect(note_id):
+    flash(any_note(note_id), "success")
+    return redirect(url_for("dashboard.index"))
+
+
+@bp.get("/users")
+@any_member
+def global_table():
+    return [user.email for user in db.session.scalars(select(User))]
+
+
+@bp.get("/trusting")
+@any_member
+def trusted_argument():
+    with organization_scope(UUID(request.args["organization_id"])):
+        return titles()
+
+
+@bp.get("/cached")
+@any_member
+def shared_cache():
+    return cache.setdefault("titles", titles())
+
+
+@bp.post("/wipe")
+@any_member
+def raw_storage():
+    for organization_id in db.session.scalars(select(Organization.id)):
+        storage.put(f"organizations/{organization_id}/note", b"")
+    return ""
+
+
+@outside.get("/search")
+@signed_in
+def search():
+    with across_organizations("a mistake"):
+        return titles()
+
+
+@bp.get("/broken")
+@any_member
+def broken():
+    raise KeyError("colour")
+
+
+@bp.post("/secret-word/<uuid:note_id>")
+@any_member
+def secret_word(note_id):
+    if request.form.get("word") == "please":
+        return any_note(note_id)
+    return redirect(url_for("dashboard.index"))
+
+
+@bp.get("/indifferent/<uuid:other_id>")
+@any_member
+def indifferent(other_id):
+    return "The same for any id"
+
+
+@bp.post("/charge")
+@any_member
+@unchecked("it calls the payment provider")
+def charge():
+    raise SystemExit("An exempt view was called")

@@ -1,0 +1,93 @@
+import shlex
+import shutil
+
+import pytest
+
+from tests.kit.conftest import on_every_database
+from tests.support.clone import ROOT, Clone
+
+RESOURCES = {
+    "categories": "Category name:string 'picture:ref(Image)?'",
+    "statuses": "Status done:bool",
+    "orders": "Order total:decimal order:int 'category:ref(Category)' 'status_id:ref(Status)?'",
+    "time_entries": "TimeEntry date:date datetime:datetime 'ended:datetime?' 'due:date?' text:text "
+    "'count:int?' 'rate:decimal?' 'type:choice(billable,in house)' 'mood:choice(1,2)?' "
+    "'who:ref(Membership)?' 'label:string?' 'checked:bool?'",
+    "leads": "Lead 'first:ref(Order)' 'second:ref(Order)?'",
+    "requests": "request title:string items:text",
+    "equipment": "Equipment 'kind:choice(a,b)' --plural Equipment",
+    "international_shipping_notices": "InternationalShippingNotice "
+    "'a_rather_long_name_for_a_field:ref(TimeEntry)?'",
+}
+
+
+def generate(clone, arguments, status=0):
+    return clone.run("flask", "generate", "resource", *shlex.split(arguments), status=status)
+
+
+def test_awkward_names_and_every_type_pass_lint_and_tests_untouched(clone):
+    for arguments in RESOURCES.values():
+        generate(clone, arguments)
+    clone.run("python3", "bin/lint")
+    shutil.copy(ROOT / "tests/kit/planted/references.py", clone.root / "tests/test_references.py")
+    names = [*RESOURCES, "references", "migrations", "tenancy_check", "security"]
+    clone.run("python3", "bin/test", *(f"tests/test_{n}.py" for n in names), **on_every_database())
+
+
+@pytest.fixture(scope="module")
+def untouched(tmp_path_factory):
+    clone = Clone(tmp_path_factory.mktemp("generate") / "clone")
+    clone.run("flask", "routes")  # makes the development keys
+    return clone
+
+
+def test_a_dry_run_shows_the_changes_and_makes_none(untouched):
+    before = untouched.files()
+    output = generate(untouched, "Project name:string --dry-run")
+    assert "+class Project(TenantModel):" in output
+    assert "+    projects.bp," in output
+    assert untouched.files() == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("Image name:string", "already has a model named Image"),
+        ("Member name:string", "already has a blueprint named members"),
+        ("Session name:string", "already has a table named sessions"),
+        ("Form name:string", "has a use for “Form”"),
+        ("Class name:string", "“class” is a Python keyword"),
+        ("Projects name:string", "looks like a plural"),
+        ("../Project name:string", "is no model name"),
+        ("Project from:date", "“from” is a Python keyword"),
+        ("Project id:int", "has a use for “id”"),
+        ("Project name", "is no field"),
+        ("Project name:strng", "Did you mean string?"),
+        ("Project a:int a:text", "two fields named a"),
+        ("Project 'a:choice(one)'", "needs 2 to 50"),
+        ("Project 'a:choice(x\",y)'", "letters, digits"),
+        ("Project 'a:ref(User)'", "ref(Membership)?"),
+        ("Project 'a:ref(Membership)'", "could no longer be removed"),
+    ],
+)
+def test_a_mistake_gets_a_clear_error_and_changes_no_file(untouched, arguments, words):
+    before, output = untouched.files(), generate(untouched, arguments, status=1)
+    assert (words in output, "Traceback" in output) == (True, False), output
+    assert untouched.files() == before
+
+
+def test_a_write_that_fails_takes_back_the_others(clone):
+    clone.run("flask", "routes")
+    shutil.rmtree(clone.root / "tests")
+    (clone.root / "tests").touch()
+    before = clone.files()
+    assert "could not be written" in generate(clone, "Project name:string", status=1)
+    assert (clone.files(), (clone.root / "app/templates/projects").exists()) == (before, False)
+
+
+def test_it_finds_its_lists_however_they_have_been_rewritten(clone):
+    registry = clone.root / "app/blueprints/__init__.py"
+    text = registry.read_text().replace("BLUEPRINTS = [", "BLUEPRINTS: list = [  # Zoë's")
+    registry.write_text(text.replace("gallery.bp,", "gallery.bp  # last, for now"))
+    generate(clone, "Project name:string")
+    assert "gallery.bp,  # last, for now\n    projects.bp,\n]" in registry.read_text()

@@ -1,0 +1,103 @@
+"""`flask tenancy check`, against the mistakes in planted/."""
+
+import re
+import shutil
+
+from sqlalchemy import NullPool, create_engine, make_url
+
+from app.models import Base
+from tests.support.clone import ROOT
+
+PLANTED = ROOT / "tests/kit/planted"
+
+EXPECTED = {
+    # Written by hand and migrated with nothing to remember.
+    "notes": "PASSED",
+    "scores": "PASSED",
+    "invoices": "FAILED.*Make its model a TenantModel",
+    "comments": 'FAILED.*tenant_reference\\("note_id", "notes"\\)',
+    "coupons": "FAILED.*code is unique across organizations",
+    "handles": "FAILED.*is unique across organizations",
+    "orphans": "FAILED.*may be null.*not deleted with their organization",
+    "forgotten": "FAILED.*flask db migrate",
+    "picky": "NOT CHECKED.*samples.adjust",
+    "notes.sound": "PASSED",
+    "notes.sound_json": "PASSED",
+    "notes.crossing_list": "FAILED.*shown its notes",
+    "notes.crossing_show": "FAILED.*by sending its ids, was shown its notes",
+    "notes.crossing_name": "FAILED.*shown its notes",
+    "notes.crossing_ids": "FAILED.*shown an id of its scores",
+    "notes.crossing_delete": "FAILED.*changed or deleted its scores",
+    "notes.crossing_edit": "PASSED GET.*FAILED POST.*changed or deleted its notes",
+    "notes.unchecked_choice": "PASSED GET.*FAILED POST.*wrote a row of notes",
+    "notes.after_redirect": "FAILED.*shown its notes",
+    "notes.global_table": "FAILED.*shown its users",
+    "notes.trusted_argument": "FAILED.*shown its notes",
+    "notes.shared_cache": "FAILED.*shown its notes",
+    "notes.raw_storage": "FAILED.*its files",
+    "outside.search": "FAILED.*shown its notes",
+    "notes.broken": "NOT CHECKED.*KeyError: 'colour'",
+    "notes.secret_word": "NOT CHECKED.*changed nothing",
+    "notes.indifferent": "NOT CHECKED.*the same for an id that does not exist",
+    "notes.charge": "EXEMPT.*payment provider",
+}
+ON_POSTGRESQL = {
+    "unforced": "FAILED.*no forced row-level security",
+    "porous": "FAILED.*Raw SQL",
+}
+
+
+def findings(output):
+    """The report's paragraphs, by table or endpoint."""
+    found = {}
+    for paragraph in re.findall(r"^[A-Z ]+  \S.*(?:\n    .*)*", output, re.MULTILINE):
+        subject = paragraph.splitlines()[0].split()[-1].strip("()")
+        found[subject] = " ".join(f"{found.get(subject, '')} {paragraph}".split())
+    return found
+
+
+def plant(clone):
+    shutil.copy(PLANTED / "models.py", clone.root / "app/models/planted.py")
+    clone.run("bash", "-ec", "flask db upgrade; flask db migrate --rev-id planted -m Planted")
+    shutil.copy(PLANTED / "migration.py", clone.root / "migrations/versions/by_hand.py")
+    shutil.copy(PLANTED / "views.py", clone.root / "app/blueprints/planted.py")
+    with (clone.root / "app/blueprints/__init__.py").open("a") as file:
+        file.write("from . import planted\nBLUEPRINTS += [planted.bp, planted.outside]\n")
+    with (clone.root / "app/models/planted.py").open("a") as file:
+        file.write("class Forgotten(TenantModel):\n    __tablename__ = 'forgotten'\n")
+
+
+def test_each_planted_mistake_is_caught(clone, database, environ):
+    clone.environ["DATABASE_URL"] = environ["DATABASE_URL"]
+    plant(clone)
+    output = clone.run("flask", "tenancy", "check", "--verbose", status=1)
+    found, expected = findings(output), EXPECTED | (ON_POSTGRESQL if database != "sqlite" else {})
+    missed = {k: found.get(k) for k, v in expected.items() if not re.match(v, found.get(k, ""))}
+    false_alarms = [v for k, v in found.items() if k not in expected and not v.startswith("PASSED")]
+    assert (missed, false_alarms) == ({}, []), output
+
+
+def test_a_route_that_was_not_reached_is_enough_to_fail_the_run(clone):
+    (clone.root / "app/templates/roles/index.html").unlink()
+    assert "TemplateNotFound" in clone.run("flask", "tenancy", "check", status=2)
+
+
+def test_your_own_data_is_left_alone(clone, database, environ):
+    url = make_url(environ["DATABASE_URL"])
+    clone.environ["DATABASE_URL"] = environ["DATABASE_URL"]
+    clone.run("bash", "-ec", "flask db upgrade; flask demo")
+    engine = create_engine(
+        url if database == "sqlite" else url.set(drivername="postgresql+psycopg"),
+        poolclass=NullPool,
+    )
+
+    def everything():
+        with engine.connect() as connection:
+            if database == "postgresql":
+                connection.exec_driver_sql("SET app.scope = '*'")
+            tables = Base.metadata.sorted_tables
+            return clone.files(), [connection.execute(table.select()).all() for table in tables]
+
+    before = everything()
+    clone.run("flask", "tenancy", "check")
+    assert everything() == before

@@ -1,0 +1,76 @@
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from types import SimpleNamespace
+
+import pytest
+
+from app.web import fields
+from app.web.forms import Form
+
+pytestmark = pytest.mark.only_on("sqlite")
+
+
+@pytest.fixture
+def enter(app):
+    """Post one field from Paris, and return it."""
+
+    def post(kind, text, held=None, **options):
+        class OneField(Form):
+            value = kind("Value", **options)
+
+        headers = {"Cookie": "time_zone=Europe/Paris"}
+        with (
+            app.app_context(),
+            app.test_request_context(method="POST", data={"value": text}, headers=headers),
+        ):
+            form = OneField(obj=SimpleNamespace(value=held), meta={"csrf": False})
+            form.submitted()
+            return form.value
+
+    return post
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "value"),
+    [
+        (fields.LineField, "  two \n words ", "two words"),
+        (fields.ParagraphsField, "one\r\n\r\ntwo", "one\n\ntwo"),
+        (fields.WholeNumberField, "0", 0),
+        (fields.WholeNumberField, "-2147483647", -2147483647),
+        (fields.AmountField, "999999999999.99", Decimal("999999999999.99")),
+        (fields.DayField, "2028-02-29", date(2028, 2, 29)),
+        (fields.MomentField, "2030-07-01T09:30", datetime(2030, 7, 1, 7, 30, tzinfo=UTC)),
+    ],
+)
+def test_a_field_reads_what_is_typed(enter, kind, text, value):
+    field = enter(kind, text)
+    assert (field.data, list(field.errors)) == (value, [])
+
+
+@pytest.mark.parametrize(
+    ("kind", "text"),
+    [
+        *((fields.LineField, text) for text in (" ", "a\0b", "x" * 201)),
+        *((fields.WholeNumberField, text) for text in ("1.5", "2147483648", "1_0")),
+        *((fields.AmountField, text) for text in ("NaN", "1e99", "1.005", "1,5", "1" * 13)),
+        *((fields.DayField, text) for text in ("2030-02-30", "0001-01-01", "01/02/2030")),
+        *((fields.MomentField, text) for text in ("2030-03-31T02:30", "9999-12-31T23:59")),
+    ],
+    ids=lambda value: str(value)[:20] if isinstance(value, str) else None,
+)
+def test_what_could_not_be_stored_as_typed_is_refused_and_kept(enter, kind, text):
+    field = enter(kind, text)
+    assert (len(field.errors), field._value()) == (1, text)
+
+
+def test_an_optional_field_can_be_emptied(enter):
+    field = enter(fields.WholeNumberField, "", held=7, required=False)
+    assert (field.data, list(field.errors)) == (None, [])
+
+
+def test_an_untouched_time_stays_exactly_as_it_was(enter):
+    second_half_past_two = datetime(2030, 10, 27, 1, 30, 15, tzinfo=UTC)
+    assert (
+        enter(fields.MomentField, "2030-10-27T02:30", second_half_past_two).data
+        == second_half_past_two
+    )
