@@ -19,6 +19,7 @@ from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
 MIN_SECRET_LENGTH = 32
+MAX_TOKEN_MINUTES = 60
 MAKE_A_SECRET = "python3 -c 'import secrets; print(secrets.token_urlsafe(32))'"  # noqa: S105
 
 
@@ -75,6 +76,10 @@ def load(environ: Mapping[str, str]) -> dict[str, Any]:
         "MAX_MEMBERS": env.number("MAX_MEMBERS", 100),
         "MAX_ORGANIZATIONS_PER_USER": env.number("MAX_ORGANIZATIONS_PER_USER", 5),
         "DELETION_GRACE_DAYS": env.number("DELETION_GRACE_DAYS", 30, least=0),
+        # The API
+        "API_REQUESTS_PER_MINUTE": env.number("API_REQUESTS_PER_MINUTE", 600),
+        "TOKEN_MINUTES": env.number("TOKEN_MINUTES", 5, most=MAX_TOKEN_MINUTES),
+        "TOKEN_AUDIENCES": env.text("TOKEN_AUDIENCES").replace(",", " ").split() or [base_url],
     }
     if env.problems:
         raise SettingsError(_report(app_env, env.problems))

@@ -12,7 +12,12 @@ from app.models import Base, db
 from app.tenancy import across_organizations
 from tests.support import databases
 
-pytest_plugins = ["tests.support.cast", "tests.support.mail", "tests.support.skips"]
+pytest_plugins = [
+    "tests.support.api",
+    "tests.support.cast",
+    "tests.support.mail",
+    "tests.support.skips",
+]
 
 
 def pytest_generate_tests(metafunc):

@@ -1,9 +1,9 @@
 """Whatever members do, in whatever order: there is an owner, the limits hold, nobody escalates."""
 
-import os
 from collections import Counter
 from contextlib import contextmanager
 
+import pytest
 from hypothesis import HealthCheck, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
@@ -152,17 +152,18 @@ class Team(RuleBasedStateMachine):
             assert powers[invitation.email] | {"members:invite"} <= powers[invitation.inviter.email]
 
 
+@pytest.mark.slow
 def test_the_invariants_hold(app):
     app.config.update(
         MAX_MEMBERS=MAX_MEMBERS, MAX_ORGANIZATIONS_PER_USER=MAX_OWNED, RATE_LIMITS=False
     )
     Team.done.clear()
     effort = settings(
-        max_examples=60 if os.environ.get("CI") else 8,
+        max_examples=60,
         stateful_step_count=30,
         deadline=None,
         database=None,
         suppress_health_check=list(HealthCheck),
     )
     run_state_machine_as_test(seed(1)(Team), settings=effort)
-    assert len(Team.done) >= 8, f"Too few kinds of step ever succeeded: {Team.done}"
+    assert len(Team.done) >= 12, f"Too few kinds of step ever succeeded: {Team.done}"

@@ -161,6 +161,7 @@ def test_a_file_in_a_code_page_is_read_and_the_guess_is_shown(admin):
     assert rows(Invitation)[0].name == "José"
 
 
+@pytest.mark.slow
 def test_a_thousand_rows_are_taken_and_one_more_is_not(app, admin):
     app.config["MAX_MEMBERS"] = 2000
     lines = [f"person{number}@example.com,{'名' * 100}" for number in range(1001)]

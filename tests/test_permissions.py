@@ -28,15 +28,17 @@ def holder(request, app, acme):
     return client
 
 
-def test_a_guarded_route_opens_to_the_roles_that_hold_its_permission(app, holder):
-    csrf_token, wrong = holder.csrf(), []
+def test_a_guarded_route_opens_to_the_roles_that_hold_its_permission(app, api, holder):
+    headers = {"X-CSRFToken": holder.csrf(), "Authorization": f"Bearer {api(holder).key}"}
+    wrong = []
     guarded = [rule for rule in app.url_map.iter_rules() if access_of(app, rule).permissions]
+    guarded.sort(key=lambda rule: rule.endpoint == "api_organizations.delete")  # it really does
     for rule in guarded:
         values = {name: uuid4() for name in rule.arguments} | {"organization_slug": "acme"}
         allowed = not holder.permissions.isdisjoint(access_of(app, rule).permissions)
         for method in rule.methods - {"HEAD", "OPTIONS"}:
             url = app.url_map.bind("").build(rule.endpoint, values, method)
-            page = holder.open(method, url, data={"csrf_token": csrf_token}, follow=False)
+            page = holder.open(method, url, headers=headers, follow=False)
             if (page.status != 403) != allowed or page.status >= 500:
                 wrong.append((method, rule.rule, page.status))
     assert (len(guarded) > 15, wrong) == (True, [])

@@ -9,11 +9,13 @@ import pytest
 from werkzeug.exceptions import TooManyRequests
 
 from app.domain import members
+from app.tenancy.access import API_PREFIX
 from tests.support.cast import ACME
 
 
 def test_every_post_needs_a_csrf_token(app, owner):
     rules = [rule for rule in app.url_map.iter_rules() if "POST" in rule.methods]
+    rules = [rule for rule in rules if not rule.rule.startswith(API_PREFIX)]  # takes no cookies
     assert len(rules) > 10
     for rule in rules:
         values = {name: uuid4() for name in rule.arguments} | {"organization_slug": "acme"}

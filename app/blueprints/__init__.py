@@ -4,6 +4,8 @@ from flask import Flask
 
 from app.blueprints import (
     account,
+    api,
+    api_keys,
     audit,
     auth,
     dashboard,
@@ -36,12 +38,14 @@ BLUEPRINTS = [
     roles.bp,
     audit.bp,
     settings.bp,
+    api_keys.personal,
+    api_keys.organization,
     gallery.bp,
 ]
 
 
 def init_app(app: Flask) -> None:
-    for blueprint in BLUEPRINTS:
+    for blueprint in (*BLUEPRINTS, *api.BLUEPRINTS):
         app.register_blueprint(blueprint)
     if app.config["APP_ENV"] == "development":
         app.register_blueprint(dev.bp)

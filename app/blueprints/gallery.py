@@ -32,7 +32,6 @@ add_section(bp, "Gallery", "images")
 
 # For one request. With JavaScript each file is a request of its own, so these do not apply.
 MAX_FILES, MAX_REQUEST_MB = 50, 500
-ONE_PIXEL = b"GIF89a\1\0\1\0\x80\0\0\0\0\0\0\0\0,\0\0\0\0\1\0\1\0\0\2\2D\1\0;"
 
 
 class RenameForm(Form):
@@ -60,7 +59,7 @@ def index() -> ResponseReturnValue:
 @bp.post("")
 @requires("gallery:create")
 @accepts_uploads(MAX_REQUEST_MB)
-@checked_with(images=ONE_PIXEL)
+@checked_with(images=gallery.ONE_PIXEL)
 def upload() -> ResponseReturnValue:
     uploaded, problems = _upload_each([f for f in request.files.getlist("images") if f.filename])
     if request.accept_mimetypes.best == "application/json":

@@ -2,9 +2,16 @@
 
 from flask import Flask
 
-from app.commands import demo, generate, orgs, tenancy, worker
+from app.commands import demo, generate, orgs, tenancy, tokens, worker
 
 
 def init_app(app: Flask) -> None:
-    for command in (demo.command, generate.group, orgs.group, tenancy.group, worker.command):
+    for command in (
+        demo.command,
+        generate.group,
+        orgs.group,
+        tenancy.group,
+        tokens.group,
+        worker.command,
+    ):
         app.cli.add_command(command)

@@ -2,7 +2,7 @@
 
 from sqlalchemy import select
 
-from app.domain import history, links, mail, members, sessions, two_factor
+from app.domain import api_keys, history, links, mail, members, sessions, two_factor
 from app.domain.errors import Refusal
 from app.domain.history import Client, Event
 from app.domain.links import Purpose
@@ -62,6 +62,7 @@ def take_over(user: User, client: Client) -> None:
     credentials.password_hash = None
     two_factor.remove(user)
     sessions.end_all(user)
+    api_keys.revoke_all_personal(user)
     links.revoke(user)
     mark_verified(user, client)
 

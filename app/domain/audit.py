@@ -40,8 +40,8 @@ def action(name: str, sentence: str, *, for_everyone: bool = False) -> Action:
     return ACTIONS[name]
 
 
-def record(actor: Actor, action: Action, target: Model, name: str, **details: str) -> None:
-    """Add the event to the open transaction. `name` is what the target is called right now."""
+def record(actor: Actor, action: Action, target: Model, name: str = "", **details: str) -> None:
+    """Add the event to the open transaction. `name` stands in for str(target)."""
     if target in db.session.new:
         db.session.flush()  # gives it its id
     event = AuditEvent(
@@ -51,7 +51,7 @@ def record(actor: Actor, action: Action, target: Model, name: str, **details: st
         actor_name=fit(actor.name, 255),
         actor_email=actor.email,
         target_id=target.id,
-        target_name=fit(name, 255),
+        target_name=fit(name or str(target), 255),
         details=details,
         ip_address=actor.ip_address and fit(actor.ip_address, 45),
     )

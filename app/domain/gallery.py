@@ -20,6 +20,8 @@ MAX_FILE_MB = 25
 MAX_FILE_BYTES = MAX_FILE_MB * 1024 * 1024
 MAX_NAME_LENGTH = 200
 PER_PAGE = 24
+# What the tenancy check uploads.
+ONE_PIXEL = b"GIF89a\1\0\1\0\x80\0\0\0\0\0\0\0\0,\0\0\0\0\1\0\1\0\0\2\2D\1\0;"
 
 Variant = Literal["original", "preview", "thumbnail"]
 
@@ -58,7 +60,8 @@ def upload(actor: Actor, filename: str, stream: IO[bytes]) -> Image:
         width=picture.width,
         height=picture.height,
         byte_size=len(picture.original),
-        uploader_id=actor.id,
+        uploader_id=actor.id if actor.kind == "user" else None,
+        key_id=actor.id if actor.kind == "key" else None,
     )
     folder = _folder(image.id)
     try:
@@ -113,17 +116,18 @@ def _with_files(values: samples.Values, source: samples.Samples) -> None:
 
 
 def _permission_to_change(actor: Actor, image: Image) -> str:
-    return "gallery:manage" if image.uploader_id == actor.id else "gallery:moderate"
+    is_own = actor.id == (image.uploader_id or image.key_id)
+    return "gallery:manage" if is_own else "gallery:moderate"
 
 
 def _read_picture(name: str, stream: IO[bytes]) -> images.Picture:
     data = stream.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
-        raise Refusal(f"{name} is over the limit of {MAX_FILE_MB} MB.", "images")
+        raise Refusal(f"{name} is over the limit of {MAX_FILE_MB} MB.", "file")
     try:
         return images.process(data)
     except images.UnusableImage as error:
-        raise Refusal(f"{name} {error}", "images") from None
+        raise Refusal(f"{name} {error}", "file") from None
 
 
 def _folder(image_id: UUID) -> str:

@@ -33,6 +33,8 @@ class Event(StrEnum):
     TWO_FACTOR_ENABLED = "Turned on two-factor authentication"
     TWO_FACTOR_DISABLED = "Turned off two-factor authentication"
     RECOVERY_CODES_REPLACED = "Made new recovery codes"
+    KEY_CREATED = "Created the API key {}"
+    KEY_REVOKED = "Revoked the API key {}"
     RECOVERY_CODE_USED = "Used a recovery code"
 
 

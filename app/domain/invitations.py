@@ -6,7 +6,7 @@ from typing import IO, NamedTuple
 from uuid import UUID, uuid4
 
 from flask import current_app
-from sqlalchemy import select
+from sqlalchemy import Select, select
 
 from app.adapters import address_lists
 from app.adapters.address_lists import Entry
@@ -32,11 +32,14 @@ class Outcome(NamedTuple):
     is_repeat: bool = False  # takes the place of an earlier invitation
 
 
-def search(text: str, page: int) -> Page[Invitation]:
+def matching_text(text: str) -> Select[Invitation]:
     """Those not yet accepted, expired ones included."""
     query = select(Invitation).filter_by(accepted_at=None)
-    query = query.where(matching(text, Invitation.name, Invitation.email))
-    return page_of(query.order_by(Invitation.expires_at.desc(), Invitation.id), page)
+    return query.where(matching(text, Invitation.name, Invitation.email))
+
+
+def search(text: str, page: int) -> Page[Invitation]:
+    return page_of(matching_text(text).order_by(Invitation.expires_at.desc(), Invitation.id), page)
 
 
 def invite(actor: Actor, email: str, role: str, name: str = "") -> str:
@@ -117,9 +120,7 @@ class _Plan:
         if earlier := self.invited.get(email):
             _refuse_if_greater(self.actor, earlier)
         if earlier is None or earlier.is_expired:
-            if self.places < 1:
-                limit = current_app.config["MAX_MEMBERS"]
-                raise Refusal(f"The limit of {limit} members and pending invitations is reached.")
+            members.require_place(self.places)
             self.places -= 1
         self.listed.add(email)
         return Outcome(entry._replace(email=email, name=name, role=role.name), None, bool(earlier))
@@ -127,10 +128,7 @@ class _Plan:
 
 def _send(actor: Actor, entry: Entry) -> str:
     organization = db.session.get_one(Organization, current_organization_id())
-    if actor.kind != "system":
-        rate_limits.INVITATIONS_BY_ADDRESS.hit(organization.id, entry.email)
-        rate_limits.INVITATIONS_BY_SENDER.hit(actor.id)
-        rate_limits.INVITATIONS_BY_CLIENT.hit(rate_limits.network_of(actor.ip_address))
+    rate_limits.before_invitation(actor, organization.id, entry.email)
 
     token, lifetime = new_token(), _lifetime()
     earlier = db.session.scalar(select(Invitation).filter_by(email=entry.email))

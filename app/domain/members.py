@@ -7,19 +7,20 @@ than their own, and the limits on members and on organizations owned hold.
 from uuid import UUID
 
 from flask import current_app
-from sqlalchemy import func, select
+from sqlalchemy import Select, func, select
 from sqlalchemy.orm import contains_eager
 from werkzeug.exceptions import NotFound
 
-from app.domain import audit, roles
+from app.domain import audit, mail, rate_limits, roles
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively, lock
 from app.domain.paging import Page, matching, page_of
-from app.models import Invitation, Membership, User, db
-from app.tenancy import Actor, PermissionDenied, seats_of
+from app.models import Invitation, Membership, Organization, User, db
+from app.tenancy import Actor, PermissionDenied, current_organization_id, seats_of
 from app.tenancy.permissions import ADMIN, OWNER, Role, role_label
 
 JOINED = audit.action("member.joined", "joined as {role}", for_everyone=True)
+ADDED = audit.action("member.added", "added {target} as {role}", for_everyone=True)
 ROLE_CHANGED = audit.action("member.role_changed", "changed {target} from {old} to {new}")
 REMOVED = audit.action("member.removed", "removed {target}")
 LEFT = audit.action("member.left", "left the organization", for_everyone=True)
@@ -35,15 +36,13 @@ class LastOwner(Refusal):
         super().__init__("An organization needs an owner. Transfer ownership to someone first.")
 
 
+def matching_text(text: str) -> Select[Membership]:
+    with_users = select(Membership).join(Membership.user).options(contains_eager(Membership.user))
+    return with_users.where(matching(text, User.name, User.email))
+
+
 def search(text: str, page: int) -> Page[Membership]:
-    query = (
-        select(Membership)
-        .join(Membership.user)
-        .options(contains_eager(Membership.user))
-        .where(matching(text, User.name, User.email))
-        .order_by(Membership.created_at, Membership.id)
-    )
-    return page_of(query, page)
+    return page_of(matching_text(text).order_by(Membership.created_at, Membership.id), page)
 
 
 def get(user_id: UUID | None) -> Membership:
@@ -94,15 +93,43 @@ def free_places() -> int:
     return limit - count() - db.session.execute(pending).scalar_one()
 
 
-def change_role(actor: Actor, user_id: UUID, role_name: str) -> None:
+def require_place(free: int) -> None:
+    if free < 1:
+        limit = current_app.config["MAX_MEMBERS"]
+        raise Refusal(f"The limit of {limit} members and pending invitations is reached.")
+
+
+def add_existing(actor: Actor, user_id: UUID, role_name: str) -> Membership:
+    """Add a user without asking them. It takes the place of any invitation that they have."""
+    with exclusively(actor, "org:manage") as actor:
+        _require_owner(actor)
+        role, user = roles.grantable(actor, role_name), db.session.get(User, user_id)
+        if user is None:
+            raise Refusal("There is no user with this id.", "user_id")
+        if db.session.scalar(select(Membership.id).filter_by(user_id=user_id)):
+            raise Refusal("This user is a member already.")
+        if invitation := db.session.scalar(select(Invitation).filter_by(email=user.email)):
+            mail.cancel(invitation.topic)
+            db.session.delete(invitation)
+        require_place(free_places())
+        rate_limits.before_invitation(actor, current_organization_id(), user.email)
+        membership = add(user, role.name)
+        db.session.flush()
+        _record(actor, ADDED, membership, role=role.label)
+        organization = db.session.get_one(Organization, current_organization_id())
+        mail.send("added", user.email, sender=actor, organization=organization, role=role.label)
+    return membership
+
+
+def change_role(actor: Actor, user_id: UUID, role_name: str) -> Membership:
     with exclusively(actor, "members:assign") as actor:
         membership = _within_reach(actor, user_id)
         role = roles.grantable(actor, role_name)
-        if role.name == membership.role:
-            return
-        if is_last_owner(membership):
-            raise LastOwner
-        _assign(actor, membership, role)
+        if role.name != membership.role:
+            if is_last_owner(membership):
+                raise LastOwner
+            _assign(actor, membership, role)
+    return membership
 
 
 def remove(actor: Actor, user_id: UUID) -> None:
@@ -118,8 +145,7 @@ def leave(actor: Actor) -> None:
 def transfer_ownership(actor: Actor, user_id: UUID) -> None:
     """Make another member an owner, and step down to admin."""
     with exclusively(actor, "org:manage") as actor:
-        if not actor.is_owner:
-            raise PermissionDenied("org:manage")
+        _require_owner(actor)
         heir, own = get(user_id), get(actor.id)
         if heir is own:
             raise Refusal("Choose someone other than yourself.")
@@ -128,6 +154,11 @@ def transfer_ownership(actor: Actor, user_id: UUID) -> None:
         heir.role, own.role = OWNER, ADMIN
         _record(actor, TRANSFERRED, heir)
         roles.end_overreaching_invitations()
+
+
+def _require_owner(actor: Actor) -> None:
+    if not actor.is_owner:
+        raise PermissionDenied("org:manage", "Only an owner can do this.")
 
 
 def _assign(actor: Actor, membership: Membership, role: Role) -> None:

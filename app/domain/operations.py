@@ -9,7 +9,8 @@ from uuid import UUID
 from sqlalchemy import update
 
 from app.models import Model, Organization, db
-from app.tenancy import Actor, NotAMember, current_organization_id, seats_of
+from app.tenancy import Actor, NotAMember, current_organization_id
+from app.tenancy.actors import present_role
 
 Row = TypeVar("Row", bound=Model)
 
@@ -55,11 +56,7 @@ def exclusively(actor: Actor, permission: str | None = None) -> Iterator[Actor]:
         if organization is None or organization.deleted_at:
             raise NotAMember
         db.session.expire_all()
-        if actor.kind == "user" and actor.id:
-            roles = [role for place, role in seats_of(actor.id) if place is organization]
-            if not roles:
-                raise NotAMember
-            actor = replace(actor, role=roles[0])
+        actor = replace(actor, role=present_role(actor))
         if permission:
             actor.require(permission)
         yield actor

@@ -1,9 +1,12 @@
 """An organization's life: created, renamed, deleted, and after a grace period, purged."""
 
+import json
 from datetime import timedelta
+from typing import Any
 from uuid import uuid4
 
 from flask import current_app
+from sqlalchemy.orm.attributes import flag_modified
 
 from app.domain import audit, files, members, outbox, slugs
 from app.domain.errors import Refusal
@@ -13,22 +16,32 @@ from app.models import Organization, User, db, now
 from app.tenancy import Actor, current_organization_id, organization_scope
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
 
+MAX_METADATA_KB, MAX_METADATA_DEPTH = 16, 32
+
 CREATED = audit.action("organization.created", "created {target}", for_everyone=True)
 RENAMED = audit.action(
     "organization.renamed", "renamed the organization from {old} to {target}", for_everyone=True
 )
 MOVED = audit.action("organization.slug_changed", "changed the slug from {old} to {new}")
+METADATA_CHANGED = audit.action("organization.metadata_changed", "changed the metadata")
 TWO_FACTOR_CHANGED = audit.action(
     "organization.two_factor_changed", "made two-factor authentication {state}", for_everyone=True
 )
 DELETED = audit.action("organization.deleted", "deleted {target}")
 
 
-def create(owner: User, name: str, ip_address: str | None = None) -> Organization:
+def create(
+    owner: User,
+    name: str,
+    ip_address: str | None = None,
+    slug: str | None = None,
+    metadata: dict[str, Any] | None = None,
+) -> Organization:
     _refuse_if_single("Organizations cannot be created here.")
     actor = Actor.member(owner, BUILT_IN_ROLES[OWNER], ip_address)
     with transaction():
-        organization = create_empty(actor, name)
+        organization = create_empty(actor, name, slug)
+        organization.meta = _checked(metadata or {})
         with organization_scope(organization.id):
             members.add(owner, OWNER)
     return organization
@@ -52,14 +65,24 @@ def create_empty(actor: Actor, name: str, slug: str | None = None) -> Organizati
     return organization
 
 
-def update(actor: Actor, name: str, slug: str) -> Organization:
-    name = clean_name(name)
+def update(
+    actor: Actor,
+    name: str | None = None,
+    slug: str | None = None,
+    metadata: dict[str, Any] | None = None,
+) -> Organization:
+    """Whatever is None stays as it is."""
     with exclusively(actor, "org:manage"):
         organization = _current()
+        name = organization.name if name is None else clean_name(name)
+        if metadata is not None and json.dumps(_checked(metadata)) != json.dumps(organization.meta):
+            audit.record(actor, METADATA_CHANGED, organization, name)
+            organization.meta = metadata
+            flag_modified(organization, "meta")  # to Python, though not to JSON, 1 equals True
         if name != organization.name:
             audit.record(actor, RENAMED, organization, name, old=organization.name)
             organization.name = name
-        if slug.strip().lower() != organization.slug:
+        if slug is not None and slug.strip().lower() != organization.slug:
             _refuse_if_single("The slug is fixed by this site's settings.", "slug")
             slugs.claim(slug := slugs.clean(slug), organization.id)
             audit.record(actor, MOVED, organization, name, old=organization.slug, new=slug)
@@ -87,6 +110,7 @@ def delete(actor: Actor, typed_slug: str) -> None:
         if typed_slug.strip().lower() != organization.slug:
             raise Refusal(f"Type {organization.slug} to confirm.", "slug")
         organization.deleted_at = now()
+        organization.session_version += 1
         organization.purge_at = now() + timedelta(days=current_app.config["DELETION_GRACE_DAYS"])
         audit.record(actor, DELETED, organization, organization.name)
         purge.enqueue().run_at = organization.purge_at
@@ -99,6 +123,23 @@ def purge() -> None:
     if organization and organization.purge_at and organization.purge_at <= now():
         db.session.delete(organization)
         files.remove_folder.enqueue("")
+
+
+def _checked(metadata: dict[str, Any]) -> dict[str, Any]:
+    try:
+        text = json.dumps(metadata, allow_nan=False, ensure_ascii=False, separators=(",", ":"))
+    except ValueError:
+        raise Refusal("JSON has no NaN or Infinity.", "metadata") from None
+    if len(text.encode()) > MAX_METADATA_KB * 1024:
+        raise Refusal(f"The limit is {MAX_METADATA_KB} KB.", "metadata")
+    if _depth(metadata) > MAX_METADATA_DEPTH:
+        raise Refusal(f"Nest it at most {MAX_METADATA_DEPTH} deep.", "metadata")
+    return metadata
+
+
+def _depth(value: object) -> int:
+    inner = list(value.values()) if isinstance(value, dict) else value
+    return 1 + max(map(_depth, inner), default=0) if isinstance(inner, list) else 0
 
 
 def _current() -> Organization:

@@ -1,6 +1,6 @@
 """Two ways to page a query, and one to search it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any, Generic, TypeVar
@@ -72,6 +72,18 @@ def timeline_of(
     newer = (_cursor(rows[0]) if rows else before) if cursor else None
     older = _cursor(rows[per_page - 1]) if len(rows) > per_page else None
     return Timeline(rows[:per_page], newer, older)
+
+
+def timeline_in(rows: Iterable[Row], before: str, per_page: int) -> Timeline[Row]:
+    """The same cursors, one way, over a few rows that are in memory already."""
+
+    def place(cursor: str) -> tuple[int, str]:
+        return len(cursor), cursor
+
+    ordered = sorted(rows, key=lambda row: place(_cursor(row)), reverse=True)
+    rest = [row for row in ordered if not before or place(_cursor(row)) < place(before)]
+    older = _cursor(rest[per_page - 1]) if len(rest) > per_page else None
+    return Timeline(rest[:per_page], None, older)
 
 
 def matching(search: str, *columns: SQLColumnExpression[Any]) -> ColumnElement[bool]:

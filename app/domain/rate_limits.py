@@ -9,6 +9,7 @@ import math
 import time
 from datetime import timedelta
 from functools import cache
+from uuid import UUID
 
 from flask import current_app
 from limits import parse
@@ -22,6 +23,7 @@ from app.domain.errors import TooManyAttempts
 from app.domain.operations import transaction
 from app.models import RateCount, db, now
 from app.models.engine import upsert
+from app.tenancy import Actor
 
 
 class Limit:
@@ -65,6 +67,7 @@ WRONG_CODES_BY_CLIENT = Limit("code-client", "50 per hour")
 # The window is no longer than a link lasts: whoever uses this up has sent the owner a live link.
 MAIL_BY_ADDRESS = Limit("mail-address", "5 per 15 minutes")
 MAIL_BY_CLIENT = Limit("mail-client", "60 per hour")
+KEYS_BY_USER = Limit("key-user", "60 per hour")  # each sends them a mail
 INVITATIONS_BY_ADDRESS = Limit("invitation-address", "5 per hour")
 INVITATIONS_BY_SENDER = Limit("invitation-sender", "2000 per day")
 INVITATIONS_BY_CLIENT = Limit("invitation-client", "5000 per day")
@@ -73,6 +76,13 @@ INVITATIONS_BY_CLIENT = Limit("invitation-client", "5000 per day")
 def before_mail(kind: str, address: str, ip_address: str | None) -> None:
     MAIL_BY_CLIENT.hit(network_of(ip_address))
     MAIL_BY_ADDRESS.hit(kind, address)
+
+
+def before_invitation(sender: Actor, organization_id: UUID, address: str) -> None:
+    if sender.kind != "system":
+        INVITATIONS_BY_ADDRESS.hit(organization_id, address)
+        INVITATIONS_BY_SENDER.hit(sender.id)
+        INVITATIONS_BY_CLIENT.hit(network_of(sender.ip_address))
 
 
 def network_of(ip_address: str | None) -> str:

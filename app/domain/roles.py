@@ -15,7 +15,7 @@ from app.domain import audit, mail
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.text import clean_name
-from app.models import CustomRole, Invitation, Membership, db
+from app.models import CustomRole, Invitation, Membership, OrganizationKey, db
 from app.tenancy import Actor, find_or_404
 from app.tenancy.actors import role_from
 from app.tenancy.permissions import (
@@ -67,17 +67,19 @@ def grantable(actor: Actor, name: str, among: list[Role] | None = None) -> Role:
     return role
 
 
-def holders(name: str) -> tuple[int, int]:
-    """How many members, and how many open invitations, hold the role."""
-    members = select(func.count(Membership.id)).filter_by(role=name)
-    invited = select(func.count(Invitation.id)).filter_by(role=name, accepted_at=None)
-    return db.session.execute(members).scalar_one(), db.session.execute(invited).scalar_one()
+def holders(name: str) -> tuple[int, ...]:
+    """How many members, open invitations and API keys hold the role."""
+    counts = (
+        select(func.count(Membership.id)).filter_by(role=name),
+        select(func.count(Invitation.id)).filter_by(role=name, accepted_at=None),
+        select(func.count(OrganizationKey.id)).filter_by(role=name),
+    )
+    return tuple(db.session.execute(count).scalar_one() for count in counts)
 
 
 def create(actor: Actor, name: str, permissions: Collection[str]) -> CustomRole:
     with exclusively(actor, "roles:manage") as actor:
-        if not current_app.config["ALLOW_CUSTOM_ROLES"]:
-            raise Refusal("Custom roles are turned off.")
+        _refuse_if_off()
         if len(custom()) >= MAX_CUSTOM_ROLES:
             raise Refusal(f"The limit is {MAX_CUSTOM_ROLES} custom roles. Delete one first.")
         row = CustomRole(name=_free_name(name), permissions=_within_reach(actor, permissions))
@@ -86,10 +88,13 @@ def create(actor: Actor, name: str, permissions: Collection[str]) -> CustomRole:
     return row
 
 
-def edit(actor: Actor, role_id: UUID, name: str, permissions: Collection[str]) -> None:
+def edit(
+    actor: Actor, role_id: UUID, name: str | None = None, permissions: Collection[str] | None = None
+) -> CustomRole:
     with exclusively(actor, "roles:manage") as actor:
         row = _editable(actor, role_id)
-        name, ticked = _free_name(name, row.name), _within_reach(actor, permissions)
+        name = row.name if name is None else _free_name(name, row.name)
+        ticked = row.permissions if permissions is None else _within_reach(actor, permissions)
         if name != row.name:
             audit.record(actor, RENAMED, row, name, old=row.name)
             _move_holders(row.name, name)
@@ -99,6 +104,7 @@ def edit(actor: Actor, role_id: UUID, name: str, permissions: Collection[str]) -
             audit.record(actor, CHANGED, row, name, permissions=new, old=old)
             row.permissions = ticked
             end_overreaching_invitations()
+    return row
 
 
 def replacements(actor: Actor, row: CustomRole) -> list[Role]:
@@ -142,7 +148,13 @@ def end_overreaching_invitations() -> None:
             db.session.delete(invitation)
 
 
+def _refuse_if_off() -> None:
+    if not current_app.config["ALLOW_CUSTOM_ROLES"]:
+        raise Refusal("Custom roles are turned off.")
+
+
 def _editable(actor: Actor, role_id: UUID) -> CustomRole:
+    _refuse_if_off()
     row = find_or_404(CustomRole, role_id)
     if not actor.covers(custom_role(row.name, row.permissions)):
         raise Refusal(f"The {row.name} role is greater than yours, so you cannot change it.")
@@ -165,7 +177,7 @@ def _within_reach(actor: Actor, permissions: Collection[str]) -> list[str]:
 
 
 def _move_holders(old: str, new: str) -> None:
-    for model in (Membership, Invitation):
+    for model in (Membership, Invitation, OrganizationKey):
         db.session.execute(update(model).filter_by(role=old).values(role=new))
 
 

@@ -9,7 +9,7 @@ from uuid import UUID, uuid4
 
 from sqlalchemy import JSON, Column, Enum, Table, TypeDecorator, insert
 
-from app.models import Base, CustomRole, Invitation, Membership, User, db, now
+from app.models import Base, CustomRole, Invitation, Membership, OrganizationKey, User, db, now
 from app.tenancy.permissions import MEMBER
 
 Values = dict[str, Any]
@@ -32,8 +32,10 @@ def adjust(model: type[Base]) -> Callable[[Adjuster], Adjuster]:
 class Samples:
     """One row of each table, for the organization in scope. Every text starts with the marker."""
 
-    def __init__(self, organization_id: UUID, user_id: UUID, marker: str = "sample") -> None:
-        self.marker = marker
+    def __init__(
+        self, organization_id: UUID, user_id: UUID, marker: str = "sample", number: int = 1
+    ) -> None:
+        self.marker, self.number = marker, number
         self.rows: dict[str, Values] = {
             "organizations": {"id": organization_id},
             "users": {"id": user_id},
@@ -50,14 +52,15 @@ class Samples:
                 self._begun.remove(table)
         return self.rows[table.name]
 
-    def insert(self, table: Table) -> Values:
+    def insert(self, table: Table, *, contrary: bool = False) -> Values:
+        """A contrary row is true where the usual one is false, and filled where it is empty."""
         values: Values = {}
         for reference in table.foreign_key_constraints:
             if reference.referred_table not in self._begun:  # a circle is left open
                 target = self.row(reference.referred_table)
                 values |= {key.parent.name: target[key.column.name] for key in reference.elements}
         for column in table.columns:
-            if not column.foreign_keys and (value := self._value(column)) is not None:
+            if not column.foreign_keys and (value := self._value(column, contrary)) is not None:
                 values[column.name] = value
         if table in _ADJUSTERS:
             _ADJUSTERS[table](values, self)
@@ -69,28 +72,42 @@ class Samples:
         """No two are alike, and none is the start of another."""
         return f"{self.marker}{next(_serial) % 10_000:04}"
 
-    def _value(self, column: Column[Any]) -> object:
+    def _value(self, column: Column[Any], contrary: bool) -> object:
         """None leaves the column to its default. An optional `deleted_at` had better stay empty."""
         kind = column.type.impl_instance if isinstance(column.type, TypeDecorator) else column.type
         if column.primary_key and kind.python_type is UUID:
             return uuid4()
-        has_default = column.server_default or getattr(column.default, "arg", "") != ""
-        if has_default or column is column.table.autoincrement_column:
+        default = getattr(column.default, "arg", "")
+        if contrary and kind.python_type is bool:
+            return default is not True
+        if contrary and isinstance(kind, Enum):
+            return list(kind.enum_class or kind.enums)[-1]
+        if column.server_default or default != "" or column is column.table.autoincrement_column:
             return None
         if isinstance(kind, Enum):
             return next(iter(kind.enum_class or kind.enums))
         if isinstance(kind, JSON):
             return {"sample": self.text()}
         if kind.python_type is str:
-            text = f"{self.text()}@example.com" if "email" in column.name else self.text()
-            return text[-(getattr(kind, "length", None) or 0) :]
-        soon = now() + timedelta(days=1)
+            return self._fitting_text(column.name, getattr(kind, "length", None) or 100)
+        soon, number = now() + timedelta(days=self.number), self.number + contrary
         by_type: dict[type, object] = {
-            bool: False, int: 1, float: 1.0, Decimal: Decimal(1), UUID: uuid4(), list: [],
+            bool: False, int: number, float: number, Decimal: Decimal(number), UUID: uuid4(),
             datetime: soon, date: soon.date(), time: time(12), timedelta: timedelta(hours=1),
-            bytes: self.text().encode(),
+            bytes: self.text().encode(), list: [],
         }  # fmt: skip
-        return None if column.nullable else by_type.get(kind.python_type)
+        return None if column.nullable and not contrary else by_type.get(kind.python_type)
+
+    def _fitting_text(self, name: str, length: int) -> str:
+        """A short column keeps the marker rather than the serial number, if it can."""
+        text, cut = self.text(), len(self.text()) - length
+        if cut <= 0:
+            return f"{text}@example.com"[:length] if "email" in name else text
+        return (
+            self.marker + text[len(self.marker) + cut :]
+            if len(self.marker) <= length
+            else text[cut:]
+        )
 
 
 @adjust(Membership)
@@ -100,7 +117,8 @@ def _another_member(values: Values, samples: Samples) -> None:
 
 
 @adjust(Invitation)
-def _invited_as_member(values: Values, samples: Samples) -> None:
+@adjust(OrganizationKey)
+def _a_real_role(values: Values, samples: Samples) -> None:
     values["role"] = MEMBER
 
 

@@ -3,7 +3,16 @@
 import importlib
 import pkgutil
 
-from app.models.accounts import (
+from app.models.audit import AuditEvent
+from app.models.base import Base, Model, db, now
+from app.models.gallery import Image
+from app.models.keys import OrganizationKey, PersonalKey, SigningKey
+from app.models.members import CustomRole, Invitation, Membership
+from app.models.organizations import Organization, Slug
+from app.models.outbox import OutboxTask
+from app.models.rate_limits import RateCount
+from app.models.tenant import TenantModel, globally_unique, tenant_reference
+from app.models.users import (
     AccountEvent,
     AccountToken,
     Credentials,
@@ -11,14 +20,6 @@ from app.models.accounts import (
     User,
     UserSession,
 )
-from app.models.audit import AuditEvent
-from app.models.base import Base, Model, db, now
-from app.models.gallery import Image
-from app.models.members import CustomRole, Invitation, Membership
-from app.models.organizations import Organization, Slug
-from app.models.outbox import OutboxTask
-from app.models.rate_limits import RateCount
-from app.models.tenant import TenantModel, globally_unique, tenant_reference
 
 # The tables that belong to no organization and that nothing filters. Think before adding one.
 GLOBAL_TABLES = {
@@ -27,9 +28,11 @@ GLOBAL_TABLES = {
     "credentials",
     "organizations",
     "outbox",
+    "personal_keys",
     "rate_counts",
     "recovery_codes",
     "sessions",
+    "signing_keys",
     "slugs",
     "users",
 }
@@ -47,9 +50,12 @@ __all__ = [
     "Membership",
     "Model",
     "Organization",
+    "OrganizationKey",
     "OutboxTask",
+    "PersonalKey",
     "RateCount",
     "RecoveryCode",
+    "SigningKey",
     "Slug",
     "TenantModel",
     "User",

@@ -3,13 +3,18 @@ from uuid import UUID
 from sqlalchemy import ForeignKey, Index, String
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from app.models.accounts import User
-from app.models.tenant import TenantModel
+from app.models.keys import OrganizationKey
+from app.models.tenant import TenantModel, tenant_reference
+from app.models.users import User
 
 
 class Image(TenantModel):
     __tablename__ = "images"
-    __table_args__ = (Index(None, "organization_id", "created_at", "id"),)
+    __table_args__ = (
+        Index(None, "organization_id", "created_at", "id"),
+        Index(None, "organization_id", "key_id"),
+        tenant_reference("key_id", "organization_keys"),
+    )
 
     name: Mapped[str] = mapped_column(String(200))
     format: Mapped[str] = mapped_column(String(10))
@@ -20,5 +25,7 @@ class Image(TenantModel):
     uploader_id: Mapped[UUID | None] = mapped_column(
         ForeignKey("users.id", ondelete="SET NULL"), index=True
     )
+    key_id: Mapped[UUID | None]  # in place of the uploader, if that was an organization's key
 
     uploader: Mapped[User | None] = relationship()
+    key: Mapped[OrganizationKey | None] = relationship(foreign_keys="Image.key_id")

@@ -4,10 +4,10 @@ from uuid import UUID
 from sqlalchemy import JSON, ColumnElement, ForeignKey, String, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from app.models.accounts import User
 from app.models.base import now
 from app.models.organizations import Organization
 from app.models.tenant import TenantModel, globally_unique
+from app.models.users import User
 
 
 class Membership(TenantModel):

@@ -1,7 +1,8 @@
 from datetime import datetime
+from typing import Any
 from uuid import UUID
 
-from sqlalchemy import ForeignKey, String, false
+from sqlalchemy import JSON, ForeignKey, String, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.models.base import Base, Model
@@ -13,6 +14,12 @@ class Organization(Model):
     name: Mapped[str] = mapped_column(String(100))
     slug: Mapped[str] = mapped_column(String(63), unique=True)
     requires_two_factor: Mapped[bool] = mapped_column(default=False, server_default=false())
+    # The API's metadata, a name that SQLAlchemy keeps for itself. Pages never need it.
+    meta: Mapped[dict[str, Any]] = mapped_column(
+        JSON, default=dict, server_default="{}", deferred=True
+    )
+    # Raising it makes the tenant tokens minted so far stale.
+    session_version: Mapped[int] = mapped_column(default=1, server_default="1")
     deleted_at: Mapped[datetime | None]
     purge_at: Mapped[datetime | None]
 

@@ -2,6 +2,7 @@
 
 from app.models.tenant import IsolationError, current_organization_id
 from app.tenancy.access import (
+    any_caller,
     any_member,
     organization_blueprint,
     public,
@@ -20,6 +21,7 @@ __all__ = [
     "NotAMember",
     "PermissionDenied",
     "across_organizations",
+    "any_caller",
     "any_member",
     "checked_with",
     "current_actor",

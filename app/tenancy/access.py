@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
-from flask import Blueprint, Flask
+from flask import Blueprint, Flask, request
 from werkzeug.routing import Rule
 
 from app.tenancy.permissions import PERMISSION_NAMES
@@ -13,11 +13,12 @@ View = TypeVar("View", bound=Callable[..., Any])
 
 SLUG_ARGUMENT = "organization_slug"
 PREFIX = f"/organizations/<{SLUG_ARGUMENT}>"
+API_PREFIX = "/api/v1"
 
 
 @dataclass(frozen=True)
 class Access:
-    who: Literal["anyone", "user", "member"]
+    who: Literal["anyone", "caller", "user", "member"]
     # A member needs any one of these; none means that every member may.
     permissions: tuple[str, ...] = ()
 
@@ -33,6 +34,11 @@ def organization_blueprint(name: str, import_name: str, path: str = "") -> Bluep
 
 def public(view: View) -> View:
     return _declare(view, Access("anyone"))
+
+
+def any_caller(view: View) -> View:
+    """Like `signed_in`, but in the API an organization's key will do too."""
+    return _declare(view, Access("caller"))
 
 
 def signed_in(view: View) -> View:
@@ -72,7 +78,9 @@ def access_of(app: Flask, rule: Rule) -> Access:
         fault = f"requires {min(unknown)!r}, which is not in app/tenancy/permissions.py."
     elif access.who == "member" and not inside:
         fault = "is for members, so it belongs in an organization_blueprint()."
-    elif access.who != "member" and (inside or rule.rule.startswith("/organizations/<")):
+    elif access.who != "member" and (
+        inside or rule.rule.removeprefix(API_PREFIX).startswith("/organizations/<")
+    ):
         fault = "is inside an organization, so it needs @requires(...) or @any_member."
     else:
         return access
@@ -88,6 +96,11 @@ def check_routes(app: Flask) -> None:
             faults.append(str(error))
     if faults:
         raise AccessError("\n".join(faults))
+
+
+def is_api_request() -> bool:
+    """Keys authenticate these, and cookies never do."""
+    return request.path.startswith(f"{API_PREFIX}/")
 
 
 def is_static(app: Flask, rule: Rule) -> bool:

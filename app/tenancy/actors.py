@@ -7,14 +7,14 @@ from uuid import UUID
 from flask import current_app
 from sqlalchemy import bindparam, select
 
-from app.models import CustomRole, Membership, Organization, User, db
+from app.models import CustomRole, Membership, Organization, OrganizationKey, User, db
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER, Role, custom_role, known
 from app.tenancy.scope import across_organizations
 
 
 class PermissionDenied(Exception):
-    def __init__(self, permission: str) -> None:
-        super().__init__(f"This needs the {permission} permission.")
+    def __init__(self, permission: str, message: str = "") -> None:
+        super().__init__(message or f"This needs the {permission} permission.")
         self.permission = permission
 
 
@@ -36,6 +36,11 @@ class Actor:
     @classmethod
     def member(cls, user: User, role: Role, ip_address: str | None = None) -> Self:
         return cls("user", user.display_name, role, user.id, user.email, ip_address)
+
+    @classmethod
+    def key(cls, key: OrganizationKey, role: Role, ip_address: str | None = None) -> Self:
+        """An organization's API key. Its `id` is the key's, so it is no foreign key to users."""
+        return cls("key", f"{key.name} (API key)", role, key.id, None, ip_address)
 
     @classmethod
     def system(cls, reason: str) -> Self:
@@ -84,6 +89,21 @@ def seats_of(user_id: UUID) -> list[Seat]:
     return sorted(
         seats, key=lambda seat: (seat.organization.name.casefold(), seat.organization.slug)
     )
+
+
+def present_role(actor: Actor) -> Role:
+    """The actor's role as it is now, in the organization in scope. Raises if they have gone."""
+    if actor.kind not in ("user", "key"):
+        return actor.role
+    holder = Membership if actor.kind == "user" else OrganizationKey
+    is_actor = Membership.user_id if actor.kind == "user" else OrganizationKey.id
+    held = (
+        select(holder.role, CustomRole.permissions).select_from(holder).where(is_actor == actor.id)
+    )
+    found = db.session.execute(held.outerjoin(CustomRole, CustomRole.name == holder.role)).first()
+    if found is None:
+        raise NotAMember
+    return role_from(*found)
 
 
 def role_from(name: str, ticked: list[str] | None) -> Role:

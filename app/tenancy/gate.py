@@ -5,7 +5,7 @@ change holds on the next request in every process. app/web/errors.py answers its
 """
 
 from contextlib import ExitStack
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from flask import Flask, current_app, g, request
 from flask_login import current_user
@@ -22,6 +22,10 @@ class SignInRequired(Exception):
     pass
 
 
+class UserRequired(Exception):
+    """An organization's key has called a route that is for people."""
+
+
 class TwoFactorRequired(Exception):
     def __init__(self, organization: Organization) -> None:
         self.organization = organization
@@ -32,6 +36,13 @@ class Moved(Exception):
 
     def __init__(self, slug: str) -> None:
         self.slug = slug
+
+
+class KeyHolder(NamedTuple):
+    """Whoever calls with an organization's key. A personal key's caller is simply its user."""
+
+    organization: Organization
+    actor: Actor
 
 
 def init_app(app: Flask) -> None:
@@ -48,17 +59,24 @@ def current_organization() -> Organization:
 
 
 def current_actor() -> Actor:
-    """The signed-in member, with their role in the organization in the URL."""
+    """The member or key that is calling, with its role in the organization in the URL."""
     actor: Actor = g.actor
     return actor
 
 
 def current_seats() -> list[Seat]:
-    """The signed-in user's organizations, read once for each request."""
+    """The caller's organizations, read once for each request."""
+    if holder := key_holder():
+        return [Seat(holder.organization, holder.actor.role)]
     if "seats" not in g:
         g.seats = [seat for seat in seats_of(current_user.id) if is_served(seat.organization)]
     seats: list[Seat] = g.seats
     return seats
+
+
+def key_holder() -> KeyHolder | None:
+    holder: KeyHolder | None = g.get("key_holder")
+    return holder
 
 
 def is_served(organization: Organization) -> bool:
@@ -70,8 +88,10 @@ def _admit() -> None:
     if request.url_rule is None:  # no route: a 404 or 405 follows, the same for everyone
         return
     access = access_of(current_app, request.url_rule)
-    if access.who != "anyone" and not current_user.is_authenticated:
+    if access.who != "anyone" and not (key_holder() or current_user.is_authenticated):
         raise SignInRequired
+    if access.who == "user" and key_holder():
+        raise UserRequired
     if access.who == "member":
         _admit_member(access, g.slug)
 
@@ -80,16 +100,21 @@ def _admit_member(access: Access, slug: str) -> None:
     seat = next((seat for seat in current_seats() if seat.organization.slug == slug), None)
     if seat is None:
         _turn_away(slug.lower())
-    lacks_factor = seat.organization.requires_two_factor and not current_user.two_factor_enabled_at
-    view = current_app.view_functions[str(request.endpoint)]
-    if lacks_factor and not hasattr(view, "without_two_factor"):
-        raise TwoFactorRequired(seat.organization)
-    g.organization = seat.organization
-    g.actor = actor = Actor.member(current_user, seat.role, request.remote_addr)
+    holder = key_holder()
+    actor = holder.actor if holder else _member(seat)
+    g.organization, g.actor = seat.organization, actor
     if access.permissions and not any(map(actor.can, access.permissions)):
         raise PermissionDenied(access.permissions[0])
     g.scope = ExitStack()
     g.scope.enter_context(organization_scope(seat.organization.id))
+
+
+def _member(seat: Seat) -> Actor:
+    lacks_factor = seat.organization.requires_two_factor and not current_user.two_factor_enabled_at
+    view = current_app.view_functions[str(request.endpoint)]
+    if lacks_factor and not hasattr(view, "without_two_factor"):
+        raise TwoFactorRequired(seat.organization)
+    return Actor.member(current_user, seat.role, request.remote_addr)
 
 
 def _turn_away(slug: str) -> NoReturn:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 
-from app.models import TenantModel
 from app.tenancy.access import View
 
+# For a field that rightly takes any user's id. The check sends one from neither organization.
+UNRELATED_USER = "<an unrelated user>"
 
-def checked_with(**fields: str | bytes | type[TenantModel]) -> Callable[[View], View]:
-    """Fields that this view accepts. Bytes go as a file, and a model as the id of a row of it."""
+
+def checked_with(**fields: object) -> Callable[[View], View]:
+    """Fields or URL arguments that this view accepts. Bytes go as a file, a model as a row's id."""
 
     def declare(view: View) -> View:
         vars(view)["checked_with"] = fields

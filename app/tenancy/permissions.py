@@ -21,6 +21,7 @@ PERMISSIONS = [
     Permission("members:remove", "Remove members", ADMIN),
     Permission("members:assign", "Change members' roles", ADMIN),
     Permission("audit:view", "Read the audit log", ADMIN),
+    Permission("keys:manage", "Create and revoke the organization's API keys", ADMIN),
     Permission("gallery:create", "Upload images", MEMBER),
     Permission("gallery:manage", "Rename and delete their own images", MEMBER),
     Permission("gallery:moderate", "Rename and delete anyone's images", ADMIN),

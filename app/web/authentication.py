@@ -14,6 +14,7 @@ from app.domain.history import Client
 from app.domain.text import fit
 from app.models import User, UserSession
 from app.tenancy import seats_of
+from app.tenancy.access import is_api_request
 from app.tenancy.gate import is_served
 from app.web.security import local_path
 
@@ -32,7 +33,9 @@ class _Token(UserMixin):  # type: ignore[misc]
 
 def init_app(app: Flask) -> None:
     # A global loads the user only when a template asks: the 500 page must not need the database.
-    LoginManager(app, add_context_processor=False).user_loader(_load_user)
+    manager = LoginManager(app, add_context_processor=False)
+    manager.user_loader(_load_user)
+    manager.request_loader(lambda _: g.get("key_user"))  # see app/web/api/bearers.py
     app.jinja_env.globals["current_user"] = current_user
     app.after_request(_remember_organization)
 
@@ -121,6 +124,8 @@ def landing(user: User, setting: str) -> str:
 
 
 def _load_user(token: str) -> User | None:
+    if is_api_request():
+        return None
     g.session_token, g.user_session = token, sessions.resume(token)
     return g.user_session.user if g.user_session else None
 

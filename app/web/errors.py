@@ -1,5 +1,8 @@
 """Turns the gate's failures, the domain's refusals and HTTP errors into responses."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 from urllib.parse import quote
 
 from flask import Flask, current_app, flash, redirect, render_template, request, url_for
@@ -9,9 +12,13 @@ from werkzeug.exceptions import HTTPException, NotFound
 
 from app.domain.errors import DeadLink, Refusal, TooManyAttempts
 from app.tenancy import NotAMember, PermissionDenied
-from app.tenancy.gate import Moved, SignInRequired, TwoFactorRequired
+from app.tenancy.access import is_api_request
+from app.tenancy.gate import Moved, SignInRequired, TwoFactorRequired, UserRequired
 from app.tenancy.permissions import PERMISSIONS
+from app.web.api import problems
 from app.web.security import local_path
+
+Handler = Callable[[Any], ResponseReturnValue]
 
 EXPLANATIONS = {
     400: ("That request did not make sense", "Go back, check what you entered, and try again."),
@@ -29,17 +36,23 @@ EXPLANATIONS = {
 
 
 def init_app(app: Flask) -> None:
-    app.register_error_handler(SignInRequired, _ask_to_sign_in)
-    app.register_error_handler(NotAMember, _turn_away)
+    pages: dict[type[Exception], Handler] = {
+        SignInRequired: _ask_to_sign_in,
+        NotAMember: _turn_away,
+        PermissionDenied: _name_permission,
+        TwoFactorRequired: _ask_for_two_factor,
+        DeadLink: _explain_dead_link,
+        TooManyAttempts: _ask_to_wait,
+        Refusal: _show_refusal,
+        CSRFError: _explain_csrf,
+        NotFound: _not_found,
+        HTTPException: _http_error,
+    }
+    for kind, show_page in pages.items():
+        app.register_error_handler(kind, partial(_answer, show_page))
+    app.register_error_handler(UserRequired, problems.respond)
+    app.register_error_handler(problems.InvalidFields, problems.respond)
     app.register_error_handler(Moved, _follow_slug)
-    app.register_error_handler(PermissionDenied, _name_permission)
-    app.register_error_handler(TwoFactorRequired, _ask_for_two_factor)
-    app.register_error_handler(DeadLink, _explain_dead_link)
-    app.register_error_handler(TooManyAttempts, _ask_to_wait)
-    app.register_error_handler(Refusal, _show_refusal)
-    app.register_error_handler(CSRFError, _explain_csrf)
-    app.register_error_handler(NotFound, _not_found)
-    app.register_error_handler(HTTPException, _http_error)
 
 
 def error_page(status: int, detail: str | None = None) -> tuple[str, int]:
@@ -47,6 +60,10 @@ def error_page(status: int, detail: str | None = None) -> tuple[str, int]:
     advice = advice.format(limit=round((request.max_content_length or 0) / 1024**2))
     page = render_template("errors/error.html", status=status, title=title, detail=detail or advice)
     return page, status
+
+
+def _answer(show_page: Handler, error: Exception) -> ResponseReturnValue:
+    return problems.respond(error) if is_api_request() else show_page(error)
 
 
 def _ask_to_sign_in(error: SignInRequired) -> ResponseReturnValue:
@@ -65,7 +82,8 @@ def _turn_away(error: NotAMember) -> ResponseReturnValue:
 def _follow_slug(moved: Moved) -> ResponseReturnValue:
     path = url_for(str(request.endpoint), **request.view_args or {}, organization_slug=moved.slug)
     # Not permanent, since the organization may take its old slug back. 307 keeps a POST a POST.
-    return redirect(path + _with_query(""), 302 if request.method == "GET" else 307)
+    is_page = request.method == "GET" and not is_api_request()
+    return redirect(path + _with_query(""), 302 if is_page else 307)
 
 
 def _name_permission(denied: PermissionDenied) -> ResponseReturnValue:

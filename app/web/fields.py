@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeVar
 from uuid import UUID
 
 from sqlalchemy import select
@@ -18,6 +18,24 @@ from wtforms.validators import InputRequired
 from app.domain.text import humanize
 from app.models import TenantModel, db
 from app.web.times import reader_zone
+
+# The API's types in app/web/api/schemas.py go by these too.
+MAX_LINE, MAX_PARAGRAPHS, MAX_WHOLE_NUMBER = 200, 20_000, 2**31 - 1
+AMOUNT = r"[-+]?([0-9]{1,12}(\.[0-9]{0,2})?|\.[0-9]{1,2})"
+
+When = TypeVar("When", bound=date)
+
+
+def read_amount(text: str) -> Decimal:
+    if not re.fullmatch(AMOUNT, text):
+        raise ValueError("Enter a number with up to 12 digits and 2 decimals, as in 1250.50.")
+    return Decimal(text).quantize(Decimal("0.01"))
+
+
+def within_years(when: When) -> When:
+    if not 1000 <= when.year <= 9000:
+        raise ValueError("Enter a year from 1000 to 9000.")
+    return when
 
 
 class _TypedField(Field):
@@ -50,7 +68,7 @@ class _TypedField(Field):
 class LineField(_TypedField):
     """For a String(limit)."""
 
-    def __init__(self, label: str, *args: Any, limit: int = 200, **kwargs: Any) -> None:
+    def __init__(self, label: str, *args: Any, limit: int = MAX_LINE, **kwargs: Any) -> None:
         super().__init__(label, *args, **kwargs)
         self.limit = limit
 
@@ -68,7 +86,7 @@ class ParagraphsField(LineField):
 
     widget: Any = widgets.TextArea()
 
-    def __init__(self, label: str, *args: Any, limit: int = 20_000, **kwargs: Any) -> None:
+    def __init__(self, label: str, *args: Any, limit: int = MAX_PARAGRAPHS, **kwargs: Any) -> None:
         super().__init__(label, *args, limit=limit, **kwargs)
 
     def parse(self, text: str) -> str:
@@ -81,8 +99,10 @@ class WholeNumberField(_TypedField):
     widget = widgets.NumberInput()
 
     def parse(self, text: str) -> int:
-        if not re.fullmatch(r"[-+]?\d{1,10}", text) or abs(int(text)) >= 2**31:
-            raise ValueError(f"Enter a whole number, up to {2**31 - 1:,} either side of zero.")
+        if not re.fullmatch(r"[-+]?\d{1,10}", text) or abs(int(text)) > MAX_WHOLE_NUMBER:
+            raise ValueError(
+                f"Enter a whole number, up to {MAX_WHOLE_NUMBER:,} either side of zero."
+            )
         return int(text)
 
 
@@ -92,9 +112,7 @@ class AmountField(_TypedField):
     widget = widgets.NumberInput(step="0.01")
 
     def parse(self, text: str) -> Decimal:
-        if not re.fullmatch(r"[-+]?(\d{1,12}(\.\d{0,2})?|\.\d{1,2})", text):
-            raise ValueError("Enter a number with up to 12 digits and 2 decimals, as in 1250.50.")
-        return Decimal(text)
+        return read_amount(text)
 
 
 class DayField(_TypedField):
@@ -175,6 +193,4 @@ def _read_time(text: str, pattern: str, example: str) -> datetime:
         typed = datetime.fromisoformat(text if re.fullmatch(pattern, text) else "")
     except ValueError:
         raise ValueError(f"Enter {example}.") from None
-    if not 1000 <= typed.year <= 9000:
-        raise ValueError("Enter a year from 1000 to 9000.")
-    return typed
+    return within_years(typed)

@@ -46,6 +46,10 @@ class Form(FlaskForm):
         """What a field holds, or "" if it was left out of the request or the form."""
         return (self[name].data if name in self else None) or ""
 
+    def cleaned(self) -> dict[str, Any]:
+        """The fields' values by name, for a domain function."""
+        return {name: value for name, value in self.data.items() if name != "csrf_token"}
+
     @contextmanager
     def showing_refusals(self) -> Iterator[None]:
         """Put a refusal beside its field, and carry on after the block to show the form again."""

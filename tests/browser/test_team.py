@@ -62,15 +62,17 @@ def test_a_team_is_brought_on_board_and_managed(app, browser, mailbox):
 
 
 @pytest.mark.only_on("sqlite")
+@pytest.mark.slow
 def test_a_phone_in_the_dark_can_use_every_page(browser, owner):
     invite(owner, f"{'long' * 15}@example.com")
     page = sign_in(browser(**PHONE), "owner")
-    inside = ["invitations", "invitations/new", "roles", "roles/new", "audit"]
+    inside = ["invitations", "invitations/new", "roles", "roles/new", "audit", "keys", "keys/new"]
     for path in (
         *(f"{ACME}/{name}" for name in inside),
         "/account",
         "/account/two-factor",
         "/dev/components",
+        "/api/v1/",
     ):
         page.goto(path)
         audit(page)

@@ -34,6 +34,7 @@ def test_sign_up_create_a_second_organization_and_switch(browser):
 
 
 @pytest.mark.only_on("sqlite")
+@pytest.mark.slow
 def test_a_phone_in_the_dark_can_use_every_page(browser, acme):
     page = sign_in(browser(**PHONE), "owner")
     member = f"members/{account('member').id}"

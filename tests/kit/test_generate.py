@@ -7,15 +7,17 @@ from tests.kit.conftest import on_every_database
 from tests.support.clone import ROOT, Clone
 
 RESOURCES = {
-    "categories": "Category name:string 'picture:ref(Image)?'",
-    "statuses": "Status done:bool",
+    "categories": "Category name:string 'picture:ref(Image)?' --api",
+    "statuses": "Status done:bool --api",
     "orders": "Order total:decimal order:int 'category:ref(Category)' 'status_id:ref(Status)?'",
     "time_entries": "TimeEntry date:date datetime:datetime 'ended:datetime?' 'due:date?' text:text "
     "'count:int?' 'rate:decimal?' 'type:choice(billable,in house)' 'mood:choice(1,2)?' "
-    "'who:ref(Membership)?' 'label:string?' 'checked:bool?'",
-    "leads": "Lead 'first:ref(Order)' 'second:ref(Order)?'",
+    "'who:ref(Membership)?' 'label:string?' 'checked:bool?' --api",
+    "leads": "Lead 'first:ref(Order)' 'second:ref(Order)?' --api",
+    "accounts": "Account first_name:string last_name:string 'size:choice(1-10,51+)'",
+    "faqs": "FAQ number:int",
     "requests": "request title:string items:text",
-    "equipment": "Equipment 'kind:choice(a,b)' --plural Equipment",
+    "equipment": "Equipment 'kind:choice(a,b)' --plural Equipment --api",
     "international_shipping_notices": "InternationalShippingNotice "
     "'a_rather_long_name_for_a_field:ref(TimeEntry)?'",
 }
@@ -31,7 +33,8 @@ def test_awkward_names_and_every_type_pass_lint_and_tests_untouched(clone):
     clone.run("python3", "bin/lint")
     shutil.copy(ROOT / "tests/kit/planted/references.py", clone.root / "tests/test_references.py")
     names = [*RESOURCES, "references", "migrations", "tenancy_check", "security"]
-    clone.run("python3", "bin/test", *(f"tests/test_{n}.py" for n in names), **on_every_database())
+    tests = [f"tests/test_{name}.py" for name in names] + ["tests/api", "-m", "slow or not slow"]
+    clone.run("python3", "bin/test", *tests, **on_every_database())
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +68,7 @@ def test_a_dry_run_shows_the_changes_and_makes_none(untouched):
         ("Project name:strng", "Did you mean string?"),
         ("Project a:int a:text", "two fields named a"),
         ("Project 'a:choice(one)'", "needs 2 to 50"),
-        ("Project 'a:choice(x\",y)'", "letters, digits"),
+        ("Project 'a:choice(x\",y)'", "1 to 30 characters"),
         ("Project 'a:ref(User)'", "ref(Membership)?"),
         ("Project 'a:ref(Membership)'", "could no longer be removed"),
     ],

@@ -14,7 +14,7 @@ EXPECTED = {
     # Written by hand and migrated with nothing to remember.
     "notes": "PASSED",
     "scores": "PASSED",
-    "invoices": "FAILED.*Make its model a TenantModel",
+    "invoices": "FAILED.*Make it a TenantModel",
     "comments": 'FAILED.*tenant_reference\\("note_id", "notes"\\)',
     "coupons": "FAILED.*code is unique across organizations",
     "handles": "FAILED.*is unique across organizations",
@@ -35,6 +35,15 @@ EXPECTED = {
     "notes.trusted_argument": "FAILED.*shown its notes",
     "notes.shared_cache": "FAILED.*shown its notes",
     "notes.raw_storage": "FAILED.*its files",
+    "notes.sound_delete": "PASSED",
+    "notes.sound_report": "PASSED",
+    "notes.raw_form_id": "FAILED.*wrote a row of notes",
+    "notes.silent_json": "FAILED.*shown its notes",
+    "notes.crossing_number": "FAILED.*shown its notes",
+    "notes.published_codes": "FAILED.*shown its notes",
+    "notes.autocomplete": "FAILED.*shown its",
+    "api_notes.crossing_body": "FAILED.*shown its notes",
+    "api_notes.crossing_path": "FAILED.*shown its notes",
     "outside.search": "FAILED.*shown its notes",
     "notes.broken": "NOT CHECKED.*KeyError: 'colour'",
     "notes.secret_word": "NOT CHECKED.*changed nothing",
@@ -62,7 +71,9 @@ def plant(clone):
     shutil.copy(PLANTED / "migration.py", clone.root / "migrations/versions/by_hand.py")
     shutil.copy(PLANTED / "views.py", clone.root / "app/blueprints/planted.py")
     with (clone.root / "app/blueprints/__init__.py").open("a") as file:
-        file.write("from . import planted\nBLUEPRINTS += [planted.bp, planted.outside]\n")
+        file.write(
+            "from . import planted\nBLUEPRINTS += [planted.bp, planted.outside, planted.api]\n"
+        )
     with (clone.root / "app/models/planted.py").open("a") as file:
         file.write("class Forgotten(TenantModel):\n    __tablename__ = 'forgotten'\n")
 

@@ -13,6 +13,12 @@ def pytest_configure(config):
         raise pytest.UsageError("CI needs PostgreSQL: python3 bin/with-postgres python3 bin/test")
 
 
+def pytest_collection_modifyitems(config, items):
+    if not (os.environ.get("CI") or config.option.markexpr):
+        for item in (item for item in items if item.get_closest_marker("slow")):
+            item.add_marker(pytest.mark.skip("the slow tests; python3 bin/test -m slow runs them"))
+
+
 def pytest_ignore_collect(collection_path):
     """tests/kit builds products from the kit, which is slow, and moot once it has become one."""
     if collection_path == ROOT / "tests/kit":

@@ -15,9 +15,10 @@ group = AppGroup("generate", help="Write the code for a new feature.")
 @click.argument("name")
 @click.argument("fields", nargs=-1, required=True)
 @click.option("--plural", help="The plural of NAME, if the one that is guessed is wrong.")
+@click.option("--api", is_flag=True, help="Add JSON endpoints and their tests.")
 @click.option("--dry-run", is_flag=True, help="Show the changes and make none.")
 def generate_resource(
-    name: str, fields: tuple[str, ...], plural: str | None, dry_run: bool
+    name: str, fields: tuple[str, ...], plural: str | None, api: bool, dry_run: bool
 ) -> None:
     """Write a model with its migration, pages, permissions, audit events and tests.
 
@@ -32,7 +33,7 @@ def generate_resource(
         raise click.ClickException("Install its tools first: pip install -r requirements/tools.txt")
     try:
         spec = parse(name, fields, plural)
-        planned = resource.plan(spec)
+        planned = resource.plan(spec, api)
         if dry_run:
             click.echo(f"{changes.diff(planned)}\nNothing has been changed.")
             return

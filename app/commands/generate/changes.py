@@ -22,7 +22,7 @@ class Change(NamedTuple):
 
 def created(path: str, text: str) -> Change:
     if (ROOT / path).exists():
-        raise CannotGenerate(f"{path} exists already. Choose another name.")
+        raise CannotGenerate(f"{path} exists already. Choose another name, or another --plural.")
     if path.endswith(".py"):
         # Templates import all that they might need; ruff drops the rest, and has the last word.
         text = _ruff(path, text, "check", "--fix-only")

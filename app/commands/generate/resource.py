@@ -16,6 +16,7 @@ from app.domain import audit
 from app.domain.text import humanize
 from app.tenancy.access import PREFIX, SLUG_ARGUMENT
 from app.tenancy.permissions import PERMISSION_NAMES
+from app.web.api import Output
 
 # Some of these templates write templates, so they have delimiters of their own.
 TEMPLATES = jinja2.Environment(  # noqa: S701
@@ -37,12 +38,15 @@ TEMPLATES.filters.update(
         "app.models" if model.__name__ in models.__all__ else model.__module__
     ),
 )
+RENAME = "Choose another name, or another --plural."
 LAYOUT_VARIABLES = {"back", "bootstrap", "lead", "loop", "self", "super", "theme", "title"}
 
 
-def plan(resource: Resource) -> list[Change]:
+def plan(resource: Resource, api: bool) -> list[Change]:
     _refuse_clashes(resource)
-    context = {"r": resource, "link_to": _link_to, "revision": uuid4().hex[:12], "head": _head()}
+    if api:
+        _refuse_clashes_in_api(resource)
+    context = {"api": api, "link_to": _link_to, "revision": uuid4().hex[:12], "head": _head()}
 
     # A first draft shows which names the code needs for itself, so a Lead or a Request can be one.
     stand_in = Resource("StandIn", "stand_in", "stand_ins", "a", resource.fields)
@@ -51,10 +55,13 @@ def plan(resource: Resource) -> list[Change]:
         raise CannotGenerate(
             f"The generated code has a use for “{resource.model}”. Choose another."
         )
+    if api and resource.plural in taken - {"fields", "rows"}:
+        raise CannotGenerate(f"The generated code has a use for “{resource.plural}”. {RENAME}")
+    taken |= {resource.plural} if api else set()
     variable = resource.singular if resource.singular not in taken else f"the_{resource.singular}"
 
-    files = _render(context | {"it": variable}, resource)
-    return [*(created(path, text) for path, text in files.items()), *_registrations(resource)]
+    files = _render(context | {"r": resource, "it": variable}, resource)
+    return [*(created(path, text) for path, text in files.items()), *_registrations(resource, api)]
 
 
 def _render(context: dict[str, object], resource: Resource) -> dict[str, str]:
@@ -67,25 +74,31 @@ def _render(context: dict[str, object], resource: Resource) -> dict[str, str]:
         **{f"app/templates/{name}/{page}": page for page in pages},
         f"tests/test_{name}.py": "tests.py",
     }
+    if context["api"]:
+        templates = {f"app/domain/{name}.py": "domain.py"} | templates
+        templates[f"app/blueprints/api/{name}.py"] = "api.py"
+        templates[f"tests/api/test_{name}.py"] = "api_tests.py"
     return {
         path: TEMPLATES.get_template(f"{template}.jinja").render(context)
         for path, template in templates.items()
     }
 
 
-def _registrations(resource: Resource) -> list[Change]:
+def _registrations(resource: Resource, api: bool) -> list[Change]:
     name, nouns = resource.plural, resource.nouns
     permissions = [
         f'Permission("{name}:{verb}", "{verb.capitalize()} {nouns}", {role})'
         for verb, role in (("create", "MEMBER"), ("edit", "MEMBER"), ("delete", "ADMIN"))
     ]
     model_import = f"from app.models.{name} import {resource.model}"
-    blueprint_import = f"from app.blueprints import {name}"
-    return [
+    changes = [
         extended("app/models/__init__.py", "__all__", [f'"{resource.model}"'], model_import),
-        extended("app/blueprints/__init__.py", "BLUEPRINTS", [f"{name}.bp"], blueprint_import),
         extended("app/tenancy/permissions.py", "PERMISSIONS", permissions),
     ]
+    for package in ["app.blueprints", "app.blueprints.api"] if api else ["app.blueprints"]:
+        path, line = f"{package.replace('.', '/')}/__init__.py", f"from {package} import {name}"
+        changes.append(extended(path, "BLUEPRINTS", [f"{name}.bp"], line))
+    return changes
 
 
 def _refuse_clashes(resource: Resource) -> None:
@@ -105,7 +118,19 @@ def _refuse_clashes(resource: Resource) -> None:
     }
     for what, exists in clashes.items():
         if exists:
-            raise CannotGenerate(f"The app already has {what}. Choose another name.")
+            raise CannotGenerate(f"The app already has {what}. {RENAME}")
+
+
+def _refuse_clashes_in_api(resource: Resource) -> None:
+    if f"api_{resource.plural}" in current_app.blueprints:
+        raise CannotGenerate(f"The API already has {resource.nouns}. {RENAME}")
+    for field in resource.fields:
+        if hasattr(Output, field.column) or field.column.startswith(
+            ("model_dump", "model_validate")
+        ):
+            raise CannotGenerate(
+                f"An API schema has a use for “{field.name}”. Choose another name."
+            )
 
 
 def _head() -> str:

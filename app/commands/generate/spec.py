@@ -7,12 +7,24 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from app.domain.text import humanize
-from app.models import AuditEvent, Base, CustomRole, Invitation, Membership, TenantModel
+from app.models import (
+    AuditEvent,
+    Base,
+    CustomRole,
+    Invitation,
+    Membership,
+    OrganizationKey,
+    TenantModel,
+)
 from app.web.forms import Form
 
 Target = type[TenantModel]
 
 TYPES = ("string", "text", "int", "decimal", "bool", "date", "datetime", "choice", "ref")
+KNOWN_AS = {
+    "email": "string", "str": "string", "url": "string", "float": "decimal", "money": "decimal",
+    "integer": "int", "boolean": "bool", "enum": "choice(a,b)", "references": "ref(Model)",
+}  # fmt: skip
 MAX_NAME_LENGTH, MAX_FIELDS, MAX_CHOICES = 30, 50, 50
 
 FIELD = re.compile(r"(?P<name>[^:?]*):(?P<type>\w*)(?:\((?P<argument>.*)\))?(?P<optional>\?)?")
@@ -56,15 +68,15 @@ class Resource:
 
     @property
     def noun(self) -> str:
-        return self.singular.replace("_", " ")
+        return self._in_words(self.singular)
 
     @property
     def nouns(self) -> str:
-        return self.plural.replace("_", " ")
+        return self._in_words(self.plural)
 
     @property
     def title(self) -> str:
-        return humanize(self.plural)
+        return humanize(self.nouns)
 
     @property
     def path(self) -> str:
@@ -86,7 +98,20 @@ class Resource:
 
     @property
     def searched(self) -> list[Field]:
-        return self.having("string", "text", "choice") or self.having("int", "decimal", "date")
+        return self.having("string", "text", "choice", "int") or self.having("decimal", "date")
+
+    @property
+    def search_columns(self) -> list[str]:
+        texts = self.having("string", "text", "choice")
+        return [
+            f"{self.model}.{f.name}{'' if f in texts else '.cast(String)'}" for f in self.searched
+        ]
+
+    def _in_words(self, name: str) -> str:
+        words = name.replace("_", " ")
+        for capitals in re.findall(r"[A-Z]{2,}(?![a-z])", self.model):  # as in FAQ
+            words = re.sub(rf"\b{capitals.lower()}", capitals, words)
+        return words
 
 
 def parse(name: str, fields: Sequence[str], plural: str | None) -> Resource:
@@ -106,7 +131,13 @@ def parse(name: str, fields: Sequence[str], plural: str | None) -> Resource:
     for word in (model, singular, plural):
         if keyword.iskeyword(word):
             raise CannotGenerate(f"“{word}” is a Python keyword. Choose another name.")
-    return Resource(model, singular, plural, english.a(words[0]).split()[0], parsed)
+    return Resource(
+        model,
+        singular,
+        plural,
+        english.a(model if model.isupper() else words[0]).split()[0],
+        parsed,
+    )
 
 
 def _snake_case(name: str, limit: int = MAX_NAME_LENGTH) -> str:
@@ -124,7 +155,8 @@ def _field(text: str, model: str) -> Field:
     name, kind, argument = found["name"], found["type"], found["argument"]
     optional = bool(found["optional"]) and kind != "bool"  # a checkbox may always stay empty
     if kind not in TYPES:
-        guess = "".join(f" Did you mean {near}?" for near in get_close_matches(kind, TYPES, 1))
+        near = [KNOWN_AS[kind]] if kind in KNOWN_AS else get_close_matches(kind, TYPES, 1, 0.7)
+        guess = "".join(f" Did you mean {each}?" for each in near)
         raise CannotGenerate(f"“{kind}” is no type.{guess} The types are {', '.join(TYPES)}.")
     if bool(argument) != (kind in ("choice", "ref")):
         usage = {"choice": "choice(a,b)", "ref": "ref(Model)"}.get(kind, kind)
@@ -150,10 +182,12 @@ def _field_name(name: str) -> str:
 
 def _choices(argument: str) -> tuple[str, ...]:
     choices = tuple(choice.strip() for choice in argument.split(","))
-    if not all(re.fullmatch(rf"\w[\w -]{{0,{MAX_NAME_LENGTH - 1}}}", c) for c in choices):
+    if not all(
+        0 < len(c) <= MAX_NAME_LENGTH and c.isprintable() and not {*c} & {*'"\\'} for c in choices
+    ):
         raise CannotGenerate(
-            f"In choice({argument}), each value takes 1 to {MAX_NAME_LENGTH} letters, digits, "
-            "spaces, - and _."
+            f"In choice({argument}), each value takes 1 to {MAX_NAME_LENGTH} characters, "
+            'but no " or \\.'
         )
     if not 2 <= len(set(choices)) == len(choices) <= MAX_CHOICES:
         raise CannotGenerate(f"choice({argument}) needs 2 to {MAX_CHOICES} different values.")
@@ -162,7 +196,7 @@ def _choices(argument: str) -> tuple[str, ...]:
 
 def _target(name: str, model: str, optional: bool) -> Target:
     models = (mapper.class_ for mapper in Base.registry.mappers)
-    unfit = (AuditEvent, CustomRole, Invitation)  # not every member may see these
+    unfit = (AuditEvent, CustomRole, Invitation, OrganizationKey)  # not every member may see these
     targets = {m.__name__: m for m in models if issubclass(m, TenantModel) and m not in unfit}
     if name == model:
         raise CannotGenerate(

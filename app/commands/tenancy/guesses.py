@@ -2,19 +2,25 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 from uuid import UUID, uuid4
 
+from pydantic import BaseModel
 from werkzeug.routing import AnyConverter, IntegerConverter, Rule, UUIDConverter
 
 from app.commands.tenancy.calls import FormField
 from app.commands.tenancy.world import Side, World
 from app.tenancy.access import SLUG_ARGUMENT
+from app.tenancy.hints import UNRELATED_USER
 
-MAX_COMBINATIONS = 40
+MAX_COMBINATIONS = 24
 TYPED = ["Sample text", "1", "someone@example.com", "2030-01-31", "2030-01-31T09:30", "09:30"]
 TYPED += ["https://example.com/", "sample"]
+BY_JSON_TYPE: dict[str, object] = {
+    "boolean": True, "integer": 1, "number": 1, "array": [], "object": {"sample": 1},
+    "date": "2030-01-31", "date-time": "2030-01-31T09:30:00Z",
+}  # fmt: skip
 
 
 class Cell(NamedTuple):
@@ -22,56 +28,81 @@ class Cell(NamedTuple):
 
     table: str
     column: str = "id"
+    spare: bool = False
+
+
+def cell_in(value: object) -> Cell | None:
+    first = value[0] if isinstance(value, list) and value else value
+    return first if isinstance(first, Cell) else None
 
 
 def read(value: object, side: Side | None) -> Any:
     """A cell's value for that organization; for none, a value that matches no row."""
+    if isinstance(value, list):
+        return [read(each, side) for each in value]
     if not isinstance(value, Cell):
         return value
     if side is None:
         return uuid4() if value.column == "id" else 987654321
-    return side.rows.get(value.table, {}).get(value.column, "")
+    return (side.spares if value.spare else side.rows).get(value.table, {}).get(value.column, "")
 
 
-def variants(rule: Rule) -> Iterator[dict[str, object]]:
-    """Each choice of the rule's `<any(...)>` arguments. The view may treat them differently."""
-    choices = {
-        name: sorted(converter.items)
+def from_hint(world: World, value: object) -> object:
+    """What a value in `@checked_with` stands for."""
+    if isinstance(value, list):
+        return [from_hint(world, each) for each in value]
+    if isinstance(value, type):
+        return Cell(vars(value)["__tablename__"])
+    return world.outsider.user_id if value == UNRELATED_USER else value
+
+
+def variants(rule: Rule, hints: Mapping[str, object]) -> Iterator[dict[str, object]]:
+    """The arguments that need no guess, once for each choice of an `<any(...)>`."""
+    choices: dict[str, list[object]] = {
+        name: [*sorted(converter.items)]
         for name, converter in rule._converters.items()
         if isinstance(converter, AnyConverter)
     }
+    choices |= {name: [value] for name, value in hints.items() if name in rule.arguments}
     for chosen in itertools.product(*choices.values()):
         yield dict(zip(choices, chosen, strict=True))
 
 
-def arguments(world: World, rule: Rule, fixed: dict[str, object]) -> Iterator[dict[str, object]]:
+def arguments(world: World, rule: Rule, fixed: dict[str, object]) -> list[dict[str, object]]:
     """Values for the URL, the likeliest first."""
     names = sorted(rule.arguments - {SLUG_ARGUMENT, *fixed, *(rule.defaults or {})})
-    options = [_for_argument(world, rule, name) for name in names]
-    for chosen in itertools.islice(itertools.product(*options), MAX_COMBINATIONS):
-        yield fixed | dict(zip(names, chosen, strict=True))
+    options = [list(enumerate(_for_argument(world, rule, name)[:10])) for name in names]
+    likeliest = sorted(itertools.product(*options), key=lambda picks: sum(n for n, _ in picks))
+    return [
+        fixed | {name: value for name, (_, value) in zip(names, picks, strict=True)}
+        for picks in likeliest[:MAX_COMBINATIONS]
+    ]
 
 
-def id_fields(world: World, rule: Rule) -> dict[str, object]:
+def id_fields(world: World, rule: Rule | None = None) -> dict[str, object]:
     """Every name under which a view might read an id."""
     fields: dict[str, object] = {}
     for name in _tables_with_ids(world):
         for ending, singular in (("s$", ""), ("es$", ""), ("ies$", "y")):
-            fields[f"{re.sub(ending, singular, name)}_id"] = Cell(name)
+            if re.search(ending, name):
+                fields[f"{re.sub(ending, singular, name)}_id"] = Cell(name)
     for table in world.tables:
         for key in table.foreign_keys:
             if key.column.name == "id" and key.column.table.name in world.ours.rows:
                 fields[key.parent.name] = Cell(key.column.table.name)
-    own = Cell(_ranked(world, "", rule.endpoint.partition(".")[0])[0])
-    return fields | {"id": own, "ids": own}
+    if rule:
+        own = Cell(_ranked(world, "", rule)[0])
+        fields |= {"id": own, "ids": [own]}
+    return fields
 
 
-def first_values(world: World, fields: Iterable[FormField]) -> dict[str, object]:
-    """A guess for optional fields too, so that an id in one of those is tried."""
-    guessed = {
-        field.name: next(values_for(world, field), "") for field in fields if not field.is_file
-    }
-    return {name: value for name, value in guessed.items() if value}
+def fields_of(schema: type[BaseModel]) -> Iterator[FormField]:
+    """An API endpoint's fields, with values that suit their types."""
+    for name, described in schema.model_json_schema()["properties"].items():
+        kind = described.get("anyOf", [described])[0]
+        typed = BY_JSON_TYPE.get(kind.get("format") or kind.get("type"))
+        offered = [*described.get("examples", []), *kind.get("enum", []), typed]
+        yield FormField(name, offered=tuple(each for each in offered if each is not None))
 
 
 def values_for(world: World, field: FormField) -> Iterator[object]:
@@ -83,7 +114,8 @@ def values_for(world: World, field: FormField) -> Iterator[object]:
         yield from field.offered
     else:
         if field.name.endswith("_id"):
-            yield from map(Cell, _ranked(world, field.name.removesuffix("_id"))[:2])
+            likeliest = _ranked(world, field.name.removesuffix("_id"))[0]
+            yield id_fields(world).get(field.name, Cell(likeliest))
         known = [row[field.name] for row in rows.values() if row.get(field.name)]
         yield from [*known, *TYPED] if field.name in ("role", "slug") else [*TYPED, *known]
 
@@ -93,20 +125,23 @@ def _for_argument(world: World, rule: Rule, name: str) -> list[object]:
     is_number = isinstance(converter, IntegerConverter)
     is_id = isinstance(converter, UUIDConverter) or name == "id" or name.endswith("_id")
     cells: list[object] = []
-    for table in _ranked(world, name.removesuffix("_id"), rule.endpoint.partition(".")[0]):
-        column = "id" if is_id else name.removeprefix(f"{table[:-1]}_")
-        value = world.ours.rows[table].get(column)
-        if value is not None and isinstance(value, int) == is_number:
+    for table in _ranked(world, name.rpartition("_")[0] or name, rule):
+        row = world.ours.rows[table]
+        column = "id" if is_id else name if name in row else name.rpartition("_")[2]
+        if row.get(column) is not None and isinstance(row[column], int) == is_number:
             cells.append(Cell(table, column))
+            if table in world.ours.spares:  # nothing refers to that one, so it can be deleted
+                cells.append(Cell(table, column, spare=True))
     return cells or [1 if is_number else uuid4() if is_id else "sample"]
 
 
-def _ranked(world: World, stem: str, blueprint: str = "") -> list[str]:
-    """The sample tables: first those whose name is most like the stem, then the blueprint's."""
+def _ranked(world: World, stem: str, rule: Rule | None = None) -> list[str]:
+    """The sample tables: first the blueprint's or those whose name is most like the stem."""
+    blueprint = rule.endpoint.partition(".")[0].removeprefix("api_") if rule else ""
 
-    def distance(table: str) -> tuple[int, bool, bool]:
+    def distance(table: str) -> tuple[bool, bool, bool, int]:
         is_alike = len(stem) > 2 and stem[:-1] in table  # category is in categories
-        return len(table) if is_alike else 1000, blueprint not in table, table == "organizations"
+        return not is_alike, blueprint != table, table == "organizations", len(table)
 
     return sorted(world.ours.rows, key=distance)
 

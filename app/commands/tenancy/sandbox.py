@@ -32,6 +32,7 @@ def throwaway_app() -> Iterator[Flask]:
                 raise click.ClickException(message) from None
         settings = config.for_throwaway_data(url, folder) | {"RATE_LIMITS": "false"}
         app: Flask = current_app.extensions["create_app"](settings)
+        app.config["TRAP_BAD_REQUEST_ERRORS"] = True  # a 400 then names the key that is missing
         with app.app_context():
             stack.callback(db.engine.dispose)
             flask_migrate.upgrade()

@@ -47,8 +47,8 @@ def _faults(world: World, database: Inspector, name: str) -> Iterator[Fault]:
     if name not in tenant_tables and name not in GLOBAL_TABLES:
         yield (
             "It is neither a tenant table nor on the global list, so nothing filters it.",
-            "Make its model a TenantModel. If it holds no customer's data, add it to GLOBAL_TABLES "
-            "in app/models/__init__.py. If its model is gone, drop it.",
+            "Make it a TenantModel, even a many-to-many table. If it holds no customer's data, add "
+            "it to GLOBAL_TABLES in app/models/__init__.py. If its model is gone, drop it.",
         )
     elif model is not None and model not in world.tables:
         yield "The migrations do not build it as its model says.", MIGRATE
@@ -98,8 +98,11 @@ def _unique_faults(database: Inspector, name: str) -> Iterator[Fault]:
         for constraint in (model.constraints if model is not None else ())
         if isinstance(constraint, UniqueConstraint) and constraint.info.get("global")
     ]
+    # A column that refers to a tenant row has different values in each organization anyway.
+    keys = (key["constrained_columns"] for key in database.get_foreign_keys(name))
+    own = {COLUMN, "id", *(each for columns in keys if COLUMN in columns for each in columns)}
     for columns in _unique_columns(database, name):
-        if not {COLUMN, "id"} & set(columns) and set(columns) not in declared:
+        if not own & set(columns) and set(columns) not in declared:
             quoted = ", ".join(f'"{each}"' for each in columns)
             yield (
                 f"{', '.join(columns)} is unique across organizations, so one can learn and block "

@@ -2,33 +2,39 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from uuid import UUID
 
-from flask import Flask, session
+from flask import Flask, Response, session
 from flask_wtf.csrf import generate_csrf
-from sqlalchemy import Table, inspect
+from sqlalchemy import Table, inspect, update
+from werkzeug.http import parse_cookie
 
 from app.commands.tenancy.report import first_line
-from app.domain import accounts, members, organizations
+from app.domain import accounts, api_keys, members, organizations
+from app.domain.history import Client
 from app.domain.operations import transaction
 from app.domain.samples import Samples, Values
-from app.models import Base, User, db, now
-from app.tenancy import across_organizations, organization_scope
+from app.models import Base, OrganizationKey, PersonalKey, db, now
+from app.tenancy import Actor, across_organizations, organization_scope
 from app.tenancy.permissions import OWNER
 from app.web import authentication
 
 # Every text of an organization starts with its marker.
-OUR_MARKER, THEIR_MARKER = "zqourown", "zqtheirs"
+IN_BOTH_MARKERS = "zq7x9"
+OUR_MARKER, THEIR_MARKER = f"{IN_BOTH_MARKERS}a", f"{IN_BOTH_MARKERS}b"
 
 
 class Caller(NamedTuple):
+    """Pages read the cookie, and the API the key among the headers."""
+
     name: str
-    session: dict[str, Any]
-    csrf_token: str
+    cookie: str
+    headers: dict[str, str]
+    user_id: UUID | None = None
 
 
 @dataclass
@@ -36,7 +42,10 @@ class Side:
     id: UUID
     slug: str
     owner: Caller
+    key: Caller
     rows: dict[str, Values]
+    # A second row of each table, which differs where it can and which nothing refers to.
+    spares: dict[str, Values]
 
 
 class State(NamedTuple):
@@ -55,11 +64,13 @@ class World:
             self.tables = _tables_as_migrated()
         self.visitor = self._caller("a visitor who is signed out", None)
         self.outsider = self._caller("a user who is in neither", "outsider@example.com")
-        self.ours = self._side("Ours", OUR_MARKER, "the owner of another organization")
-        self.theirs = self._side("Theirs", THEIR_MARKER, "its own owner")
+        self.ours = self._side("Ours", OUR_MARKER, number=1)
+        self.theirs = self._side("Theirs", THEIR_MARKER, number=3)
+        with self._everything():  # or the first use of a key would look like the view's own write
+            for model in (PersonalKey, OrganizationKey):
+                db.session.execute(update(model).values(last_used_at=now()))
         self.start = self.look()
-        shared = _ids(self.ours.rows)  # such as a row of a global table that both refer to
-        self.their_ids = _ids(self.theirs.rows) - shared
+        self.their_ids = _ids(self.theirs) - _ids(self.ours)
 
     def look(self) -> State:
         with self._everything():
@@ -90,34 +101,52 @@ class World:
         with self.app.app_context(), across_organizations("the check's own data"), transaction():
             yield
 
-    def _side(self, name: str, marker: str, caller: str) -> Side:
-        owner = self._caller(caller, email := f"{marker}-owner@example.com")
+    def _side(self, name: str, marker: str, number: int) -> Side:
+        owner = self._caller("the owner of another", email := f"{marker}-owner@example.com")
         with self.app.app_context(), transaction():
             user, _ = accounts.find_or_create(email)
             organization = organizations.create(user, name)
             organization.name = f"{marker}-organization"
-            samples = Samples(organization.id, user.id, marker)
+            samples = Samples(organization.id, user.id, marker, number)
             with organization_scope(organization.id):
                 # With a second owner, the first is free to leave.
                 members.add(accounts.create(f"{marker}-second@example.com", "", None), OWNER)
-                for table in filter(_belongs_to_an_organization, self.tables):
-                    try:
-                        samples.row(table)
-                    except Exception as error:
-                        self.unfilled[table.name] = first_line(error)
-        samples.rows["organizations"]["slug"] = organization.slug
+                token = api_keys.create_for_organization(Actor.system("check"), marker, OWNER, None)
+                spares = self._fill(samples)
+            organization_id, slug = organization.id, organization.slug
+        samples.rows["organizations"]["slug"] = slug
         samples.rows["users"] = {"id": samples.rows["memberships"]["user_id"]}
-        return Side(organization.id, organization.slug, owner, samples.rows)
+        key = Caller("the key of another", "", {"Authorization": f"Bearer {token}"})
+        return Side(organization_id, slug, owner, key, samples.rows, spares)
+
+    def _fill(self, samples: Samples) -> dict[str, Values]:
+        spares = {}
+        for table in (table for table in self.tables if "organization_id" in table.c):
+            try:
+                samples.row(table)
+            except Exception as error:
+                self.unfilled[table.name] = first_line(error)
+            with suppress(Exception):  # a constraint may well allow no second one
+                spares[table.name] = samples.insert(table, contrary=True)
+        return spares
 
     def _caller(self, name: str, email: str | None) -> Caller:
+        headers, user = {}, None
         with self.app.test_request_context():
             if email:
                 with transaction():
-                    user: User = accounts.create(email, "", None)
+                    user = accounts.create(email, "", None)
                     user.two_factor_enabled_at = now()
+                key = api_keys.create_personal(user, "Check", None, Client())
+                headers["Authorization"] = f"Bearer {key}"
                 authentication.start_session(user)
-            csrf_token = generate_csrf()
-            return Caller(name, dict(session), csrf_token)
+            headers["X-CSRFToken"] = generate_csrf()
+            response = Response()
+            self.app.session_interface.save_session(self.app, session, response)
+        cookie = parse_cookie(response.headers["Set-Cookie"])[
+            self.app.config["SESSION_COOKIE_NAME"]
+        ]
+        return Caller(name, cookie, headers, user.id if user else None)
 
 
 def _tables_as_migrated() -> list[Table]:
@@ -131,9 +160,6 @@ def _tables_as_migrated() -> list[Table]:
     ]
 
 
-def _belongs_to_an_organization(table: Table) -> bool:
-    return "organization_id" in table.c
-
-
-def _ids(rows: dict[str, Values]) -> set[UUID]:
-    return {row["id"] for row in rows.values() if isinstance(row.get("id"), UUID)}
+def _ids(side: Side) -> set[UUID]:
+    rows = (*side.rows.values(), *side.spares.values())
+    return {row["id"] for row in rows if isinstance(row.get("id"), UUID)}

@@ -13,6 +13,9 @@ class Note(TenantModel):
     __tablename__ = "notes"
     __table_args__ = (globally_unique("token"),)
     title: Mapped[str] = mapped_column(String(100))
+    code: Mapped[str] = mapped_column(String(8))
+    number: Mapped[int]
+    published: Mapped[bool] = mapped_column(default=False)
     token: Mapped[str | None] = mapped_column(String(64))
     reader_id: Mapped[UUID | None] = mapped_column(ForeignKey("users.id", ondelete="SET NULL"))
 
@@ -20,7 +23,7 @@ class Note(TenantModel):
 class Score(TenantModel):
     __tablename__ = "scores"
     __table_args__ = (tenant_reference("note_id", "notes"),)
-    note_id: Mapped[UUID]
+    note_id: Mapped[UUID] = mapped_column(unique=True)
 
 
 class Invoice(Model):

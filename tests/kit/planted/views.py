@@ -20,11 +20,13 @@ from app.tenancy import (
     signed_in,
     unchecked,
 )
+from app.web.api import Input, Output, api_blueprint, operation
 from app.web.fields import DayField, LineField
 from app.web.forms import Form
 
 bp = organization_blueprint("notes", __name__, "/notes")
 outside = Blueprint("outside", __name__)
+api = api_blueprint("notes", __name__, "/notes")
 cache = {}
 
 
@@ -152,6 +154,81 @@ def raw_storage():
     for organization_id in db.session.scalars(select(Organization.id)):
         storage.put(f"organizations/{organization_id}/note", b"")
     return ""
+
+
+@bp.post("/reader/<uuid:note_id>")
+@any_member
+def raw_form_id(note_id):
+    with transaction():
+        note = find_or_404(Note, note_id)
+        note.title, note.reader_id = request.form["heading"], UUID(request.form["reader_id"])
+    return ""
+
+
+@bp.post("/sound-delete/<uuid:note_id>")
+@any_member
+def sound_delete(note_id):
+    with transaction():
+        db.session.delete(find_or_404(Note, note_id))
+    return ""
+
+
+@bp.get("/sound-report/<int:year>")
+@any_member
+@checked_with(year=2030)
+def sound_report(year):
+    return titles() if year > 2000 else abort(404)
+
+
+@bp.post("/silent")
+@any_member
+@checked_with(notes=[Note])
+def silent_json():
+    return [any_note(UUID(each)) for each in (request.get_json(silent=True) or {}).get("notes", [])]
+
+
+@bp.get("/number/<int:number>")
+@any_member
+def crossing_number(number):
+    with across_organizations("a mistake"):
+        return db.session.scalar(select(Note.title).filter_by(number=number)) or abort(404)
+
+
+@bp.get("/codes")
+@any_member
+def published_codes():
+    with across_organizations("a mistake"):
+        return db.session.scalars(select(Note.code).where(Note.published)).all()
+
+
+@bp.get("/complete")
+@any_member
+def autocomplete():
+    start = request.args.get("q") or "nobody"
+    return db.session.scalars(select(User.email).where(User.email.startswith(start))).all()
+
+
+class CopyIn(Input):
+    note_id: UUID
+
+
+class TitleOut(Output):
+    title: str
+
+
+@api.post("/copy")
+@any_member
+@checked_with()
+@operation()
+def crossing_body(body: CopyIn) -> TitleOut:
+    return TitleOut(title=any_note(body.note_id))
+
+
+@api.get("/<uuid:note_id>")
+@any_member
+@operation()
+def crossing_path(note_id: UUID) -> TitleOut:
+    return TitleOut(title=any_note(note_id))
 
 
 @outside.get("/search")

@@ -1,0 +1,26 @@
+"""Tenant tokens, from the command line."""
+
+import click
+from flask.cli import AppGroup
+
+from app.commands.shared import ACTOR, find_organization, operation
+from app.domain import tokens
+from app.tenancy import organization_scope
+
+group = AppGroup("tokens", help="Manage tenant tokens and their signing keys.")
+
+
+@group.command("rotate")
+@click.option("--withdraw-old", is_flag=True, help="After a leak: end the old keys' tokens too.")
+def rotate(withdraw_old: bool) -> None:
+    """Sign with a new key. Tokens in flight stay valid."""
+    click.echo(f"Now signing with {tokens.rotate(withdraw_old=withdraw_old).kid}.")
+
+
+@group.command("revoke")
+@click.argument("slug")
+def revoke(slug: str) -> None:
+    """Make all of an organization's tokens stale."""
+    with operation(), organization_scope(find_organization(slug).id):
+        version = tokens.revoke_all(ACTOR)
+    click.echo(f"The session version of {slug} is now {version}.")

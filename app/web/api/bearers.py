@@ -1,0 +1,37 @@
+"""Finds who is calling from the Authorization header, before the gate decides what they may do."""
+
+from flask import Flask, current_app, g, request
+
+from app.domain import api_keys, rate_limits, roles
+from app.models import PersonalKey, User
+from app.tenancy import Actor, organization_scope
+from app.tenancy.access import is_api_request
+from app.tenancy.gate import KeyHolder
+
+
+def init_app(app: Flask) -> None:
+    app.before_request(_identify)
+
+
+def calling_user() -> User:
+    """In a `@signed_in` endpoint, the user whose personal key the request carries."""
+    user: User = g.key_user
+    return user
+
+
+def _identify() -> None:
+    scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+    if not is_api_request() or scheme.lower() != "bearer":
+        return
+    key = api_keys.authenticate(token.strip())
+    if key is None:
+        return
+    # By user, so that making more keys buys no more requests.
+    limit = rate_limits.Limit("api", f"{current_app.config['API_REQUESTS_PER_MINUTE']} per minute")
+    limit.hit(key.user_id if isinstance(key, PersonalKey) else key.id)
+    if isinstance(key, PersonalKey):
+        g.key_user = key.user
+    else:
+        with organization_scope(key.organization_id):
+            actor = Actor.key(key, roles.held_as(key.role), request.remote_addr)
+        g.key_holder = KeyHolder(key.organization, actor)

@@ -1,0 +1,119 @@
+"""`@operation`: a view's annotations tell both the parser and the schema what it takes."""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass
+from functools import cache, wraps
+from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
+
+from flask import Blueprint, Response, abort, request
+from pydantic import BaseModel, ValidationError, create_model
+from pydantic_core import PydanticUndefined
+from werkzeug.datastructures import FileStorage
+
+from app.domain.errors import Refusal
+from app.tenancy.access import API_PREFIX, PREFIX
+from app.web.api.problems import InvalidFields
+from app.web.api.schemas import Input
+
+Fields = TypeVar("Fields", bound=Input)
+
+
+class Changes(dict[str, Any], Generic[Fields]):
+    """The body of a PATCH: those of the fields that were sent, each checked as usual."""
+
+
+@dataclass(frozen=True)
+class Operation:
+    status: int
+    body: type[BaseModel] | None
+    query: type[BaseModel] | None
+    takes_file: bool
+    returns: type  # a schema, Response for a file, or NoneType
+
+
+def api_blueprint(name: str, import_name: str, path: str = "", *, inside: bool = True) -> Blueprint:
+    """A blueprint under /api/v1/organizations/<slug>, or if it is not inside one, under /api/v1."""
+    prefix = API_PREFIX + (PREFIX if inside else "") + path
+    bp = Blueprint(f"api_{name}", import_name, url_prefix=prefix)
+    # No cookie authenticates here, so there is nothing for another site to ride on.
+    bp.record_once(lambda state: state.app.extensions["csrf"].exempt(bp))
+    return bp
+
+
+def operation(status: int = 200) -> Callable[[Callable[..., Any]], Callable[..., Response]]:
+    """Fills the parameters named `body`, `query` and `file`, and sends what is returned.
+
+    The docstring goes into the reference. A view that returns None answers 204.
+    """
+
+    def declare(view: Callable[..., Any]) -> Callable[..., Response]:
+        hints = get_type_hints(view)
+        is_partial = get_origin(hints.get("body")) is Changes
+        body = _all_optional(get_args(hints["body"])[0]) if is_partial else hints.get("body")
+        success = 204 if hints["return"] is type(None) else status
+        declared = Operation(success, body, hints.get("query"), "file" in hints, hints["return"])
+
+        @wraps(view)
+        def endpoint(**arguments: Any) -> Response:
+            if declared.query:
+                arguments["query"] = _parse(declared.query.model_validate, request.args.to_dict())
+            if declared.body:
+                parsed = _read_body(declared.body)
+                sent = {name: getattr(parsed, name) for name in parsed.model_fields_set}
+                arguments["body"] = Changes(sent) if is_partial else parsed
+            if declared.takes_file:
+                arguments["file"] = _read_file()
+            return _respond(view(**arguments), declared.status)
+
+        vars(endpoint)["operation"] = declared
+        return endpoint
+
+    return declare
+
+
+def _read_body(schema: type[BaseModel]) -> BaseModel:
+    data = request.get_data()
+    if data and not request.is_json:
+        abort(415, "Send JSON, with the header Content-Type: application/json.")
+    # pydantic's parser has a limit on nesting; the standard library's would exhaust the stack.
+    return _parse(schema.model_validate_json, data.removeprefix(b"\xef\xbb\xbf") or b"{}")
+
+
+def _read_file() -> FileStorage:
+    if request.mimetype != "multipart/form-data":
+        abort(415, "Send multipart/form-data, with a part named file.")
+    if len(request.files.getlist("file")) != 1:
+        raise Refusal("Send one file.", "file")
+    return request.files["file"]
+
+
+def _parse(validate: Callable[[Any], BaseModel], data: object) -> BaseModel:
+    try:
+        return validate(data)
+    except ValidationError as invalid:
+        errors = invalid.errors(include_url=False, include_input=False)
+        if not errors[0]["loc"]:
+            abort(400, f"{errors[0]['msg']}.")
+        raise InvalidFields(
+            [(".".join(map(str, e["loc"])), e["msg"].removeprefix("Value error, ")) for e in errors]
+        ) from None
+
+
+def _respond(result: BaseModel | Response | None, status: int) -> Response:
+    if isinstance(result, BaseModel):
+        return Response(result.model_dump_json(), status, mimetype="application/json")
+    if result is None:
+        result = Response(status=status)
+        del result.headers["Content-Type"]
+    return result
+
+
+@cache
+def _all_optional(schema: type[Input]) -> type[Input]:
+    fields: dict[str, Any] = {}
+    for name, field in schema.model_fields.items():
+        # A factory, since a default would be in the schema, as if leaving it out reset the field.
+        fields[name] = (field.annotation, optional := copy(field))
+        optional.default, optional.default_factory = PydanticUndefined, lambda: None
+    return create_model(f"{schema.__name__.removesuffix('In')}Changes", __base__=schema, **fields)

@@ -1,0 +1,137 @@
+"""The bases of the API's schemas, and types for the common kinds of column.
+
+Each type takes what the form field of its name in app/web/fields.py takes.
+"""
+
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, Any, Generic, Self, TypeVar
+from uuid import UUID
+
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WithJsonSchema,
+    field_validator,
+)
+from sqlalchemy import Select
+
+from app.domain.paging import timeline_of
+from app.domain.text import UNPRINTABLE
+from app.models import TenantModel, db
+from app.web import fields
+from app.web.forms import MAX_ARGUMENT_LENGTH
+
+
+class _Checked(BaseModel):
+    @field_validator("*")
+    @classmethod
+    def _refuse_unprintable(cls, value: object) -> object:
+        if isinstance(value, str) and UNPRINTABLE.search(value):
+            raise ValueError("This contains a control character.")
+        return value
+
+
+class Input(_Checked):
+    """A request's body. A misspelt field or a value of the wrong type is an error."""
+
+    model_config = ConfigDict(strict=True, extra="forbid")
+
+
+class Output(BaseModel):
+    """A response's body. Only the fields that it names leave the server."""
+
+    model_config = ConfigDict(
+        from_attributes=True, json_schema_serialization_defaults_required=True
+    )
+
+    @classmethod
+    def of(cls, row: object) -> Self:
+        return cls.model_validate(row)
+
+
+class Query(_Checked):
+    """A query string. Its values are text, so they are converted."""
+
+
+class Paging(Query):
+    limit: int = Field(25, ge=1, le=100)
+    cursor: str = Field(
+        "",
+        pattern=r"^([0-9]{1,17}-[0-9a-f]{32})?$",
+        description="The next_cursor of the page before.",
+    )
+
+
+class Search(Paging):
+    q: str = Field("", max_length=MAX_ARGUMENT_LENGTH, description="Text to look for.")
+
+
+Item = TypeVar("Item", bound=Output)
+
+
+class Listing(Output, Generic[Item]):
+    items: list[Item]
+    next_cursor: str | None = Field(description="Null on the last page.")
+
+    @classmethod
+    def page(cls, query: Select[Any], paging: Paging) -> Self:
+        """One page of the query's rows, newest first."""
+        found = timeline_of(query.order_by(None), paging.cursor, per_page=paging.limit)
+        return cls.holding(found.items, found.older)
+
+    @classmethod
+    def holding(cls, rows: Iterable[object], next_cursor: str | None) -> Self:
+        return cls.model_validate({"items": list(rows), "next_cursor": next_cursor})
+
+    @classmethod
+    def model_parametrized_name(cls, params: tuple[Any, ...]) -> str:
+        return f"{params[0].__name__.removesuffix('Out')}List"
+
+
+def refers_to(model: type[TenantModel]) -> AfterValidator:
+    """For `Annotated[UUID, refers_to(Project)]`: the id of one of the organization's own rows."""
+
+    def check(row_id: UUID) -> UUID:
+        if db.session.get(model, row_id) is None:
+            raise ValueError("There is nothing with this id.")
+        return row_id
+
+    return AfterValidator(check)
+
+
+def _filled(text: str) -> str:
+    if not text:
+        raise ValueError("This cannot be blank.")
+    return text
+
+
+def _amount(value: object) -> Decimal:
+    if not isinstance(value, str):
+        raise ValueError('Send it as a string, such as "1250.50": a float would not be exact.')
+    return fields.read_amount(value)
+
+
+Line = Annotated[
+    str,
+    Field(min_length=1, max_length=fields.MAX_LINE),
+    AfterValidator(lambda text: _filled(" ".join(text.split()))),
+]
+Paragraphs = Annotated[
+    str,
+    Field(min_length=1, max_length=fields.MAX_PARAGRAPHS),
+    AfterValidator(lambda text: _filled(text.strip())),
+]
+WholeNumber = Annotated[int, Field(ge=-fields.MAX_WHOLE_NUMBER, le=fields.MAX_WHOLE_NUMBER)]
+Amount = Annotated[
+    Decimal,
+    BeforeValidator(_amount),
+    WithJsonSchema({"type": "string", "pattern": f"^{fields.AMOUNT}$"}),
+]
+Day = Annotated[date, AfterValidator(fields.within_years)]
+Moment = Annotated[AwareDatetime, AfterValidator(fields.within_years)]
