@@ -5,13 +5,13 @@ change holds on the next request in every process. app/web/errors.py answers its
 """
 
 from contextlib import ExitStack
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 from flask import Flask, current_app, g, request
 from flask_login import current_user
 
 from app.models import Organization, Slug, db
-from app.tenancy.access import SLUG_ARGUMENT, Access, access_of
+from app.tenancy.access import SLUG_ARGUMENT, Access, access_of, is_api_request
 from app.tenancy.actors import Actor, NotAMember, PermissionDenied, Seat, seats_of
 from app.tenancy.scope import organization_scope
 
@@ -99,7 +99,9 @@ def _admit() -> None:
 def _admit_member(access: Access, slug: str) -> None:
     seat = next((seat for seat in current_seats() if seat.organization.slug == slug), None)
     if seat is None:
-        _turn_away(slug.lower())
+        seat = _seat_by_old_slug(slug.lower())
+        if not is_api_request():  # many programs follow no redirect, so they are just served
+            raise Moved(seat.organization.slug)
     holder = key_holder()
     actor = holder.actor if holder else _member(seat)
     g.organization, g.actor = seat.organization, actor
@@ -117,12 +119,12 @@ def _member(seat: Seat) -> Actor:
     return Actor.member(current_user, seat.role, request.remote_addr)
 
 
-def _turn_away(slug: str) -> NoReturn:
+def _seat_by_old_slug(slug: str) -> Seat:
     plausible = len(slug) <= MAX_SLUG_LENGTH and slug.isprintable()
     claim = db.session.get(Slug, slug) if plausible else None
-    for organization, _ in current_seats():
-        if claim and claim.organization_id == organization.id:
-            raise Moved(organization.slug)
+    for seat in current_seats():
+        if claim and claim.organization_id == seat.organization.id:
+            return seat
     raise NotAMember
 
 

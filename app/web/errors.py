@@ -82,8 +82,7 @@ def _turn_away(error: NotAMember) -> ResponseReturnValue:
 def _follow_slug(moved: Moved) -> ResponseReturnValue:
     path = url_for(str(request.endpoint), **request.view_args or {}, organization_slug=moved.slug)
     # Not permanent, since the organization may take its old slug back. 307 keeps a POST a POST.
-    is_page = request.method == "GET" and not is_api_request()
-    return redirect(path + _with_query(""), 302 if is_page else 307)
+    return redirect(path + _with_query(""), 302 if request.method == "GET" else 307)
 
 
 def _name_permission(denied: PermissionDenied) -> ResponseReturnValue:

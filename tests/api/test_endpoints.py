@@ -32,7 +32,7 @@ def test_an_organization_is_created_changed_and_deleted(api, member):
 
     assert "slug" in program.patch(url, {"slug": "acme"}).errors
     program.patch(url, {"slug": "mills"})
-    assert program.get(url, follow=False).status == 307
+    assert program.get(url, follow=False).json["slug"] == "mills"
     assert (program.delete(url).status, program.get(url).status) == (204, 404)
 
 

@@ -77,7 +77,7 @@ def _describe(app: Flask, rule: Rule, method: str, refer: Refer) -> Json:
         "summary": summary,
         "description": " ".join([*details.split(), _who_may(access_of(app, rule))]),
         "parameters": _parameters(rule, operation),
-        "responses": _responses(rule, method, operation, refer),
+        "responses": _responses(method, operation, refer),
     }
     if operation.body:
         required = any(field.is_required() for field in operation.body.model_fields.values())
@@ -118,7 +118,7 @@ def _parameters(rule: Rule, operation: Operation) -> list[Json]:
     return parameters
 
 
-def _responses(rule: Rule, method: str, operation: Operation, refer: Refer) -> Json:
+def _responses(method: str, operation: Operation, refer: Refer) -> Json:
     success: Json = {"description": HTTPStatus(operation.status).phrase}
     if issubclass(operation.returns, BaseModel):
         success["content"] = {
@@ -127,8 +127,6 @@ def _responses(rule: Rule, method: str, operation: Operation, refer: Refer) -> J
     elif operation.returns is Response:
         success["content"] = {"*/*": {"schema": BINARY}}
     responses = {str(operation.status): success}
-    if SLUG_ARGUMENT in rule.arguments:
-        responses["307"] = {"description": "The organization's slug has changed."}
 
     statuses = {401, 403, 404, 429}
     statuses |= {409, 422} if method != "GET" else {422} if operation.query else set()

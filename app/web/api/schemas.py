@@ -3,15 +3,15 @@
 Each type takes what the form field of its name in app/web/fields.py takes.
 """
 
+import re
 from collections.abc import Iterable
-from datetime import date
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Annotated, Any, Generic, Self, TypeVar
 from uuid import UUID
 
 from pydantic import (
     AfterValidator,
-    AwareDatetime,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -26,6 +26,9 @@ from app.domain.text import UNPRINTABLE
 from app.models import TenantModel, db
 from app.web import fields
 from app.web.forms import MAX_ARGUMENT_LENGTH
+
+DAY = r"\d{4}-\d\d-\d\d"
+MOMENT = DAY + r"T\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:[0-5]\d)"
 
 
 class _Checked(BaseModel):
@@ -117,6 +120,19 @@ def _amount(value: object) -> Decimal:
     return fields.read_amount(value)
 
 
+# Left to itself, pydantic would also take "5" for a time: five seconds into 1970.
+def _day(value: object) -> date:
+    if not (isinstance(value, str) and re.fullmatch(DAY, value)):
+        raise ValueError("Send a date, as in 2030-01-31.")
+    return fields.within_years(date.fromisoformat(value))
+
+
+def _moment(value: object) -> datetime:
+    if not (isinstance(value, str) and re.fullmatch(MOMENT, value.upper())):
+        raise ValueError("Send a time with its offset, as in 2030-01-31T09:30:00Z.")
+    return fields.within_years(datetime.fromisoformat(value.upper())).astimezone(UTC)
+
+
 Line = Annotated[
     str,
     Field(min_length=1, max_length=fields.MAX_LINE),
@@ -133,5 +149,5 @@ Amount = Annotated[
     BeforeValidator(_amount),
     WithJsonSchema({"type": "string", "pattern": f"^{fields.AMOUNT}$"}),
 ]
-Day = Annotated[date, AfterValidator(fields.within_years)]
-Moment = Annotated[AwareDatetime, AfterValidator(fields.within_years)]
+Day = Annotated[date, BeforeValidator(_day)]
+Moment = Annotated[datetime, BeforeValidator(_moment)]
