@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from flask import Flask, Response
 from pydantic import BaseModel
-from pydantic.json_schema import models_json_schema
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from werkzeug.routing import Rule
 
 from app.domain.text import humanize
@@ -36,6 +36,14 @@ FAILURES = {
 }
 
 
+class _Schemas(GenerateJsonSchema):
+    def normalize_name(self, name: str) -> str:
+        return super().normalize_name(re.sub(r"^Listing\[(\w+?)(Out)?\]$", r"\1List", name))
+
+    def field_title_should_be_set(self, schema: object) -> bool:
+        return False
+
+
 def document(app: Flask) -> Json:
     views = {rule.endpoint: app.view_functions[rule.endpoint] for rule in app.url_map.iter_rules()}
     operations = {
@@ -45,7 +53,9 @@ def document(app: Flask) -> Json:
     for each in operations.values():
         used += [(each.body, "validation")] if each.body else []
         used += [(each.returns, "serialization")] if issubclass(each.returns, BaseModel) else []
-    references, schemas = models_json_schema(used, ref_template="#/components/schemas/{model}")
+    references, schemas = models_json_schema(
+        used, ref_template="#/components/schemas/{model}", schema_generator=_Schemas
+    )
 
     paths: dict[str, Json] = {}
     for rule in (rule for rule in app.url_map.iter_rules() if rule.endpoint in operations):

@@ -92,10 +92,6 @@ class Listing(Output, Generic[Item]):
     def holding(cls, rows: Iterable[object], next_cursor: str | None) -> Self:
         return cls.model_validate({"items": list(rows), "next_cursor": next_cursor})
 
-    @classmethod
-    def model_parametrized_name(cls, params: tuple[Any, ...]) -> str:
-        return f"{params[0].__name__.removesuffix('Out')}List"
-
 
 def refers_to(model: type[TenantModel]) -> AfterValidator:
     """For `Annotated[UUID, refers_to(Project)]`: the id of one of the organization's own rows."""
