@@ -80,6 +80,10 @@ def load(environ: Mapping[str, str]) -> dict[str, Any]:
         "API_REQUESTS_PER_MINUTE": env.number("API_REQUESTS_PER_MINUTE", 600),
         "TOKEN_MINUTES": env.number("TOKEN_MINUTES", 5, most=MAX_TOKEN_MINUTES),
         "TOKEN_AUDIENCES": env.text("TOKEN_AUDIENCES").replace(",", " ").split() or [base_url],
+        # Operators
+        "OPERATOR_SESSION_MINUTES": env.number("OPERATOR_SESSION_MINUTES", 60, most=720),
+        **_operator_host(env, base_url),
+        **_operator_proxy(env),
     }
     if env.problems:
         raise SettingsError(_report(app_env, env.problems))
@@ -195,6 +199,31 @@ def _base_url(env: _Reader, development: bool) -> str:
     if url and (not parts.hostname or parts.path or parts.query or parts.fragment):
         env.problems.append("BASE_URL must be a scheme and a host, as in https://app.example.com")
     return url
+
+
+def _operator_host(env: _Reader, base_url: str) -> dict[str, str]:
+    host, main = env.text("OPERATOR_HOST").lower(), urlsplit(base_url)
+    if host and (not re.fullmatch(r"[a-z0-9.-]+(:\d+)?", host) or host == main.netloc.lower()):
+        env.problems.append("OPERATOR_HOST must be a host of its own, as in ops.example.com")
+    return {"OPERATOR_HOST": host, "OPERATOR_URL": f"{main.scheme}://{host}" if host else base_url}
+
+
+def _operator_proxy(env: _Reader) -> dict[str, str]:
+    """The defaults are those of Cloudflare Access."""
+    issuer, audience = env.text("OPERATOR_PROXY_ISSUER"), env.text("OPERATOR_PROXY_AUDIENCE")
+    keys_url = env.text("OPERATOR_PROXY_KEYS_URL", f"{issuer.rstrip('/')}/cdn-cgi/access/certs")
+    if bool(issuer) != bool(audience):
+        env.problems.append(
+            "Set both OPERATOR_PROXY_ISSUER and OPERATOR_PROXY_AUDIENCE, or neither."
+        )
+    elif issuer and not re.match(r"https://\w|http://(localhost|127\.0\.0\.1)[:/]", keys_url):
+        env.problems.append("OPERATOR_PROXY_KEYS_URL must be a URL that starts with https://.")
+    return {
+        "OPERATOR_PROXY_ISSUER": issuer,
+        "OPERATOR_PROXY_AUDIENCE": audience,
+        "OPERATOR_PROXY_KEYS_URL": keys_url,
+        "OPERATOR_PROXY_HEADER": env.text("OPERATOR_PROXY_HEADER", "Cf-Access-Jwt-Assertion"),
+    }
 
 
 def _database_url(env: _Reader, data_dir: Path) -> URL:

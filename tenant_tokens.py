@@ -22,7 +22,7 @@ from uuid import UUID
 
 from joserfc import jws, jwt
 from joserfc.errors import JoseError
-from joserfc.jwk import ECKey
+from joserfc.jwk import Key, import_key
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ class Claims:
 
 @dataclass(frozen=True)
 class Verifier:
-    keys: Callable[[str], ECKey | Failure]  # the public key with this id
+    keys: Callable[[str], Key | Failure]  # the public key with this id
     issuer: str
     audience: str
     leeway_seconds: float = 10  # for clocks that differ
@@ -99,7 +99,7 @@ class Verifier:
         return claims
 
     def _read(self, token: str) -> Claims | Failure:
-        if (key_id := _key_id(token)) is None:
+        if (key_id := key_id_of(token)) is None:
             return Failure.MALFORMED
         if isinstance(key := self.keys(key_id), Failure):
             return key
@@ -130,12 +130,12 @@ class RemoteKeys:
         self._opener = OpenerDirector()  # with only these handlers, it follows no redirect
         for handler in (ProxyHandler({} if is_local else None), HTTPHandler(), HTTPSHandler()):
             self._opener.add_handler(handler)
-        self._keys: dict[str, ECKey] = {}
+        self._keys: dict[str, Key] = {}
         self._fresh_until = self._quiet_until = -math.inf
         self._is_down = False
         self._fetching = threading.Lock()
 
-    def __call__(self, key_id: str) -> ECKey | Failure:
+    def __call__(self, key_id: str) -> Key | Failure:
         # A known key never waits for another thread's fetch.
         if self._fetching.acquire(blocking=key_id not in self._keys):
             try:
@@ -153,7 +153,7 @@ class RemoteKeys:
         try:
             with self._opener.open(self.url, timeout=TIMEOUT_SECONDS) as response:
                 published = json.loads(response.read(MAX_KEY_SET_BYTES))["keys"]
-            self._keys = {key["kid"]: ECKey.import_key(key) for key in published}
+            self._keys = {key["kid"]: import_key(key) for key in published}
             self._is_down, self._fresh_until = False, time.monotonic() + self.max_age
         except (OSError, HTTPException, JoseError, LookupError, TypeError, ValueError) as error:
             log.warning("The key set at %s could not be read: %r", self.url, error)
@@ -161,7 +161,7 @@ class RemoteKeys:
             self._fresh_until = self._quiet_until = time.monotonic() + self.cooldown
 
 
-def _key_id(token: str) -> str | None:
+def key_id_of(token: str) -> str | None:
     if len(token) > MAX_TOKEN_LENGTH:
         return None
     try:

@@ -16,6 +16,7 @@ pytest_plugins = [
     "tests.support.api",
     "tests.support.cast",
     "tests.support.mail",
+    "tests.support.operators",
     "tests.support.skips",
 ]
 

@@ -34,7 +34,8 @@ def test_a_guarded_route_opens_to_the_roles_that_hold_its_permission(app, api, h
     guarded = [rule for rule in app.url_map.iter_rules() if access_of(app, rule).permissions]
     guarded.sort(key=lambda rule: rule.endpoint == "api_organizations.delete")  # it really does
     for rule in guarded:
-        values = {name: uuid4() for name in rule.arguments} | {"organization_slug": "acme"}
+        values = {name: "on" if name == "state" else uuid4() for name in rule.arguments}
+        values["organization_slug"] = "acme"
         allowed = not holder.permissions.isdisjoint(access_of(app, rule).permissions)
         for method in rule.methods - {"HEAD", "OPTIONS"}:
             url = app.url_map.bind("").build(rule.endpoint, values, method)

@@ -13,12 +13,16 @@ from app.tenancy.access import API_PREFIX
 from tests.support.cast import ACME
 
 
-def test_every_post_needs_a_csrf_token(app, owner):
+def test_every_post_needs_a_csrf_token(app, owner, boss):
+    owner.http.set_cookie("operator", boss.http.get_cookie("operator", path="/operator").value)
     rules = [rule for rule in app.url_map.iter_rules() if "POST" in rule.methods]
     rules = [rule for rule in rules if not rule.rule.startswith(API_PREFIX)]  # takes no cookies
     assert len(rules) > 10
     for rule in rules:
-        values = {name: uuid4() for name in rule.arguments} | {"organization_slug": "acme"}
+        values = {name: uuid4() for name in rule.arguments} | {
+            "state": "on",
+            "organization_slug": "acme",
+        }
         page = owner.open("POST", app.url_map.bind("").build(rule.endpoint, values, "POST"))
         assert (page.status, "This form has expired" in page) == (400, True), rule
 

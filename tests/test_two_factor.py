@@ -28,7 +28,7 @@ def test_setting_up_shows_a_qr_code_and_takes_a_right_code(app, owner):
     other, page = signed_in(app, owner.user), owner.get("/account").click("Turn on")
     assert page.soup.select_one(".qr-code")["src"].startswith("data:image/svg+xml")
     secret = page.texts("#key")[0].replace(" ", "")
-    uri = urlsplit(two_factor.setup_uri(owner.user, secret))
+    uri = urlsplit(two_factor.setup_uri(OWNER, secret))
     assert parse_qs(uri.query) == {"secret": [secret], "issuer": [app.config["APP_NAME"]]}
 
     assert page.submit("Turn on", code="12345").error("code")

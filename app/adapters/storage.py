@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
+from typing import IO
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
@@ -12,8 +13,8 @@ from obstore.store import LocalStore, S3Store
 CHUNK_BYTES = 256 * 1024
 
 
-def put(key: str, data: bytes) -> None:
-    _store().put(key, data)
+def put(key: str, data: bytes | IO[bytes]) -> None:
+    _store().put(key, data, max_concurrency=2)  # a large file goes in parts of 5 MB, two at a time
 
 
 def get(key: str) -> tuple[Iterator[bytes], int]:
@@ -23,9 +24,13 @@ def get(key: str) -> tuple[Iterator[bytes], int]:
     return (bytes(chunk) for chunk in found.stream(CHUNK_BYTES)), size
 
 
-def keys(folder: str) -> Iterator[str]:
+def sizes(folder: str) -> Iterator[tuple[str, int]]:
     for batch in _store().list(folder):
-        yield from (item["path"] for item in batch)
+        yield from ((item["path"], item["size"]) for item in batch)
+
+
+def keys(folder: str) -> Iterator[str]:
+    return (key for key, _ in sizes(folder))
 
 
 def delete_folder(folder: str) -> None:

@@ -10,16 +10,19 @@ from app.blueprints import (
     auth,
     dashboard,
     dev,
+    exports,
     gallery,
     home,
     invitations,
     joining,
     members,
+    operator,
     organizations,
     recovery,
     roles,
     settings,
     signup,
+    support,
     two_factor,
 )
 
@@ -38,6 +41,8 @@ BLUEPRINTS = [
     roles.bp,
     audit.bp,
     settings.bp,
+    exports.bp,
+    support.bp,
     api_keys.personal,
     api_keys.organization,
     gallery.bp,
@@ -45,7 +50,7 @@ BLUEPRINTS = [
 
 
 def init_app(app: Flask) -> None:
-    for blueprint in (*BLUEPRINTS, *api.BLUEPRINTS):
+    for blueprint in (*BLUEPRINTS, *api.BLUEPRINTS, *operator.BLUEPRINTS):
         app.register_blueprint(blueprint)
     if app.config["APP_ENV"] == "development":
         app.register_blueprint(dev.bp)

@@ -1,12 +1,10 @@
 """The audit log, as a page and as a CSV file."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import tzinfo
 
-from flask import abort, render_template, request
+from flask import abort, render_template
 from flask.typing import ResponseReturnValue
-from wtforms import DateField, Field, SelectChoice, SelectField, StringField, ValidationError
-from wtforms.validators import Optional
 
 from app.domain import audit
 from app.models import AuditEvent
@@ -18,7 +16,8 @@ from app.tenancy import (
     serves_file,
 )
 from app.web.downloads import csv_file
-from app.web.forms import Form, argument
+from app.web.event_filter import EventFilterForm
+from app.web.forms import argument
 from app.web.navigation import add_section
 from app.web.times import reader_zone
 
@@ -28,37 +27,10 @@ add_section(bp, "Audit log", "clock-history", position=80)
 HEADINGS = ["Time", "Time zone", "Actor", "Email", "Action", "Target", "Description", "IP address"]
 
 
-def _action_choices() -> list[SelectChoice]:
-    known = [SelectChoice(action.name, action.label) for action in sorted(audit.ACTIONS.values())]
-    return [SelectChoice("", "Anything"), *known]
-
-
-def _plausible(form: Form, field: Field) -> None:
-    if field.data and not 1970 <= field.data.year <= 9000:
-        raise ValidationError("Enter a year from 1970 to 9000.")
-
-
-class FilterForm(Form):
-    actor = StringField("Who")
-    action = SelectField("What", choices=_action_choices, default="")
-    since = DateField("From", [Optional(), _plausible])
-    until = DateField("To", [Optional(), _plausible])
-
-    def validate_until(self, until: DateField) -> None:
-        if self.since.data and until.data and until.data < self.since.data:
-            raise ValidationError("Choose a day no earlier than the first.")
-
-    def to_filter(self) -> audit.Filter:
-        """Both days count in full, as the reader's zone has them."""
-        after_last = self.until.data and self.until.data + timedelta(days=1)
-        since, before = _midnight(self.since.data), _midnight(after_last)
-        return audit.Filter(argument("actor"), self.text_of("action"), since, before)
-
-
 @bp.get("")
 @requires("audit:view")
 def index() -> ResponseReturnValue:
-    form, events = FilterForm(request.args, meta={"csrf": False}), None
+    form, events = EventFilterForm(audit.ACTIONS), None
     if form.validate():
         only = form.to_filter()
         events = audit.search(current_actor(), only, argument("before"), argument("after"))
@@ -69,7 +41,7 @@ def index() -> ResponseReturnValue:
 @requires("audit:view")
 @serves_file
 def export() -> ResponseReturnValue:
-    form = FilterForm(request.args, meta={"csrf": False})
+    form = EventFilterForm(audit.ACTIONS)
     if not form.validate():
         abort(400, "That filter is not valid. Correct it on the audit log's page.")
     events = audit.every(current_actor(), form.to_filter())
@@ -84,7 +56,3 @@ def _rows(events: Iterator[AuditEvent], zone: tzinfo) -> Iterator[list[str]]:
         who = [event.actor_name, event.actor_email or ""]
         what = [event.action, event.target_name, f"{event.actor_name} {audit.sentence(event)}"]
         yield [when[:19], f"UTC{when[19:]}", *who, *what, event.ip_address or ""]
-
-
-def _midnight(day: date | None) -> datetime | None:
-    return datetime.combine(day, time.min, reader_zone()) if day else None

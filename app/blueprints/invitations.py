@@ -16,7 +16,7 @@ from wtforms import (
 )
 
 from app.adapters import address_lists
-from app.domain import invitations, mail, members, roles
+from app.domain import invitations, members, outbox, roles
 from app.domain.text import clean_email, clean_name, plural
 from app.models import Invitation
 from app.tenancy import checked_with, current_actor, find_or_404, organization_blueprint, requires
@@ -71,7 +71,7 @@ def index() -> ResponseReturnValue:
     return render_template(
         "invitations/index.html",
         page=page,
-        troubles=mail.troubles(invitation.topic for invitation in page.items),
+        troubles=outbox.troubles(invitation.topic for invitation in page.items),
         within_reach=[name for name in offered if current_actor().covers(roles.held_as(name))],
         free_places=members.free_places(),
     )

@@ -5,7 +5,7 @@ from flask.typing import ResponseReturnValue
 from wtforms import StringField
 from wtforms.validators import InputRequired
 
-from app.domain import members, organizations
+from app.domain import lifecycle, members, organizations, support
 from app.domain.text import clean_name
 from app.tenancy import (
     checked_with,
@@ -19,7 +19,7 @@ from app.web.forms import Form, rule
 from app.web.navigation import add_section
 
 bp = organization_blueprint("settings", __name__, "/settings")
-add_section(bp, "Settings", "gear", position=90)
+add_section(bp, "Settings", "gear", position=90, also=("exports",))
 
 
 class SettingsForm(Form):
@@ -32,7 +32,7 @@ class DeleteForm(Form):
 
 
 @bp.get("")
-@requires("org:manage", "org:delete")
+@requires("org:manage", "org:delete", "org:export")
 def index() -> ResponseReturnValue:
     return render_template("settings/index.html", form=SettingsForm(obj=current_organization()))
 
@@ -66,6 +66,15 @@ def two_factor() -> ResponseReturnValue:
     return render_template("settings/two_factor.html", form=form, without=without)
 
 
+@bp.post("/support-access/<any(on, off):state>")
+@requires("org:manage")
+@checked_with()
+def support_access(state: str) -> ResponseReturnValue:
+    support.allow(current_actor(), state == "on")
+    flash(f"Support access is {state}.", "success")
+    return redirect(url_for(".index"))
+
+
 @bp.route("/delete", methods=["GET", "POST"])
 @requires("org:delete")
 @recently_authenticated
@@ -75,7 +84,7 @@ def delete() -> ResponseReturnValue:
     form, name = DeleteForm(), current_organization().name
     if form.submitted():
         with form.showing_refusals():
-            organizations.delete(current_actor(), form.text_of("slug"))
+            lifecycle.delete(current_actor(), current_organization().id, form.text_of("slug"))
             flash(f"{name} has been deleted.", "success")
             return redirect(url_for("organizations.index"))
     return render_template("settings/delete.html", form=form)

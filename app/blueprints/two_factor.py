@@ -1,6 +1,5 @@
 """Turning two-factor authentication on and off, and making new recovery codes."""
 
-import segno
 from flask import Blueprint, flash, redirect, render_template, session, url_for
 from flask.typing import ResponseReturnValue
 from wtforms import StringField
@@ -40,8 +39,8 @@ def set_up() -> ResponseReturnValue:
             codes = two_factor.enable(current_session(), secret, form.text_of("code"), client())
             del session["new_secret"]
             return render_template("two_factor/codes.html", codes=codes)
-    picture = segno.make_qr(two_factor.setup_uri(user, secret)).svg_data_uri(scale=4, light="#fff")
-    return render_template("two_factor/set_up.html", form=form, secret=secret, picture=picture)
+    uri = two_factor.setup_uri(user.email, secret)
+    return render_template("two_factor/set_up.html", form=form, secret=secret, uri=uri)
 
 
 @bp.route("/recovery-codes", methods=["GET", "POST"])

@@ -2,13 +2,14 @@
 
 from flask import Flask
 
-from app.commands import demo, generate, orgs, tenancy, tokens, worker
+from app.commands import demo, generate, operators, orgs, tenancy, tokens, worker
 
 
 def init_app(app: Flask) -> None:
     for command in (
         demo.command,
         generate.group,
+        operators.group,
         orgs.group,
         tenancy.group,
         tokens.group,

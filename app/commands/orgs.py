@@ -1,13 +1,15 @@
 """Organizations, from the command line."""
 
+from pathlib import Path
+
 import click
 from flask.cli import AppGroup
 
-from app.commands.shared import ACTOR, find_organization, operation
-from app.domain import invitations, mail, organizations
-from app.models import Organization
-from app.tenancy import organization_scope
-from app.tenancy.permissions import OWNER
+from app.commands.extract import extract
+from app.commands.shared import ACTOR, operation
+from app.domain import lifecycle, mail, overview, platform_log
+from app.domain.text import clean_reason
+from app.tenancy import Actor
 
 group = AppGroup("orgs", help="Manage organizations.")
 
@@ -19,9 +21,9 @@ group = AppGroup("orgs", help="Manage organizations.")
 def create(name: str, owner: str, slug: str | None) -> None:
     """Create an organization and invite its owner."""
     with operation():
-        organization = organizations.create_empty(ACTOR, name, slug)
-        link = _invite(organization, owner, OWNER)
-    click.echo(f"Created {organization.slug}. This link is being mailed to its owner:\n{link}")
+        organization, token = lifecycle.create(ACTOR, name, owner, slug)
+    click.echo(f"Created {organization.slug}. This link is being mailed to its owner:")
+    click.echo(mail.link("joining.invitation", token=token))
 
 
 @group.command("invite")
@@ -31,10 +33,56 @@ def create(name: str, owner: str, slug: str | None) -> None:
 def invite(slug: str, email: str, role: str) -> None:
     """Invite someone, as when the first owner's link has expired."""
     with operation():
-        link = _invite(find_organization(slug), email, role)
-    click.echo(f"This link is being mailed:\n{link}")
+        token = lifecycle.invite(ACTOR, overview.by_slug(slug).id, email, role)
+    click.echo(f"This link is being mailed:\n{mail.link('joining.invitation', token=token)}")
 
 
-def _invite(organization: Organization, email: str, role: str) -> str:
-    with organization_scope(organization.id):
-        return mail.link("joining.invitation", token=invitations.invite(ACTOR, email, role))
+@group.command("suspend")
+@click.argument("slug")
+@click.option("--reason", required=True, help="Its members are shown this.")
+def suspend(slug: str, reason: str) -> None:
+    """Close an organization to its members and keys, and keep its data."""
+    with operation():
+        lifecycle.suspend(ACTOR, overview.by_slug(slug).id, reason)
+    click.echo(f"{slug} is suspended.")
+
+
+@group.command("restore")
+@click.argument("slug")
+@click.option("--reason", default="command line", help="For both audit logs.")
+def restore(slug: str, reason: str) -> None:
+    """Undo a suspension, or a delete within its grace period."""
+    with operation():
+        organization = overview.by_slug(slug)
+        lifecycle.restore(Actor.system(clean_reason(reason)), organization.id)
+    click.echo(f"{slug} is {organization.status}.")
+
+
+@group.command("delete")
+@click.argument("slug")
+@click.option("--reason", required=True, help="For both audit logs.")
+@click.confirmation_option(prompt="It closes at once, and is erased after the grace period. Go on?")
+def delete(slug: str, reason: str) -> None:
+    """Delete an organization."""
+    with operation():
+        organization = overview.by_slug(slug)
+        lifecycle.delete(Actor.system(clean_reason(reason)), organization.id, slug)
+    click.echo(
+        f"{slug} is deleted, and will be erased at {organization.purge_at:%Y-%m-%d %H:%M} UTC."
+    )
+
+
+@group.command("extract")
+@click.argument("slug")
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path, resolve_path=True))
+def extract_to(slug: str, folder: Path) -> None:
+    """Copy an organization into a SQLite database and files of its own."""
+    with operation():
+        organization = overview.by_slug(slug)
+        try:
+            extract(organization, folder)
+        except OSError as error:
+            raise click.ClickException(f"{folder} could not be written: {error}") from None
+        platform_log.record(ACTOR, lifecycle.EXTRACTED, organization, organization.name)
+    click.echo(f"Run it with DATA_DIR={folder} and SINGLE_ORGANIZATION={organization.slug}.")
+    click.echo("Its members get in with “Forgot your password?”.")

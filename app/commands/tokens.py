@@ -3,8 +3,9 @@
 import click
 from flask.cli import AppGroup
 
-from app.commands.shared import ACTOR, find_organization, operation
-from app.domain import tokens
+from app.commands.shared import ACTOR, operation
+from app.domain import overview, tokens
+from app.domain.errors import Refusal
 from app.tenancy import organization_scope
 
 group = AppGroup("tokens", help="Manage tenant tokens and their signing keys.")
@@ -21,6 +22,8 @@ def rotate(withdraw_old: bool) -> None:
 @click.argument("slug")
 def revoke(slug: str) -> None:
     """Make all of an organization's tokens stale."""
-    with operation(), organization_scope(find_organization(slug).id):
+    with operation(), organization_scope(overview.by_slug(slug).id):
+        if not overview.by_slug(slug).is_open:
+            raise Refusal(f"{slug} is closed, so its tokens are stale already.")
         version = tokens.revoke_all(ACTOR)
     click.echo(f"The session version of {slug} is now {version}.")

@@ -2,16 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
 
 from flask import current_app
-from sqlalchemy import or_, select
+from sqlalchemy import ColumnElement, or_, select
 
 from app.domain.paging import Timeline, matching, timeline_of
 from app.domain.text import fit
-from app.models import AuditEvent, Model, db
+from app.models import AuditEvent, Model, PlatformEvent, db
 from app.tenancy import Actor, current_organization_id, organization_scope
 
 EXPORT_BATCH = 1000
@@ -28,6 +28,7 @@ class Action(NamedTuple):
 
 
 ACTIONS: dict[str, Action] = {}
+PLATFORM_ACTIONS: dict[str, Action] = {}  # see app.domain.platform_log
 
 
 def action(name: str, sentence: str, *, for_everyone: bool = False) -> Action:
@@ -42,20 +43,28 @@ def action(name: str, sentence: str, *, for_everyone: bool = False) -> Action:
 
 def record(actor: Actor, action: Action, target: Model, name: str = "", **details: str) -> None:
     """Add the event to the open transaction. `name` stands in for str(target)."""
+    if actor.kind == "operator":  # customers learn their name, and no more
+        actor = replace(actor, email=None, ip_address=None)
+    db.session.add(AuditEvent(**describe(actor, action, target, name, details)))
+
+
+def describe(
+    actor: Actor, action: Action, target: Model, name: str, details: dict[str, str]
+) -> dict[str, object]:
+    """An event's columns."""
     if target in db.session.new:
         db.session.flush()  # gives it its id
-    event = AuditEvent(
-        action=action.name,
-        actor_kind=actor.kind,
-        actor_id=actor.id,
-        actor_name=fit(actor.name, 255),
-        actor_email=actor.email,
-        target_id=target.id,
-        target_name=fit(name or str(target), 255),
-        details=details,
-        ip_address=actor.ip_address and fit(actor.ip_address, 45),
-    )
-    db.session.add(event)
+    return {
+        "action": action.name,
+        "actor_kind": actor.kind,
+        "actor_id": actor.id,
+        "actor_name": fit(actor.name, 255),
+        "actor_email": actor.email,
+        "target_id": target.id,
+        "target_name": fit(name or str(target), 255),
+        "details": details,
+        "ip_address": actor.ip_address and fit(actor.ip_address, 45),
+    }
 
 
 @dataclass(frozen=True)
@@ -67,23 +76,24 @@ class Filter:
     since: datetime | None = None
     before: datetime | None = None
 
+    def on(self, log: type[AuditEvent | PlatformEvent]) -> Iterator[ColumnElement[bool]]:
+        if "@" in self.actor:
+            yield log.actor_email == self.actor.lower()
+        else:
+            yield matching(self.actor, log.actor_name, log.actor_email)
+        if self.action:
+            yield log.action == self.action
+        if self.since:
+            yield log.created_at >= self.since
+        if self.before:
+            yield log.created_at < self.before
+
 
 def search(
     actor: Actor, only: Filter, before: str = "", after: str = "", per_page: int = 50
 ) -> Timeline[AuditEvent]:
     actor.require("audit:view")
-    query = select(AuditEvent)
-    if "@" in only.actor:
-        query = query.filter_by(actor_email=only.actor.lower())
-    elif only.actor:
-        query = query.where(matching(only.actor, AuditEvent.actor_name, AuditEvent.actor_email))
-    if only.action:
-        query = query.filter_by(action=only.action)
-    if only.since:
-        query = query.where(AuditEvent.created_at >= only.since)
-    if only.before:
-        query = query.where(AuditEvent.created_at < only.before)
-    return timeline_of(query, before, after, per_page)
+    return timeline_of(select(AuditEvent).where(*only.on(AuditEvent)), before, after, per_page)
 
 
 def every(actor: Actor, only: Filter) -> Iterator[AuditEvent]:
@@ -105,9 +115,10 @@ def every(actor: Actor, only: Filter) -> Iterator[AuditEvent]:
     return read()
 
 
-def sentence(event: AuditEvent) -> str:
+def sentence(event: AuditEvent | PlatformEvent) -> str:
     """What the actor did, as in "renamed the image Sunset to Dusk"."""
-    known = ACTIONS.get(event.action)  # the code that recorded it may have been removed since
+    actions = ACTIONS if isinstance(event, AuditEvent) else PLATFORM_ACTIONS
+    known = actions.get(event.action)  # the code that recorded it may have been removed since
     if known is None:
         return f"{event.action}: {event.target_name}"
     return known.sentence.format_map(defaultdict(str, event.details, target=event.target_name))

@@ -2,7 +2,7 @@
 
 from sqlalchemy.exc import IntegrityError
 
-from app.domain import history, links, mail, rate_limits
+from app.domain import history, links, mail, outbox, rate_limits
 from app.domain.errors import Refusal
 from app.domain.history import Client, Event
 from app.domain.links import Purpose
@@ -31,8 +31,8 @@ def new_address(token: AccountToken) -> str:
     return str(links.payload(token)["email"])
 
 
-def mail_trouble(user: User) -> mail.Trouble | None:
-    return mail.troubles([_topic(user)]).get(_topic(user))
+def mail_trouble(user: User) -> outbox.Trouble | None:
+    return outbox.troubles([_topic(user)]).get(_topic(user))
 
 
 def cancel(user: User) -> None:

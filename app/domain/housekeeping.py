@@ -5,7 +5,16 @@ from datetime import timedelta
 from sqlalchemy import delete
 
 from app.domain.operations import transaction
-from app.models import AccountEvent, AccountToken, OutboxTask, RateCount, UserSession, db, now
+from app.models import (
+    AccountEvent,
+    AccountToken,
+    OperatorSession,
+    OutboxTask,
+    RateCount,
+    UserSession,
+    db,
+    now,
+)
 
 KEEP_HISTORY, KEEP_FAILED_TASKS = timedelta(days=365), timedelta(days=30)
 
@@ -13,6 +22,7 @@ KEEP_HISTORY, KEEP_FAILED_TASKS = timedelta(days=365), timedelta(days=30)
 def sweep() -> None:
     for statement in (
         delete(UserSession).where(UserSession.expires_at < now()),
+        delete(OperatorSession).where(OperatorSession.expires_at < now()),
         delete(AccountToken).where(AccountToken.expires_at < now()),
         delete(RateCount).where(RateCount.expires_at < now()),
         delete(AccountEvent).where(AccountEvent.created_at < now() - KEEP_HISTORY),

@@ -98,6 +98,8 @@ def _holding(invitation: Invitation) -> Iterator[Invitation]:
         current = db.session.scalar(select(Invitation).filter_by(token_hash=invitation.token_hash))
         if organization is None or organization.deleted_at or current is None or _is_dead(current):
             raise DeadLink(GONE)
+        if organization.suspended_at:
+            raise Refusal(f"{organization.name} is suspended. Try again later.")
         yield current
 
 

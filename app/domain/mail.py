@@ -2,24 +2,21 @@
 
 import json
 import re
-from collections.abc import Iterable
 from email.headerregistry import Address
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import make_msgid
-from typing import Any, Literal
+from typing import Any
 from urllib.parse import urlsplit
 
 from flask import current_app
-from sqlalchemy import delete, select
+from sqlalchemy import delete
 
 from app.adapters import smtp
 from app.adapters.secrets import decrypt, encrypt
 from app.domain import outbox
 from app.domain.text import ascii_email, fit
 from app.models import OutboxTask, db, now
-
-Trouble = Literal["delayed", "failed"]
 
 
 def send(template: str, to: str, *, topic: str | None = None, **context: object) -> None:
@@ -35,14 +32,6 @@ def send(template: str, to: str, *, topic: str | None = None, **context: object)
 
 def cancel(topic: str) -> None:
     db.session.execute(delete(OutboxTask).filter_by(topic=topic))
-
-
-def troubles(topics: Iterable[str]) -> dict[str | None, Trouble]:
-    """Those of the topics whose mail is being retried, or has been given up on."""
-    troubled = select(OutboxTask.topic, OutboxTask.failed_at).where(
-        OutboxTask.topic.in_(topics), OutboxTask.last_error.is_not(None)
-    )
-    return {topic: "failed" if at else "delayed" for topic, at in db.session.execute(troubled)}
 
 
 def link(endpoint: str, **values: object) -> str:

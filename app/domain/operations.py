@@ -11,6 +11,7 @@ from sqlalchemy import update
 from app.models import Model, Organization, db
 from app.tenancy import Actor, NotAMember, current_organization_id
 from app.tenancy.actors import present_role
+from app.tenancy.gate import Suspended
 
 Row = TypeVar("Row", bound=Model)
 
@@ -52,11 +53,17 @@ def exclusively(actor: Actor, permission: str | None = None) -> Iterator[Actor]:
     demoted or removed them.
     """
     with transaction():
-        organization = lock(Organization, current_organization_id())
-        if organization is None or organization.deleted_at:
-            raise NotAMember
-        db.session.expire_all()
-        actor = replace(actor, role=present_role(actor))
-        if permission:
-            actor.require(permission)
-        yield actor
+        yield as_of_now(actor, lock(Organization, current_organization_id()), permission)
+
+
+def as_of_now(actor: Actor, organization: Organization | None, permission: str | None) -> Actor:
+    """The actor as they stand once their organization is locked, provided that they still may."""
+    if organization is None or organization.deleted_at:
+        raise NotAMember
+    db.session.expire_all()
+    actor = replace(actor, role=present_role(actor))
+    if permission:
+        if organization.suspended_at and actor.is_customer:
+            raise Suspended(organization)
+        actor.require(permission)
+    return actor

@@ -1,24 +1,23 @@
-"""An organization's life: created, renamed, deleted, and after a grace period, purged."""
+"""Creating an organization, and its own settings. The rest of its life is in lifecycle.py."""
 
 import json
-from datetime import timedelta
 from typing import Any
 from uuid import uuid4
 
 from flask import current_app
 from sqlalchemy.orm.attributes import flag_modified
 
-from app.domain import audit, files, members, outbox, slugs
+from app.domain import audit, members, platform_log, slugs
 from app.domain.errors import Refusal
-from app.domain.operations import exclusively, lock, transaction
+from app.domain.operations import exclusively, transaction
 from app.domain.text import clean_name
-from app.models import Organization, User, db, now
+from app.models import Organization, User, db
 from app.tenancy import Actor, current_organization_id, organization_scope
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
 
 MAX_METADATA_KB, MAX_METADATA_DEPTH = 16, 32
 
-CREATED = audit.action("organization.created", "created {target}", for_everyone=True)
+CREATED = platform_log.action("organization.created", "created {target}", shared=True)
 RENAMED = audit.action(
     "organization.renamed", "renamed the organization from {old} to {target}", for_everyone=True
 )
@@ -27,7 +26,6 @@ METADATA_CHANGED = audit.action("organization.metadata_changed", "changed the me
 TWO_FACTOR_CHANGED = audit.action(
     "organization.two_factor_changed", "made two-factor authentication {state}", for_everyone=True
 )
-DELETED = audit.action("organization.deleted", "deleted {target}")
 
 
 def create(
@@ -61,7 +59,7 @@ def create_empty(actor: Actor, name: str, slug: str | None = None) -> Organizati
             slugs.claim(slug := slugs.clean(slug), organization.id)
             organization.slug = slug
         with organization_scope(organization.id):
-            audit.record(actor, CREATED, organization, name)
+            platform_log.record_in_both(actor, CREATED, organization)
     return organization
 
 
@@ -100,29 +98,6 @@ def require_two_factor(actor: Actor, required: bool) -> None:
             organization.requires_two_factor = required
             state = "required" if required else "optional"
             audit.record(actor, TWO_FACTOR_CHANGED, organization, organization.name, state=state)
-
-
-def delete(actor: Actor, typed_slug: str) -> None:
-    """Close the organization now, and queue its purge for the end of the grace period."""
-    _refuse_if_single("This site's only organization cannot be deleted.")
-    with exclusively(actor, "org:delete"):
-        organization = _current()
-        if typed_slug.strip().lower() != organization.slug:
-            raise Refusal(f"Type {organization.slug} to confirm.", "slug")
-        organization.deleted_at = now()
-        organization.session_version += 1
-        organization.purge_at = now() + timedelta(days=current_app.config["DELETION_GRACE_DAYS"])
-        audit.record(actor, DELETED, organization, organization.name)
-        purge.enqueue().run_at = organization.purge_at
-
-
-@outbox.task("organizations.purge")
-def purge() -> None:
-    """One DELETE, which cascades to every tenant table. The files follow once it has committed."""
-    organization = lock(Organization, current_organization_id())
-    if organization and organization.purge_at and organization.purge_at <= now():
-        db.session.delete(organization)
-        files.remove_folder.enqueue("")
 
 
 def _checked(metadata: dict[str, Any]) -> dict[str, Any]:

@@ -7,11 +7,11 @@ to run twice.
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any, Generic, ParamSpec
+from typing import Any, Generic, Literal, ParamSpec
 from uuid import UUID
 
 from sqlalchemy import ColumnElement, and_, delete, event, or_, select, update
@@ -26,6 +26,7 @@ from app.tenancy import organization_scope
 log = logging.getLogger(__name__)
 
 P = ParamSpec("P")
+Trouble = Literal["delayed", "failed"]
 
 LEASE = timedelta(minutes=5)  # after this, another worker assumes that the first one died
 FIRST_RETRY, SLOWEST_RETRY = timedelta(seconds=10), timedelta(hours=1)
@@ -71,6 +72,14 @@ def task(name: str, max_attempts: int | None = None) -> Callable[[Callable[P, No
         return TASKS[name]
 
     return register
+
+
+def troubles(topics: Iterable[str]) -> dict[str | None, Trouble]:
+    """Those of the topics whose task is being retried, or has been given up on."""
+    troubled = select(OutboxTask.topic, OutboxTask.failed_at).where(
+        OutboxTask.topic.in_(topics), OutboxTask.last_error.is_not(None)
+    )
+    return {topic: "failed" if at else "delayed" for topic, at in db.session.execute(troubled)}
 
 
 def run_due() -> int:

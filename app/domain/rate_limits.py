@@ -67,6 +67,8 @@ WRONG_CODES_BY_CLIENT = Limit("code-client", "50 per hour")
 # The window is no longer than a link lasts: whoever uses this up has sent the owner a live link.
 MAIL_BY_ADDRESS = Limit("mail-address", "5 per 15 minutes")
 MAIL_BY_CLIENT = Limit("mail-client", "60 per hour")
+OPERATOR_SIGN_INS_BY_CLIENT = Limit("operator-client", "20 per 15 minutes")
+EXPORTS_BY_ORGANIZATION = Limit("export-organization", "5 per day")
 KEYS_BY_USER = Limit("key-user", "60 per hour")  # each sends them a mail
 INVITATIONS_BY_ADDRESS = Limit("invitation-address", "5 per hour")
 INVITATIONS_BY_SENDER = Limit("invitation-sender", "2000 per day")

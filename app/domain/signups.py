@@ -75,8 +75,8 @@ def resend(email: str, client: Client) -> None:
         _mail_link_if_known.enqueue(clean_email(email))
 
 
-def mail_trouble(email: str) -> mail.Trouble | None:
-    return mail.troubles([_topic(email)]).get(_topic(email))
+def mail_trouble(email: str) -> outbox.Trouble | None:
+    return outbox.troubles([_topic(email)]).get(_topic(email))
 
 
 def needs_password(user: User, browser_token: str, signed_in: User | None) -> bool:
@@ -162,6 +162,8 @@ def _open_single_organization() -> Organization:
     organization = db.session.scalar(select(Organization).filter_by(slug=slug, deleted_at=None))
     if organization is None:
         raise Refusal(NOT_SET_UP)
+    if organization.suspended_at:
+        raise Refusal(f"{organization.name} is suspended. Try again later.")
     with organization_scope(organization.id):
         if members.count() == 0:  # its owner comes first
             raise Refusal(NOT_SET_UP)

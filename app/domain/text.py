@@ -26,6 +26,12 @@ def clean_name(
     return name
 
 
+def clean_reason(value: str) -> str:
+    if not value.strip():
+        raise Refusal("Give a reason.", "reason")
+    return clean_name(value, field="reason", limit=200)
+
+
 def clean_email(value: str) -> str:
     """The one spelling under which an address is stored and compared."""
     value = value.strip()

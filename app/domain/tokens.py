@@ -49,7 +49,7 @@ def mint(actor: Actor, audience: str | None = None) -> Minted:
         "email": actor.email,
         "roles": [actor.role.name],
         "permissions": sorted(actor.role.permissions),
-        "platform": actor.kind not in ("user", "key"),
+        "platform": not actor.is_customer,
         "org": {
             "id": str(organization.id),
             "host": _host(),
@@ -123,7 +123,9 @@ def _public_key(key_id: str) -> ECKey | Failure:
 
 
 def _session_version(organization_id: UUID) -> int | None:
-    version = select(Organization.session_version).filter_by(id=organization_id, deleted_at=None)
+    version = select(Organization.session_version).filter_by(
+        id=organization_id, deleted_at=None, suspended_at=None
+    )
     return db.session.scalar(version)
 
 

@@ -29,10 +29,17 @@ def new_secret() -> str:
     return pyotp.random_base32()
 
 
-def setup_uri(user: User, secret: str) -> str:
+def setup_uri(label: str, secret: str) -> str:
     return pyotp.TOTP(secret).provisioning_uri(
-        name=user.email, issuer_name=current_app.config["APP_NAME"]
+        name=label, issuer_name=current_app.config["APP_NAME"]
     )
+
+
+def step_of(secret: str, code: str) -> int | None:
+    """The step that the code belongs to. One either side of now allows for a clock that is off."""
+    totp, current = pyotp.TOTP(secret), int(time.time()) // STEP_SECONDS
+    steps = (current + 1, current, current - 1)
+    return next((s for s in steps if hmac.compare_digest(totp.generate_otp(s), _tidy(code))), None)
 
 
 def enable(session: UserSession, secret: str, code: str, client: Client) -> list[str]:
@@ -40,7 +47,7 @@ def enable(session: UserSession, secret: str, code: str, client: Client) -> list
     user = session.user
     if not user.email_verified_at:  # proving the mailbox would end it, and so get round it
         raise Refusal("Confirm your email address first.")
-    step = _step_of(secret, _tidy(code))
+    step = step_of(secret, code)
     if step is None:
         raise Refusal(WRONG_CODE, "code")
     rate_limits.before_mail("two-factor", user.email, client.ip_address)
@@ -119,7 +126,7 @@ def _use_app_code(user: User, code: str) -> bool:
         secret = decrypt(credentials.encrypted_totp_secret)
     except InvalidToken:  # its key has left DATA_KEYS
         raise Refusal("Your app's codes no longer work. Use a recovery code.", "code") from None
-    step = _step_of(secret, code)
+    step = step_of(secret, code)
     if step is None or step <= (credentials.last_totp_step or 0):
         return False
     credentials.last_totp_step = step
@@ -133,13 +140,6 @@ def _use_recovery_code(user: User, code: str, client: Client) -> bool:
         return False
     history.record(user, Event.RECOVERY_CODE_USED, client)
     return True
-
-
-def _step_of(secret: str, code: str) -> int | None:
-    """The step that the code belongs to. One either side of now allows for a clock that is off."""
-    totp, current = pyotp.TOTP(secret), int(time.time()) // STEP_SECONDS
-    steps = (current + 1, current, current - 1)
-    return next((s for s in steps if hmac.compare_digest(totp.generate_otp(s), code)), None)
 
 
 def _new_recovery_codes(user: User) -> list[str]:

@@ -3,11 +3,14 @@
 import importlib
 import pkgutil
 
-from app.models.audit import AuditEvent
+from app.models.audit import AuditEvent, PlatformEvent
 from app.models.base import Base, Model, db, now
+from app.models.exports import DataExport
+from app.models.flags import Flag, FlagOverride
 from app.models.gallery import Image
 from app.models.keys import OrganizationKey, PersonalKey, SigningKey
 from app.models.members import CustomRole, Invitation, Membership
+from app.models.operators import Operator, OperatorCredentials, OperatorSession, SupportSession
 from app.models.organizations import Organization, Slug
 from app.models.outbox import OutboxTask
 from app.models.rate_limits import RateCount
@@ -26,9 +29,14 @@ GLOBAL_TABLES = {
     "account_events",
     "account_tokens",
     "credentials",
+    "flags",
+    "operator_credentials",
+    "operator_sessions",
+    "operators",
     "organizations",
     "outbox",
     "personal_keys",
+    "platform_events",
     "rate_counts",
     "recovery_codes",
     "sessions",
@@ -45,18 +53,26 @@ __all__ = [
     "Base",
     "Credentials",
     "CustomRole",
+    "DataExport",
+    "Flag",
+    "FlagOverride",
     "Image",
     "Invitation",
     "Membership",
     "Model",
+    "Operator",
+    "OperatorCredentials",
+    "OperatorSession",
     "Organization",
     "OrganizationKey",
     "OutboxTask",
     "PersonalKey",
+    "PlatformEvent",
     "RateCount",
     "RecoveryCode",
     "SigningKey",
     "Slug",
+    "SupportSession",
     "TenantModel",
     "User",
     "UserSession",

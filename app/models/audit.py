@@ -3,18 +3,12 @@ from uuid import UUID
 from sqlalchemy import JSON, Index, String
 from sqlalchemy.orm import Mapped, mapped_column
 
+from app.models.base import Model
 from app.models.tenant import TenantModel
 
 
-class AuditEvent(TenantModel):
+class LoggedEvent:
     """Who did what to what. Names are copied, not referenced, so an event outlives both."""
-
-    __tablename__ = "audit_events"
-    __table_args__ = (
-        Index(None, "organization_id", "created_at", "id"),
-        Index(None, "organization_id", "actor_id", "created_at"),
-        Index(None, "organization_id", "action", "created_at"),
-    )
 
     action: Mapped[str] = mapped_column(String(100))
     actor_kind: Mapped[str] = mapped_column(String(20))
@@ -25,3 +19,19 @@ class AuditEvent(TenantModel):
     target_name: Mapped[str] = mapped_column(String(255))
     details: Mapped[dict[str, str]] = mapped_column(JSON)
     ip_address: Mapped[str | None] = mapped_column(String(45))
+
+
+class AuditEvent(LoggedEvent, TenantModel):
+    __tablename__ = "audit_events"
+    __table_args__ = (
+        Index(None, "organization_id", "created_at", "id"),
+        Index(None, "organization_id", "actor_id", "created_at"),
+        Index(None, "organization_id", "action", "created_at"),
+    )
+
+
+class PlatformEvent(LoggedEvent, Model):
+    """A line of the operators' log. It survives the purge of the organization that it is about."""
+
+    __tablename__ = "platform_events"
+    __table_args__ = (Index(None, "created_at", "id"), Index(None, "target_id", "created_at"))

@@ -2,7 +2,7 @@ from datetime import datetime
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import JSON, ForeignKey, String, false
+from sqlalchemy import JSON, BigInteger, ForeignKey, String, false, true
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.models.base import Base, Model
@@ -22,6 +22,19 @@ class Organization(Model):
     session_version: Mapped[int] = mapped_column(default=1, server_default="1")
     deleted_at: Mapped[datetime | None]
     purge_at: Mapped[datetime | None]
+    suspended_at: Mapped[datetime | None]
+    suspension_reason: Mapped[str | None] = mapped_column(String(300))
+    allows_support_access: Mapped[bool] = mapped_column(default=True, server_default=true())
+    # As last measured by app.domain.files.
+    storage_bytes: Mapped[int] = mapped_column(BigInteger, default=0, server_default="0")
+
+    @property
+    def status(self) -> str:
+        return "deleted" if self.deleted_at else "suspended" if self.suspended_at else "active"
+
+    @property
+    def is_open(self) -> bool:
+        return self.status == "active"
 
 
 class Slug(Base):
@@ -33,3 +46,4 @@ class Slug(Base):
     organization_id: Mapped[UUID | None] = mapped_column(
         ForeignKey("organizations.id", ondelete="SET NULL"), index=True
     )
+    retired_at: Mapped[datetime | None]  # when its organization was deleted

@@ -7,20 +7,22 @@ from typing import Any, Literal, TypeVar
 from flask import Blueprint, Flask, request
 from werkzeug.routing import Rule
 
+from app.tenancy.operator_actions import OperatorAction
 from app.tenancy.permissions import PERMISSION_NAMES
 
 View = TypeVar("View", bound=Callable[..., Any])
 
 SLUG_ARGUMENT = "organization_slug"
 PREFIX = f"/organizations/<{SLUG_ARGUMENT}>"
-API_PREFIX = "/api/v1"
+API_PREFIX, OPERATOR_PREFIX = "/api/v1", "/operator"
 
 
 @dataclass(frozen=True)
 class Access:
-    who: Literal["anyone", "caller", "user", "member"]
+    who: Literal["anyone", "caller", "user", "member", "operator"]
     # A member needs any one of these; none means that every member may.
     permissions: tuple[str, ...] = ()
+    action: OperatorAction | None = None
 
 
 class AccessError(Exception):
@@ -30,6 +32,10 @@ class AccessError(Exception):
 def organization_blueprint(name: str, import_name: str, path: str = "") -> Blueprint:
     """A blueprint under /organizations/<slug>. Its views run inside that organization's scope."""
     return Blueprint(name, import_name, url_prefix=PREFIX + path)
+
+
+def operator_blueprint(name: str, import_name: str, path: str = "") -> Blueprint:
+    return Blueprint(f"operator_{name}", import_name, url_prefix=OPERATOR_PREFIX + path)
 
 
 def public(view: View) -> View:
@@ -54,6 +60,10 @@ def requires(permission: str, *alternatives: str) -> Callable[[View], View]:
     return lambda view: _declare(view, Access("member", (permission, *alternatives)))
 
 
+def operator_may(action: OperatorAction) -> Callable[[View], View]:
+    return lambda view: _declare(view, Access("operator", action=action))
+
+
 def serves_file(view: View) -> View:
     """Not a page: an outsider gets the 404 rather than a redirect and a message."""
     vars(view)["serves_file"] = True
@@ -72,10 +82,13 @@ def access_of(app: Flask, rule: Rule) -> Access:
         return Access("anyone")
     access: Access | None = getattr(app.view_functions[rule.endpoint], "access", None)
     inside = SLUG_ARGUMENT in rule.arguments
+    is_console = rule.rule.startswith(f"{OPERATOR_PREFIX}/")
     if access is None:
         fault = "declares no access. Add @requires(...), @any_member, @signed_in or @public."
     elif unknown := set(access.permissions) - PERMISSION_NAMES:
         fault = f"requires {min(unknown)!r}, which is not in app/tenancy/permissions.py."
+    elif access.who != "anyone" and (access.who == "operator") != is_console:
+        fault = "needs @operator_may(...) and an operator_blueprint(), or neither."
     elif access.who == "member" and not inside:
         fault = "is for members, so it belongs in an organization_blueprint()."
     elif access.who != "member" and (

@@ -7,7 +7,8 @@ from uuid import UUID
 from flask import current_app
 from sqlalchemy import bindparam, select
 
-from app.models import CustomRole, Membership, Organization, OrganizationKey, User, db
+from app.models import CustomRole, Membership, Operator, Organization, OrganizationKey, User, db
+from app.tenancy.operator_actions import OperatorAction, OperatorDenied
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER, Role, custom_role, known
 from app.tenancy.scope import across_organizations
 
@@ -43,6 +44,14 @@ class Actor:
         return cls("key", f"{key.name} (API key)", role, key.id, None, ip_address)
 
     @classmethod
+    def operator(cls, operator: Operator, ip_address: str | None = None) -> Self:
+        """They hold no permission inside any organization; `require_action` is their guard."""
+        role = Role(operator.role, frozenset())
+        return cls(
+            "operator", f"{operator} (support)", role, operator.id, operator.email, ip_address
+        )
+
+    @classmethod
     def system(cls, reason: str) -> Self:
         """The app itself, as in a command or a task. It may do whatever an owner may."""
         return cls("system", f"System ({reason})", BUILT_IN_ROLES[OWNER])
@@ -50,6 +59,16 @@ class Actor:
     @property
     def is_owner(self) -> bool:
         return self.role.name == OWNER
+
+    @property
+    def is_customer(self) -> bool:
+        return self.kind in ("user", "key")
+
+    def require_action(self, action: OperatorAction) -> None:
+        if self.kind != "system" and (
+            self.kind != "operator" or self.role.name not in action.roles
+        ):
+            raise OperatorDenied(action)
 
     def can(self, permission: str) -> bool:
         return known(permission) in self.role.permissions
@@ -93,7 +112,7 @@ def seats_of(user_id: UUID) -> list[Seat]:
 
 def present_role(actor: Actor) -> Role:
     """The actor's role as it is now, in the organization in scope. Raises if they have gone."""
-    if actor.kind not in ("user", "key"):
+    if not actor.is_customer:
         return actor.role
     holder = Membership if actor.kind == "user" else OrganizationKey
     is_actor = Membership.user_id if actor.kind == "user" else OrganizationKey.id

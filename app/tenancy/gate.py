@@ -13,6 +13,7 @@ from flask_login import current_user
 from app.models import Organization, Slug, db
 from app.tenancy.access import SLUG_ARGUMENT, Access, access_of, is_api_request
 from app.tenancy.actors import Actor, NotAMember, PermissionDenied, Seat, seats_of
+from app.tenancy.guards import ReadOnly, read_only
 from app.tenancy.scope import organization_scope
 
 MAX_SLUG_LENGTH = 63  # one DNS label
@@ -31,6 +32,11 @@ class TwoFactorRequired(Exception):
         self.organization = organization
 
 
+class Suspended(Exception):
+    def __init__(self, organization: Organization) -> None:
+        self.organization = organization
+
+
 class Moved(Exception):
     """A member used an old slug, or the right one in another letter case."""
 
@@ -38,8 +44,8 @@ class Moved(Exception):
         self.slug = slug
 
 
-class KeyHolder(NamedTuple):
-    """Whoever calls with an organization's key. A personal key's caller is simply its user."""
+class Guest(NamedTuple):
+    """Someone let into one organization without being a user: its own key, or support."""
 
     organization: Organization
     actor: Actor
@@ -66,7 +72,7 @@ def current_actor() -> Actor:
 
 def current_seats() -> list[Seat]:
     """The caller's organizations, read once for each request."""
-    if holder := key_holder():
+    if holder := guest():
         return [Seat(holder.organization, holder.actor.role)]
     if "seats" not in g:
         g.seats = [seat for seat in seats_of(current_user.id) if is_served(seat.organization)]
@@ -74,8 +80,8 @@ def current_seats() -> list[Seat]:
     return seats
 
 
-def key_holder() -> KeyHolder | None:
-    holder: KeyHolder | None = g.get("key_holder")
+def guest() -> Guest | None:
+    holder: Guest | None = g.get("guest")
     return holder
 
 
@@ -88,9 +94,12 @@ def _admit() -> None:
     if request.url_rule is None:  # no route: a 404 or 405 follows, the same for everyone
         return
     access = access_of(current_app, request.url_rule)
-    if access.who != "anyone" and not (key_holder() or current_user.is_authenticated):
+    if access.action:  # app/web/console.py has found the operator, or turned the request away
+        Actor.operator(g.operator).require_action(access.action)
+        return
+    if access.who != "anyone" and not (guest() or current_user.is_authenticated):
         raise SignInRequired
-    if access.who == "user" and key_holder():
+    if access.who == "user" and guest():
         raise UserRequired
     if access.who == "member":
         _admit_member(access, g.slug)
@@ -102,13 +111,20 @@ def _admit_member(access: Access, slug: str) -> None:
         seat = _seat_by_old_slug(slug.lower())
         if not is_api_request():  # many programs follow no redirect, so they are just served
             raise Moved(seat.organization.slug)
-    holder = key_holder()
+    holder = guest()
+    is_support = holder is not None and not holder.actor.is_customer
+    if seat.organization.suspended_at and not is_support:
+        raise Suspended(seat.organization)
     actor = holder.actor if holder else _member(seat)
     g.organization, g.actor = seat.organization, actor
+    if is_support and request.method not in ("GET", "HEAD"):
+        raise ReadOnly
     if access.permissions and not any(map(actor.can, access.permissions)):
         raise PermissionDenied(access.permissions[0])
     g.scope = ExitStack()
     g.scope.enter_context(organization_scope(seat.organization.id))
+    if is_support:
+        g.scope.enter_context(read_only())
 
 
 def _member(seat: Seat) -> Actor:

@@ -5,16 +5,37 @@ slips past it finds no rows.
 """
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
 
 from sqlalchemy import Engine, event
 from sqlalchemy.engine import ExceptionContext
+from sqlalchemy.exc import DontWrapMixin
 
 from app.models.tenant import IsolationError, active_scope, tenant_tables
 from app.tenancy import postgresql, sqlite
 
 TABLE = re.compile(r'\b(?:FROM|JOIN|INTO|UPDATE)\s+"?(\w+)|(?<![\w.])(\w+)"?\.', re.IGNORECASE)
 TRUNCATE = re.compile(r"\s*TRUNCATE\b", re.IGNORECASE)
+WRITE = re.compile(r"\s*(WITH\b.*\)\s*)?(INSERT|UPDATE|DELETE|REPLACE|MERGE)\b", re.I | re.DOTALL)
+
+_is_read_only = ContextVar("is_read_only", default=False)
+
+
+class ReadOnly(DontWrapMixin, Exception):
+    """Support access has tried to change something."""
+
+
+@contextmanager
+def read_only() -> Iterator[None]:
+    """Refuse every write, so that a page which writes on a GET cannot do so for support."""
+    token = _is_read_only.set(True)
+    try:
+        yield
+    finally:
+        _is_read_only.reset(token)
 
 
 def install(engine: Engine) -> None:
@@ -24,6 +45,8 @@ def install(engine: Engine) -> None:
 
 
 def _require_scope(connection: object, cursor: object, statement: str, *_: object) -> None:
+    if _is_read_only.get() and WRITE.match(statement):
+        raise ReadOnly
     scope = active_scope.get()
     if scope is None and (table := _tenant_table_in(statement)):
         raise IsolationError(

@@ -16,6 +16,7 @@ class Permission(NamedTuple):
 PERMISSIONS = [
     Permission("org:manage", "Change the organization's settings", OWNER),
     Permission("org:delete", "Delete the organization", OWNER),
+    Permission("org:export", "Export all of the organization's data", OWNER),
     Permission("roles:manage", "Create, edit and delete custom roles", OWNER),
     Permission("members:invite", "Invite people", ADMIN),
     Permission("members:remove", "Remove members", ADMIN),

@@ -11,9 +11,12 @@ from flask_wtf.csrf import CSRFError
 from werkzeug.exceptions import HTTPException, NotFound
 
 from app.domain.errors import DeadLink, Refusal, TooManyAttempts
+from app.models import db
 from app.tenancy import NotAMember, PermissionDenied
 from app.tenancy.access import is_api_request
-from app.tenancy.gate import Moved, SignInRequired, TwoFactorRequired, UserRequired
+from app.tenancy.gate import Moved, SignInRequired, Suspended, TwoFactorRequired, UserRequired
+from app.tenancy.guards import ReadOnly
+from app.tenancy.operator_actions import OperatorDenied
 from app.tenancy.permissions import PERMISSIONS
 from app.web.api import problems
 from app.web.security import local_path
@@ -41,6 +44,9 @@ def init_app(app: Flask) -> None:
         NotAMember: _turn_away,
         PermissionDenied: _name_permission,
         TwoFactorRequired: _ask_for_two_factor,
+        Suspended: _explain_suspension,
+        ReadOnly: lambda _: error_page(403, "Support access is read-only."),
+        OperatorDenied: lambda denied: error_page(403, str(denied)),
         DeadLink: _explain_dead_link,
         TooManyAttempts: _ask_to_wait,
         Refusal: _show_refusal,
@@ -56,6 +62,8 @@ def init_app(app: Flask) -> None:
 
 
 def error_page(status: int, detail: str | None = None) -> tuple[str, int]:
+    if not db.session.is_active:  # a write has failed, and the page may have rows to read
+        db.session.rollback()
     title, advice = EXPLANATIONS.get(status, EXPLANATIONS[400 if status < 500 else 500])
     advice = advice.format(limit=round((request.max_content_length or 0) / 1024**2))
     page = render_template("errors/error.html", status=status, title=title, detail=detail or advice)
@@ -96,6 +104,10 @@ def _name_permission(denied: PermissionDenied) -> ResponseReturnValue:
 
 def _ask_for_two_factor(error: TwoFactorRequired) -> ResponseReturnValue:
     return render_template("errors/two_factor.html", organization=error.organization), 403
+
+
+def _explain_suspension(error: Suspended) -> ResponseReturnValue:
+    return render_template("errors/suspended.html", organization=error.organization), 403
 
 
 def _explain_dead_link(error: DeadLink) -> ResponseReturnValue:

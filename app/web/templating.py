@@ -8,10 +8,11 @@ from functools import cache
 from pathlib import Path
 from urllib.parse import urlencode
 
+import segno
 from flask import Flask, current_app, request
 from markupsafe import Markup
 
-from app.domain import audit, history
+from app.domain import audit, flags, history
 from app.domain.text import humanize, plural
 from app.tenancy import current_actor, current_seats
 from app.tenancy.permissions import role_label
@@ -35,6 +36,7 @@ def init_app(app: Flask) -> None:
     app.jinja_env.globals.update(
         can=can,
         current_seats=current_seats,
+        flag=flags.flag,
         icon=icon,
         sections=navigation.sections,
         switch_url=navigation.switch_url,
@@ -52,6 +54,7 @@ def init_app(app: Flask) -> None:
         humanize=humanize,
         moment=times.moment,
         plural=plural,
+        qr_code=qr_code,
         role_label=role_label,
         sentence=audit.sentence,
     )
@@ -87,6 +90,11 @@ def avatar(name: str, style: str = "") -> Markup:
     colour = zlib.crc32(name.encode()) % AVATAR_COLOURS
     markup = Markup('<span class="avatar avatar-{} {}" aria-hidden="true">{}</span>')
     return markup.format(colour, style, initials.upper() or name[:1])
+
+
+def qr_code(text: str) -> str:
+    """As the `src` of an image."""
+    return segno.make_qr(text).svg_data_uri(scale=4, light="#fff")
 
 
 def display(value: object) -> str:

@@ -37,7 +37,7 @@ def browser(chromium, app):
         return page
 
     with web_server(app) as url:
-        app.config["BASE_URL"] = url
+        app.config.update(BASE_URL=url, OPERATOR_URL=url)
         yield open_page
         for context in contexts:
             context.close()

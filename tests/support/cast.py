@@ -4,9 +4,10 @@ Each person is a signed-in `Client`, with their account as `.user`.
 """
 
 import pytest
+from sqlalchemy import select
 
 from app.adapters import hashing
-from app.domain import accounts, organizations
+from app.domain import accounts, organizations, snapshots
 from app.domain.operations import transaction
 from app.domain.samples import Samples
 from app.models import Membership, db
@@ -41,6 +42,16 @@ def sample(model, organization):
     with transaction(), organization_scope(organization.id):
         values = Samples(organization.id, account("owner").id).row(model.__table__)
         return db.session.get(model, values["id"])
+
+
+def fill(organization, marker):
+    """A row in every tenant table, by the table's name. Each text starts with the marker."""
+    with transaction(), organization_scope(organization.id):
+        user_id = db.session.scalar(select(Membership.user_id).filter_by(role="owner"))
+        source = Samples(organization.id, user_id, marker)
+        for table in snapshots.tables():
+            source.row(table)
+    return source.rows
 
 
 def signed_in(app, user):

@@ -4,7 +4,7 @@ from uuid import UUID
 from pydantic import Field
 
 from app.tenancy import any_caller
-from app.tenancy.gate import key_holder
+from app.tenancy.gate import guest
 from app.web.api import Output, api_blueprint, operation
 from app.web.api.bearers import calling_user
 
@@ -24,7 +24,7 @@ class CallerOut(Output):
 @operation()
 def me() -> CallerOut:
     """See whose key this is."""
-    if holder := key_holder():
+    if holder := guest():
         return CallerOut.of(
             {"kind": "organization_key", "id": holder.actor.id, "name": holder.actor.name}
         )

@@ -5,7 +5,7 @@ from pydantic import Field, JsonValue
 from sqlalchemy import select
 from sqlalchemy.orm import undefer
 
-from app.domain import organizations
+from app.domain import lifecycle, organizations
 from app.domain.paging import timeline_of
 from app.domain.text import MAX_NAME_LENGTH
 from app.models import Organization
@@ -57,8 +57,10 @@ class OrganizationOut(Output):
 @any_caller
 @operation()
 def index(query: Paging) -> Listing[OrganizationOut]:
-    """List the caller's organizations."""
-    roles = {organization.id: role.name for organization, role in current_seats()}
+    """List the caller's organizations, but for those that are suspended."""
+    roles = {
+        organization.id: role.name for organization, role in current_seats() if organization.is_open
+    }
     own = select(Organization).where(Organization.id.in_(roles)).options(undefer(Organization.meta))
     found = timeline_of(own, query.cursor, per_page=query.limit)
     return Listing[OrganizationOut].holding(
@@ -101,7 +103,7 @@ def delete() -> None:
 
     It closes at once, and is erased after a grace period.
     """
-    organizations.delete(current_actor(), current_organization().slug)
+    lifecycle.delete(current_actor(), current_organization().id, current_organization().slug)
 
 
 def _out(organization: Organization, role: str) -> OrganizationOut:

@@ -11,9 +11,12 @@ from app.models import (
     AuditEvent,
     Base,
     CustomRole,
+    DataExport,
+    FlagOverride,
     Invitation,
     Membership,
     OrganizationKey,
+    SupportSession,
     TenantModel,
 )
 from app.web.forms import Form
@@ -196,7 +199,15 @@ def _choices(argument: str) -> tuple[str, ...]:
 
 def _target(name: str, model: str, optional: bool) -> Target:
     models = (mapper.class_ for mapper in Base.registry.mappers)
-    unfit = (AuditEvent, CustomRole, Invitation, OrganizationKey)  # not every member may see these
+    unfit = (
+        AuditEvent,
+        CustomRole,
+        DataExport,
+        FlagOverride,
+        Invitation,
+        OrganizationKey,
+        SupportSession,
+    )  # not every member may see these
     targets = {m.__name__: m for m in models if issubclass(m, TenantModel) and m not in unfit}
     if name == model:
         raise CannotGenerate(

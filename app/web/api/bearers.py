@@ -6,7 +6,7 @@ from app.domain import api_keys, rate_limits, roles
 from app.models import PersonalKey, User
 from app.tenancy import Actor, organization_scope
 from app.tenancy.access import is_api_request
-from app.tenancy.gate import KeyHolder
+from app.tenancy.gate import Guest, Suspended
 
 
 def init_app(app: Flask) -> None:
@@ -31,7 +31,9 @@ def _identify() -> None:
     limit.hit(key.user_id if isinstance(key, PersonalKey) else key.id)
     if isinstance(key, PersonalKey):
         g.key_user = key.user
+    elif key.organization.suspended_at:
+        raise Suspended(key.organization)
     else:
         with organization_scope(key.organization_id):
             actor = Actor.key(key, roles.held_as(key.role), request.remote_addr)
-        g.key_holder = KeyHolder(key.organization, actor)
+        g.guest = Guest(key.organization, actor)

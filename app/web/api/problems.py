@@ -9,7 +9,7 @@ from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from app.domain.errors import DeadLink, Refusal, TooManyAttempts
 from app.tenancy import PermissionDenied
-from app.tenancy.gate import SignInRequired, TwoFactorRequired, UserRequired
+from app.tenancy.gate import SignInRequired, Suspended, TwoFactorRequired, UserRequired
 
 MIMETYPE = "application/problem+json"
 MAX_ERRORS = 50
@@ -46,6 +46,10 @@ def respond(error: Exception) -> Response:
         case TwoFactorRequired():
             return _problem(
                 403, "This organization requires two-factor authentication of its members."
+            )
+        case Suspended():
+            return _problem(
+                403, f"This organization is suspended: {error.organization.suspension_reason}"
             )
         case PermissionDenied():
             return _problem(403, str(error))

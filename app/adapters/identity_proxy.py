@@ -1,0 +1,42 @@
+"""Reads the JWT that an identity-aware proxy, such as Cloudflare Access, adds to each request."""
+
+from functools import cache
+from typing import Any
+
+from flask import current_app
+from joserfc import jwt
+from joserfc.errors import JoseError
+
+from tenant_tokens import Failure, RemoteKeys, key_id_of
+
+LEEWAY_SECONDS = 10
+
+
+def is_configured() -> bool:
+    return bool(current_app.config["OPERATOR_PROXY_ISSUER"])
+
+
+def claims_of(token: str) -> dict[str, Any] | None:
+    """None unless the proxy has signed it, for this app, and it has not expired."""
+    config, key_id = current_app.config, key_id_of(token)
+    key = Failure.MALFORMED if key_id is None else _keys(config["OPERATOR_PROXY_KEYS_URL"])(key_id)
+    if isinstance(key, Failure):
+        return None
+    expected = jwt.JWTClaimsRegistry(
+        leeway=LEEWAY_SECONDS,
+        iss={"essential": True, "value": config["OPERATOR_PROXY_ISSUER"]},
+        aud={"essential": True, "value": config["OPERATOR_PROXY_AUDIENCE"]},
+        exp={"essential": True},
+        sub={"allow_blank": True},  # as in a service token, which the caller is to tell apart
+    )
+    try:
+        claims = jwt.decode(token, key, algorithms=["RS256", "ES256"]).claims
+        expected.validate(claims)
+    except (JoseError, TypeError, ValueError):
+        return None
+    return claims
+
+
+@cache
+def _keys(url: str) -> RemoteKeys:
+    return RemoteKeys(url)

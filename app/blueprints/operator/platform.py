@@ -1,0 +1,32 @@
+"""The platform's audit log and its metrics."""
+
+from flask import render_template
+from flask.typing import ResponseReturnValue
+
+from app.domain import overview, platform_log
+from app.tenancy.access import operator_blueprint, operator_may
+from app.tenancy.operator_actions import OperatorAction
+from app.web.event_filter import EventFilterForm
+from app.web.forms import argument
+
+bp = operator_blueprint("platform", __name__)
+
+
+@bp.get("/audit")
+@operator_may(OperatorAction.VIEW_AUDIT)
+def audit() -> ResponseReturnValue:
+    form, events = EventFilterForm(platform_log.ACTIONS), None
+    if form.validate():
+        events = platform_log.search(form.to_filter(), argument("before"), argument("after"))
+    return render_template("operator/audit.html", form=form, events=events)
+
+
+@bp.get("/metrics")
+@operator_may(OperatorAction.VIEW_METRICS)
+def metrics() -> ResponseReturnValue:
+    return render_template(
+        "operator/metrics.html",
+        totals=overview.totals(),
+        sign_ups=overview.sign_ups(days=30),
+        backlog=overview.backlog(),
+    )

@@ -1,0 +1,109 @@
+"""Feature flags: a default for everyone, and overrides for single organizations."""
+
+import re
+from collections.abc import Sequence
+from uuid import UUID
+
+from flask import has_request_context, request
+from sqlalchemy import Row, delete, func, select
+from werkzeug.exceptions import NotFound
+
+from app.domain import platform_log
+from app.domain.errors import Refusal
+from app.domain.operations import lock, transaction
+from app.models import Flag, FlagOverride, Organization, db
+from app.models.engine import upsert
+from app.models.tenant import active_scope
+from app.tenancy import Actor, across_organizations, organization_scope
+from app.tenancy.operator_actions import OperatorAction
+
+MAX_FLAGS = 500
+STATES = {True: "on", False: "off", None: "back to its default"}
+
+CREATED = platform_log.action("flag.created", "created the flag {target}")
+CHANGED = platform_log.action("flag.changed", "turned the flag {target} {state} by default")
+OVERRIDDEN = platform_log.action("flag.overridden", "turned the flag {flag} {state} for {target}")
+DELETED = platform_log.action("flag.deleted", "deleted the flag {target}")
+
+
+def flag(name: str) -> bool:
+    """Whether it is on for the organization in scope. One that nobody has created is off.
+
+    A request reads all flags once, when it first asks.
+    """
+    read: dict[object, dict[str, bool]] = (
+        request.environ.setdefault("app.flags", {}) if has_request_context() else {}
+    )
+    if (scope := active_scope.get()) not in read:
+        states = select(Flag.name, Flag.is_on)
+        if isinstance(scope, UUID):
+            overridden = func.coalesce(FlagOverride.is_on, Flag.is_on)
+            states = select(Flag.name, overridden).outerjoin(FlagOverride)
+        read[scope] = dict(db.session.execute(states).all())
+    return read[scope].get(name, False)
+
+
+def every() -> Sequence[Flag]:
+    return db.session.scalars(select(Flag).order_by(Flag.name)).all()
+
+
+def get(flag_id: UUID) -> Flag:
+    found = db.session.get(Flag, flag_id)
+    if found is None:
+        raise NotFound
+    return found
+
+
+def overrides_of(flag_id: UUID) -> Sequence[Row[Organization, bool]]:
+    found = select(Organization, FlagOverride.is_on).join(FlagOverride).filter_by(flag_id=flag_id)
+    with across_organizations("an operator lists the organizations that override a flag"):
+        return db.session.execute(found.order_by(Organization.slug)).all()
+
+
+def create(actor: Actor, name: str) -> Flag:
+    actor.require_action(OperatorAction.MANAGE_FLAGS)
+    if not re.fullmatch(r"[a-z][a-z0-9_.-]{0,59}", name := name.strip()):
+        raise Refusal(
+            "Use up to 60 lower-case letters, digits, _ . and -, as in new_editor.", "name"
+        )
+    if len(every()) >= MAX_FLAGS:
+        raise Refusal(f"The limit is {MAX_FLAGS} flags. Delete one first.")
+    with transaction():
+        insert = upsert(Flag).values(name=name, is_on=False).on_conflict_do_nothing()
+        created: Flag | None = db.session.scalar(insert.returning(Flag))
+        if created is None:
+            raise Refusal("There is a flag with this name already.", "name")
+        platform_log.record(actor, CREATED, created, name)
+    return created
+
+
+def set_default(actor: Actor, flag_id: UUID, is_on: bool) -> None:
+    with transaction():
+        held = _hold(actor, flag_id)
+        held.is_on = is_on
+        platform_log.record(actor, CHANGED, held, held.name, state=STATES[is_on])
+
+
+def override(actor: Actor, flag_id: UUID, organization: Organization, is_on: bool | None) -> None:
+    """None removes the override."""
+    with transaction(), organization_scope(organization.id):
+        held = _hold(actor, flag_id)
+        db.session.execute(delete(FlagOverride).filter_by(flag_id=flag_id))
+        if is_on is not None:
+            db.session.add(FlagOverride(flag_id=flag_id, is_on=is_on))
+        platform_log.record(
+            actor, OVERRIDDEN, organization, organization.name, flag=held.name, state=STATES[is_on]
+        )
+
+
+def remove(actor: Actor, flag_id: UUID) -> None:
+    with transaction(), across_organizations("a flag's overrides go with it"):
+        held = _hold(actor, flag_id)
+        platform_log.record(actor, DELETED, held, held.name)
+        db.session.delete(held)
+
+
+def _hold(actor: Actor, flag_id: UUID) -> Flag:
+    actor.require_action(OperatorAction.MANAGE_FLAGS)
+    lock(Flag, flag_id)
+    return get(flag_id)

@@ -1,0 +1,81 @@
+"""Brings operators to the gate: in the console by their cookie, in a workspace as support."""
+
+from flask import Flask, abort, current_app, g, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+from werkzeug import Response
+
+from app.adapters import identity_proxy
+from app.domain import operator_sessions, support
+from app.models import Operator
+from app.tenancy import Actor
+from app.tenancy.access import OPERATOR_PREFIX, access_of, is_api_request, is_static
+from app.tenancy.gate import Guest
+from app.tenancy.operator_actions import OperatorAction
+
+OPERATOR_COOKIE, SUPPORT_COOKIE = "operator", "support"
+
+
+class NotAnOperator(Exception):
+    def __init__(self, failure: operator_sessions.Failure) -> None:
+        self.failure = failure
+
+
+def init_app(app: Flask) -> None:
+    app.before_request(_keep_hosts_apart)
+    app.before_request(_identify_operator)
+    app.before_request(_resume_support_access)
+    app.jinja_env.globals["may"] = lambda name: g.operator.role in OperatorAction[name].roles
+
+
+def operator_actor() -> Actor:
+    return Actor.operator(g.operator, request.remote_addr)
+
+
+def operator_token() -> str | None:
+    if identity_proxy.is_configured():
+        return request.headers.get(current_app.config["OPERATOR_PROXY_HEADER"])
+    return request.cookies.get(OPERATOR_COOKIE)
+
+
+def with_cookie(response: Response, name: str, token: str | None) -> Response:
+    """Set one of the two cookies until the browser closes, or with None, delete it."""
+    path = OPERATOR_PREFIX if name == OPERATOR_COOKIE else "/"
+    secure, max_age = current_app.config["SESSION_COOKIE_SECURE"], None if token else 0
+    response.set_cookie(
+        name, token or "", max_age, path=path, secure=secure, httponly=True, samesite="Lax"
+    )
+    return response
+
+
+def is_console_request() -> bool:
+    return f"{request.path}/".startswith(f"{OPERATOR_PREFIX}/")
+
+
+def _keep_hosts_apart() -> ResponseReturnValue | None:
+    """With OPERATOR_HOST, the console is only there, and nothing else is."""
+    host, rule = current_app.config["OPERATOR_HOST"], request.url_rule
+    if not host or (rule and is_static(current_app, rule)) or request.path == "/healthz":
+        return None
+    is_there = request.host.lower() == host
+    if is_there and request.path == "/":
+        return redirect(url_for("operator_organizations.index"))
+    if is_there != is_console_request():
+        abort(404)
+    return None
+
+
+def _identify_operator() -> None:
+    if request.url_rule and access_of(current_app, request.url_rule).who == "operator":
+        found = operator_sessions.identify(operator_token())
+        if not isinstance(found, Operator):
+            raise NotAnOperator(found)
+        g.operator = found
+
+
+def _resume_support_access() -> None:
+    token = request.cookies.get(SUPPORT_COOKIE)
+    if token and "slug" in g and not is_api_request():
+        visit = support.resume(token, request.remote_addr)
+        if visit and visit.session.organization.slug == g.slug:
+            g.support_session = visit.session
+            g.guest = Guest(visit.session.organization, visit.actor)

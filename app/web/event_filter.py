@@ -1,0 +1,43 @@
+"""The filter above an audit log, be it an organization's or the platform's."""
+
+from collections.abc import Mapping
+from datetime import date, datetime, time, timedelta
+
+from flask import request
+from wtforms import DateField, Field, SelectChoice, SelectField, StringField, ValidationError
+from wtforms.validators import Optional
+
+from app.domain import audit
+from app.web.forms import Form, argument
+from app.web.times import reader_zone
+
+
+def _plausible(form: Form, field: Field) -> None:
+    if field.data and not 1970 <= field.data.year <= 9000:
+        raise ValidationError("Enter a year from 1970 to 9000.")
+
+
+class EventFilterForm(Form):
+    actor = StringField("Who")
+    action = SelectField("What", default="")
+    since = DateField("From", [Optional(), _plausible])
+    until = DateField("To", [Optional(), _plausible])
+
+    def __init__(self, actions: Mapping[str, audit.Action]) -> None:
+        super().__init__(request.args, meta={"csrf": False})
+        known = [SelectChoice(action.name, action.label) for action in sorted(actions.values())]
+        self.action.choices = [SelectChoice("", "Anything"), *known]
+
+    def validate_until(self, until: DateField) -> None:
+        if self.since.data and until.data and until.data < self.since.data:
+            raise ValidationError("Choose a day no earlier than the first.")
+
+    def to_filter(self) -> audit.Filter:
+        """Both days count in full, as the reader's zone has them."""
+        after_last = self.until.data and self.until.data + timedelta(days=1)
+        since, before = _midnight(self.since.data), _midnight(after_last)
+        return audit.Filter(argument("actor"), self.text_of("action"), since, before)
+
+
+def _midnight(day: date | None) -> datetime | None:
+    return datetime.combine(day, time.min, reader_zone()) if day else None
