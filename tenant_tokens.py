@@ -161,8 +161,8 @@ class RemoteKeys:
             self._fresh_until = self._quiet_until = time.monotonic() + self.cooldown
 
 
-def key_id_of(token: str) -> str | None:
-    if len(token) > MAX_TOKEN_LENGTH:
+def key_id_of(token: str | None) -> str | None:
+    if not token or len(token) > MAX_TOKEN_LENGTH:
         return None
     try:
         key_id = jws.extract_compact(token.encode()).headers().get("kid")

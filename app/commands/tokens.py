@@ -14,7 +14,7 @@ group = AppGroup("tokens", help="Manage tenant tokens and their signing keys.")
 @group.command("rotate")
 @click.option("--withdraw-old", is_flag=True, help="After a leak: end the old keys' tokens too.")
 def rotate(withdraw_old: bool) -> None:
-    """Sign with a new key. Tokens in flight stay valid."""
+    """Sign with the next key. Tokens in flight stay valid."""
     click.echo(f"Now signing with {tokens.rotate(withdraw_old=withdraw_old).kid}.")
 
 

@@ -91,6 +91,7 @@ def revoke_for_organization(actor: Actor, key_id: UUID) -> None:
         if not actor.covers(roles.held_as(key.role)):
             raise Refusal(f"{key.name} has a role greater than yours.")
         audit.record(actor, REVOKED, key, key.name)
+        roles.end_overreaching_invitations(revoked=key)
         db.session.delete(key)
 
 

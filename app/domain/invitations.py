@@ -136,6 +136,7 @@ def _send(actor: Actor, entry: Entry) -> str:
     invitation.name, invitation.role = entry.name, entry.role
     invitation.token_hash, invitation.expires_at = digest(token), now() + lifetime
     invitation.inviter_id = actor.id if actor.kind == "user" else None
+    invitation.key_id = actor.id if actor.kind == "key" else None
     invitation.accepted_at = None
     db.session.add(invitation)
 

@@ -83,7 +83,7 @@ def before_mail(kind: str, address: str, ip_address: str | None) -> None:
 def before_invitation(sender: Actor, organization_id: UUID, address: str) -> None:
     if sender.kind != "system":
         INVITATIONS_BY_ADDRESS.hit(organization_id, address)
-        INVITATIONS_BY_SENDER.hit(sender.id)
+        INVITATIONS_BY_SENDER.hit(organization_id if sender.kind == "key" else sender.id)
         INVITATIONS_BY_CLIENT.hit(network_of(sender.ip_address))
 
 

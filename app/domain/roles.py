@@ -117,7 +117,12 @@ def delete(actor: Actor, role_id: UUID, replacement: str = "") -> None:
         row = _editable(actor, role_id)
         if any(holders(row.name)):
             new = next(
-                (role for role in replacements(actor, row) if role.name == replacement), None
+                (
+                    role
+                    for role in replacements(actor, row)
+                    if role.name.casefold() == replacement.casefold()
+                ),
+                None,
             )
             if new is None:
                 raise Refusal("Choose a role for those who hold this one.", "role")
@@ -128,15 +133,18 @@ def delete(actor: Actor, role_id: UUID, replacement: str = "") -> None:
         end_overreaching_invitations()
 
 
-def end_overreaching_invitations() -> None:
+def end_overreaching_invitations(revoked: OrganizationKey | None = None) -> None:
     """End each open invitation that its sender could not send now. Call it after roles change.
 
     Otherwise an admin could invite their own second address, and come back after being removed.
     """
+    is_its_key = OrganizationKey.id == Invitation.key_id
     sent = (
-        select(Invitation, Membership.role)
+        select(Invitation, func.coalesce(Membership.role, OrganizationKey.role))
         .outerjoin(Membership, Membership.user_id == Invitation.inviter_id)
-        .where(Invitation.accepted_at.is_(None), Invitation.inviter_id.is_not(None))
+        .outerjoin(OrganizationKey, is_its_key & (OrganizationKey.id != (revoked and revoked.id)))
+        .where(Invitation.accepted_at.is_(None))
+        .where(Invitation.inviter_id.is_not(None) | Invitation.key_id.is_not(None))
     )
     role_named = cache(held_as)
     for invitation, senders_role in db.session.execute(sent).all():

@@ -117,6 +117,10 @@ def _another_member(values: Values, samples: Samples) -> None:
 
 
 @adjust(Invitation)
+def _from_the_owner(values: Values, samples: Samples) -> None:
+    values.update(role=MEMBER, key_id=None)
+
+
 @adjust(OrganizationKey)
 def _a_real_role(values: Values, samples: Samples) -> None:
     values["role"] = MEMBER

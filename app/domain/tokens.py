@@ -4,6 +4,7 @@ Verifying them is in tenant_tokens.py, which those services can use without this
 """
 
 import json
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
@@ -12,7 +13,7 @@ from uuid import UUID, uuid4
 from flask import current_app
 from joserfc import jwt
 from joserfc.jwk import ECKey
-from sqlalchemy import delete, or_, select, update
+from sqlalchemy import delete, or_, select
 
 import config
 from app.adapters.secrets import decrypt, encrypt
@@ -90,31 +91,41 @@ def published_keys() -> list[dict[str, Any]]:
 
 
 def rotate(*, withdraw_old: bool = False) -> ECKey:
-    """Sign with a new key from now on. Unless the old ones are withdrawn, their tokens live on."""
+    """Sign with the next key from now on. Unless the old are withdrawn, their tokens live on."""
     with transaction():
         cutoff = now() - KEEP_RETIRED_KEYS
         gone = delete(SigningKey)
         db.session.execute(gone if withdraw_old else gone.where(SigningKey.retired_at < cutoff))
-        active = update(SigningKey).filter_by(retired_at=None)
-        db.session.execute(active.values(retired_at=now(), encrypted_private_jwk=None))
-        return _add_key()
+        usable = _usable()
+        for old in usable[:-1]:
+            old.retired_at, old.encrypted_private_jwk = now(), None
+        if usable:
+            _add_key()
+        return _signing_key()
+
+
+def _usable() -> Sequence[SigningKey]:
+    """The first signs. The last is the next: verifiers have it before they meet its first token."""
+    unretired = select(SigningKey).filter_by(retired_at=None)
+    return db.session.scalars(unretired.order_by(SigningKey.created_at, SigningKey.id)).all()
 
 
 def _signing_key() -> ECKey:
-    """The first is made on first use. If two processes each make one, both are published."""
-    active = select(SigningKey.encrypted_private_jwk).filter_by(retired_at=None)
-    stored = db.session.scalar(active.order_by(SigningKey.created_at.desc()).limit(1))
-    return ECKey.import_key(json.loads(decrypt(stored))) if stored else _add_key()
+    """Keys are made on first use. If two processes each make some, all are published."""
+    if not (usable := _usable()):
+        with transaction():
+            usable = [_add_key(), _add_key()]
+    return ECKey.import_key(json.loads(decrypt(str(usable[0].encrypted_private_jwk))))
 
 
-def _add_key() -> ECKey:
+def _add_key() -> SigningKey:
     key = ECKey.generate_key("P-256", {"use": "sig", "alg": ALGORITHM}, auto_kid=True)
     private = encrypt(json.dumps(key.as_dict(private=True)))
-    with transaction():
-        db.session.add(
-            SigningKey(public_jwk=key.as_dict(private=False), encrypted_private_jwk=private)
-        )
-    return key
+    row = SigningKey(
+        public_jwk=key.as_dict(private=False), encrypted_private_jwk=private, created_at=now()
+    )
+    db.session.add(row)
+    return row
 
 
 def _public_key(key_id: str) -> ECKey | Failure:

@@ -6,7 +6,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.models.base import now
 from app.models.organizations import Organization
-from app.models.tenant import TenantModel, globally_unique
+from app.models.tenant import TenantModel, globally_unique, tenant_reference
 from app.models.users import User
 
 
@@ -37,7 +37,11 @@ class Invitation(TenantModel):
     """One row for each address. It stays once accepted, so that its link can say so."""
 
     __tablename__ = "invitations"
-    __table_args__ = (UniqueConstraint("organization_id", "email"), globally_unique("token_hash"))
+    __table_args__ = (
+        UniqueConstraint("organization_id", "email"),
+        globally_unique("token_hash"),
+        tenant_reference("key_id", "organization_keys"),
+    )
 
     email: Mapped[str] = mapped_column(String(254), index=True)
     name: Mapped[str] = mapped_column(String(100))
@@ -48,6 +52,7 @@ class Invitation(TenantModel):
     inviter_id: Mapped[UUID | None] = mapped_column(
         ForeignKey("users.id", ondelete="CASCADE"), index=True
     )
+    key_id: Mapped[UUID | None]  # in place of the inviter, if that was an organization's key
 
     inviter: Mapped[User | None] = relationship(lazy="joined")
     organization: Mapped[Organization] = relationship(lazy="joined", innerjoin=True)

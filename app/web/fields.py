@@ -26,6 +26,10 @@ AMOUNT = r"[-+]?([0-9]{1,12}(\.[0-9]{0,2})?|\.[0-9]{1,2})"
 When = TypeVar("When", bound=date)
 
 
+def tidy_paragraphs(text: str) -> str:
+    return text.strip().replace("\r\n", "\n")
+
+
 def read_amount(text: str) -> Decimal:
     if not re.fullmatch(AMOUNT, text):
         raise ValueError("Enter a number with up to 12 digits and 2 decimals, as in 1250.50.")
@@ -90,7 +94,7 @@ class ParagraphsField(LineField):
         super().__init__(label, *args, limit=limit, **kwargs)
 
     def parse(self, text: str) -> str:
-        return self._within_limit(text.replace("\r\n", "\n"))
+        return self._within_limit(tidy_paragraphs(text))
 
 
 class WholeNumberField(_TypedField):

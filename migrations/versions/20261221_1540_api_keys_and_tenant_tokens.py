@@ -82,10 +82,25 @@ def upgrade() -> None:
             sa.Column("session_version", sa.Integer(), server_default="1", nullable=False)
         )
 
+    with op.batch_alter_table("invitations", schema=None) as batch_op:
+        batch_op.add_column(sa.Column("key_id", sa.Uuid(), nullable=True))
+        batch_op.create_foreign_key(
+            batch_op.f("fk_invitations_organization_id_key_id"),
+            "organization_keys",
+            ["organization_id", "key_id"],
+            ["organization_id", "id"],
+        )
+
     isolation.isolate("organization_keys")
 
 
 def downgrade() -> None:
+    with op.batch_alter_table("invitations", schema=None) as batch_op:
+        batch_op.drop_constraint(
+            batch_op.f("fk_invitations_organization_id_key_id"), type_="foreignkey"
+        )
+        batch_op.drop_column("key_id")
+
     with op.batch_alter_table("organizations", schema=None) as batch_op:
         batch_op.drop_column("session_version")
         batch_op.drop_column("meta")

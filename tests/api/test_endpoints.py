@@ -76,6 +76,10 @@ def test_a_member_is_changed_checked_and_removed_under_the_pages_rules(api, owne
     assert (program.delete(url).status, program.get(url).status) == (204, 404)
 
 
+def test_any_member_but_the_last_owner_can_leave(api, viewer, owner):
+    assert [api(who).delete(f"{MEMBERS}/me").status for who in (viewer, owner)] == [204, 409]
+
+
 def test_an_owner_adds_an_existing_user_in_place_of_their_invitation(app, api, owner, mailbox):
     app.config["MAX_MEMBERS"] = 5
     program, ann = api(owner), {"user_id": account("ann").id, "role": "viewer"}
@@ -117,7 +121,7 @@ def test_an_invitation_is_accepted_by_its_verified_invitee_alone(api, admin, mem
     change(User, email_verified_at=None)
     assert api(outsider).post(accept).status == 404
     change(User, email_verified_at=User.created_at)
-    assert [api(outsider).post(accept).status for _ in range(2)] == [200, 200]
+    assert [api(outsider).post(accept).status for _ in range(2)] == [200, 409]
     assert api(outsider).get(ACME_API).json["role"] == "member"
 
 

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from app.domain import api_keys
-from app.models import Organization, OrganizationKey, PersonalKey, now
+from app.models import Invitation, Organization, OrganizationKey, PersonalKey, now
 from tests.support.api import ACME_API, API, GLOBEX_API, Program, organization_key
 from tests.support.cast import ACME, join
 from tests.support.client import Client
@@ -134,3 +134,19 @@ def test_a_key_follows_its_custom_role(app, api, acme, owner):
     assert "role" in api(owner).delete(url).errors
     assert api(owner).delete(f"{url}?role=viewer").status == 204
     assert program.get(f"{ACME_API}/audit").status == 403
+
+
+@pytest.mark.parametrize("fate", ["revoked", "demoted"])
+def test_a_keys_invitations_end_when_it_could_no_longer_send_them(api, owner, fate):
+    body = {"name": "Recruiter", "permissions": ["members:invite"]}
+    role = api(owner).post(f"{ACME_API}/roles", body).json
+    make(owner, role="Recruiter").post(f"{ACME_API}/invitations", {"email": ANN, "role": "viewer"})
+    api(owner).patch(
+        f"{ACME_API}/roles/{role['id']}", {"permissions": ["members:invite", "audit:view"]}
+    )
+    assert count(Invitation) == 1
+    if fate == "revoked":
+        owner.get(f"{ACME}/keys").click("Revoke Robot").submit("Revoke key")
+    else:
+        api(owner).patch(f"{ACME_API}/roles/{role['id']}", {"permissions": []})
+    assert count(Invitation) == 0

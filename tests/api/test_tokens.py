@@ -130,7 +130,7 @@ def test_only_the_apps_own_signature_counts(mint, verify, acme):
 )
 def test_nonsense_is_malformed_and_fetches_nothing(verify, keys, header):
     crafted = f"{urlsafe_b64encode(header).decode().rstrip('=')}.e30.e30"
-    assert {verify(token) for token in ("", "a.b", "é.é.é", "\ud800", crafted)} == {
+    assert {verify(token) for token in (None, "", "a.b", "é.é.é", "\ud800", crafted)} == {
         Failure.MALFORMED
     }
     assert keys.fetches == []
@@ -154,15 +154,16 @@ def test_the_live_form_sees_a_revocation_and_a_deletion(app, api, owner, mint, a
 
 
 def test_rotating_keeps_tokens_in_flight_and_a_verifier_follows(app, mint, verify, keys, visitor):
-    old = mint()
-    assert (bool(verify(old)), bool(verify(old)), len(keys.fetches)) == (True, True, 1)
-    command(app, "rotate")
-    new = mint()
-    assert (bool(verify(new)), bool(verify(old)), len(keys.fetches)) == (True, True, 2)
+    minted, fetches = [], []
+    for _ in range(3):
+        minted.append(mint())
+        assert all(map(verify, minted))
+        fetches.append(len(keys.fetches))
+        command(app, "rotate")
+    key_ids = {jwt.get_unverified_header(token)["kid"] for token in minted}
+    assert (len(key_ids), fetches) == (3, [1, 1, 2])  # it had the second key beforehand
     change(SigningKey, SigningKey.retired_at.is_not(None), retired_at=now() - timedelta(hours=2))
-    assert [key["kid"] for key in visitor.get(JWKS).json["keys"]] == [
-        jwt.get_unverified_header(new)["kid"]
-    ]
+    assert key_ids.isdisjoint(key["kid"] for key in visitor.get(JWKS).json["keys"])
 
 
 def test_a_withdrawn_key_stops_working_once_the_cache_is_old(app, mint, verify, keys, acme):

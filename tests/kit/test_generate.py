@@ -12,7 +12,7 @@ RESOURCES = {
     "orders": "Order total:decimal order:int 'category:ref(Category)' 'status_id:ref(Status)?'",
     "time_entries": "TimeEntry date:date datetime:datetime 'ended:datetime?' 'due:date?' text:text "
     "'count:int?' 'rate:decimal?' 'type:choice(billable,in house)' 'mood:choice(1,2)?' "
-    "'who:ref(Membership)?' 'label:string?' 'checked:bool?' --api",
+    "'who:ref(Membership)?' 'keys:string?' 'checked:bool?' --api",
     "leads": "Lead 'first:ref(Order)' 'second:ref(Order)?' --api",
     "accounts": "Account first_name:string last_name:string 'size:choice(1-10,51+)'",
     "faqs": "FAQ number:int",

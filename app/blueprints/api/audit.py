@@ -21,7 +21,7 @@ class EventFilter(Paging):
     before: Moment | None = None
 
 
-class EventOut(Output):
+class AuditEventOut(Output):
     id: UUID
     created_at: datetime
     action: str
@@ -39,9 +39,9 @@ class EventOut(Output):
 @bp.get("")
 @requires("audit:view")
 @operation()
-def index(query: EventFilter) -> Listing[EventOut]:
+def index(query: EventFilter) -> Listing[AuditEventOut]:
     """List the audit log's events."""
     only = audit.Filter(query.actor, query.action, query.since, query.before)
     found = audit.search(current_actor(), only, query.cursor, per_page=query.limit)
     events = (vars(e) | {"description": f"{e.actor_name} {audit.sentence(e)}"} for e in found.items)
-    return Listing[EventOut].holding(events, found.older)
+    return Listing[AuditEventOut].holding(events, found.older)

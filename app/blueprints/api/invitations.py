@@ -4,6 +4,7 @@ from uuid import UUID
 from pydantic import AliasPath, Field
 
 from app.domain import invitations, joining, roles
+from app.domain.errors import Refusal
 from app.domain.paging import timeline_in
 from app.domain.text import MAX_EMAIL_LENGTH, MAX_NAME_LENGTH
 from app.tenancy import current_actor, requires, signed_in
@@ -75,6 +76,8 @@ def received(query: Paging) -> Listing[InvitationOut]:
 def accept(invitation_id: UUID) -> InvitationOut:
     """Accept an invitation to the caller's confirmed address."""
     invitation = joining.by_id(calling_user(), invitation_id)
+    if invitation.accepted_at:
+        raise Refusal("This invitation has been accepted already.")
     accepted = InvitationOut.of(invitation)
     joining.accept(invitation, calling_user(), client())
     return accepted

@@ -6,6 +6,7 @@ from pydantic import AliasPath, Field
 
 from app.domain import members, roles
 from app.tenancy import any_member, checked_with, current_actor, requires
+from app.tenancy.access import without_two_factor
 from app.tenancy.hints import UNRELATED_USER
 from app.tenancy.permissions import PERMISSION_NAMES
 from app.web.api import Input, Listing, Output, Search, api_blueprint, operation
@@ -70,6 +71,15 @@ def show(user_id: UUID) -> MemberOut:
 def change_role(user_id: UUID, body: MemberRoleIn) -> MemberOut:
     """Change a member's role."""
     return MemberOut.of(members.change_role(current_actor(), user_id, body.role))
+
+
+@bp.delete("/me")
+@any_member
+@without_two_factor
+@operation()
+def leave() -> None:
+    """Leave the organization."""
+    members.leave(current_actor())
 
 
 @bp.delete("/<uuid:user_id>")

@@ -34,7 +34,7 @@ class OrganizationIn(Input):
         default_factory=str,
         min_length=1,
         max_length=MAX_SLUG_LENGTH,
-        description="Made from the name unless given.",
+        description="A new organization without one gets it from its name.",
     )
     metadata: dict[str, JsonValue] = Field(
         default_factory=dict,

@@ -16,7 +16,7 @@ from app.domain import audit
 from app.domain.text import humanize
 from app.tenancy.access import PREFIX, SLUG_ARGUMENT
 from app.tenancy.permissions import PERMISSION_NAMES
-from app.web.api import Output
+from app.web.api import Output, openapi
 
 # Some of these templates write templates, so they have delimiters of their own.
 TEMPLATES = jinja2.Environment(  # noqa: S701
@@ -122,7 +122,9 @@ def _refuse_clashes(resource: Resource) -> None:
 
 
 def _refuse_clashes_in_api(resource: Resource) -> None:
-    if f"api_{resource.plural}" in current_app.blueprints:
+    schemas = openapi.document(current_app)["components"]["schemas"]
+    is_named = any(resource.model + ending in schemas for ending in ("In", "Out"))
+    if is_named or f"api_{resource.plural}" in current_app.blueprints:
         raise CannotGenerate(f"The API already has {resource.nouns}. {RENAME}")
     for field in resource.fields:
         if hasattr(Output, field.column) or field.column.startswith(

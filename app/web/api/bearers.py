@@ -26,9 +26,9 @@ def _identify() -> None:
     key = api_keys.authenticate(token.strip())
     if key is None:
         return
-    # By user, so that making more keys buys no more requests.
+    # By user or organization, so that making more keys buys no more requests.
     limit = rate_limits.Limit("api", f"{current_app.config['API_REQUESTS_PER_MINUTE']} per minute")
-    limit.hit(key.user_id if isinstance(key, PersonalKey) else key.id)
+    limit.hit(key.user_id if isinstance(key, PersonalKey) else key.organization_id)
     if isinstance(key, PersonalKey):
         g.key_user = key.user
     elif key.organization.suspended_at:

@@ -137,6 +137,8 @@ def _responses(method: str, operation: Operation, refer: Refer) -> Json:
     elif operation.returns is Response:
         success["content"] = {"*/*": {"schema": BINARY}}
     responses = {str(operation.status): success}
+    if operation.returns is Response:
+        responses["304"] = {"description": "The file still matches If-None-Match."}
 
     statuses = {401, 403, 404, 429}
     statuses |= {409, 422} if method != "GET" else {422} if operation.query else set()

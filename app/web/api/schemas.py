@@ -137,7 +137,7 @@ Line = Annotated[
 Paragraphs = Annotated[
     str,
     Field(min_length=1, max_length=fields.MAX_PARAGRAPHS),
-    AfterValidator(lambda text: _filled(text.strip())),
+    AfterValidator(lambda text: _filled(fields.tidy_paragraphs(text))),
 ]
 WholeNumber = Annotated[int, Field(ge=-fields.MAX_WHOLE_NUMBER, le=fields.MAX_WHOLE_NUMBER)]
 Amount = Annotated[
