@@ -27,7 +27,7 @@ def test_bin_dev_serves_the_demo_and_plain_flask_sees_the_same_data(clone):
         with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/healthz") as response:
             assert response.status == 200
     finally:
-        os.killpg(server.pid, signal.SIGINT)
+        os.killpg(server.pid, signal.SIGTERM)
         output, _ = server.communicate()
     assert f"http://localhost:{port}" in output
     assert "owner@example.com" in output

@@ -39,7 +39,7 @@ def dev_server(clone, **environ):
         read("/auth/signin", csrf_token=token, email="owner@example.com", password="bulkhead-demo")
         yield read
     finally:
-        os.killpg(server.pid, signal.SIGINT)
+        os.killpg(server.pid, signal.SIGTERM)
         server.communicate()
 
 
