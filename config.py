@@ -52,6 +52,7 @@ def load(environ: Mapping[str, str]) -> dict[str, Any]:
         "OUTBOX_THREAD": env.flag("OUTBOX_THREAD", True),
         "MAIL_URL": env.url("MAIL_URL", "smtp", "smtps"),
         "MAIL_FROM": env.address("MAIL_FROM"),
+        "SUPPORT_EMAIL": parseaddr(env.address("SUPPORT_EMAIL"))[1],
         "REDIS_URL": env.url("REDIS_URL", "redis", "rediss"),
         "RATE_LIMITS": env.flag("RATE_LIMITS", True),
         # Accounts

@@ -47,7 +47,8 @@ def test_it_holds_every_tenant_table_and_file_and_nothing_else(owner, acme, glob
         True,
         [],
     )
-    assert not any(name.startswith("files/exports") for name in archive.namelist())
+    assert not any(name.startswith(f"files/{files.EXPORTS}") for name in archive.namelist())
+    assert b"invitations.token_hash" in archive.read("left-out.json")
     assert mailbox.link(owner.user.email).endswith(PAGE)
     assert count(AuditEvent, action="export.downloaded") == 1
 
@@ -56,9 +57,10 @@ def test_it_holds_every_tenant_table_and_file_and_nothing_else(owner, acme, glob
     ("name", "info", "is_secret"),
     [
         ("webhook_secret", {}, True),
-        ("hashtag", {}, False),
+        ("commit_hash", {}, False),
+        ("token_count", {}, False),
         ("pin", {"secret": True}, True),
-        ("token_count", {"secret": False}, False),
+        ("game_token", {"secret": False}, False),
     ],
 )
 def test_a_secret_column_is_known_by_its_name_or_its_word(name, info, is_secret):

@@ -5,7 +5,7 @@ import pytest
 import config
 from app import create_app
 from app.domain import files, lifecycle, snapshots
-from app.models import Organization, db
+from app.models import Organization, OutboxTask, db
 from app.tenancy import organization_scope
 from tests.support.cast import ACME, fill, join
 from tests.support.client import Client
@@ -58,6 +58,7 @@ def test_the_copy_runs_as_it_is_with_all_of_one_organization_and_none_of_another
     copy = create_app(config.for_throwaway_data("", folder) | {"SINGLE_ORGANIZATION": "acme"})
     with copy.app_context():
         assert (contents(acme.id), count(Organization)) == (before, 1)
+        assert count(OutboxTask, name="exports.expire") == 1
         client, email = Client(copy), "owner@example.com"
         assert "do not match" in client.sign_in(email)
         ask_for_link(client, "forgot-password", email)

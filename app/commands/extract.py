@@ -8,12 +8,13 @@ from typing import Any
 
 import flask_migrate
 from flask import current_app
-from sqlalchemy import URL, Column, Connection, NullPool, Table, create_engine, select
+from sqlalchemy import Column, Connection, NullPool, Table, create_engine, select
 
 import config
-from app.domain import files, snapshots
+from app.domain import exports, files, snapshots
 from app.domain.errors import Refusal
-from app.models import GLOBAL_TABLES, Base, Organization, db
+from app.domain.operations import transaction
+from app.models import GLOBAL_TABLES, Base, DataExport, Organization, db
 from app.tenancy import organization_scope
 
 # What changes on the way: the copy is open, and its users have no way in but their mailboxes.
@@ -31,9 +32,14 @@ def extract(organization: Organization, folder: Path) -> None:
     folder.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=folder.parent) as scratch, organization_scope(organization.id):
         draft = Path(scratch, "data")
-        target = create_engine(_migrated_database(draft), poolclass=NullPool)
+        app = current_app.extensions["create_app"](config.for_throwaway_data("", draft))
+        with app.app_context():
+            flask_migrate.upgrade()
+        target = create_engine(app.config["DATABASE_URL"], poolclass=NullPool)
         with snapshots.snapshot() as source, target.begin() as copy:
             _Copier(source, copy).copy_all(organization)
+        with app.app_context():
+            _finish(draft)
         for path, _ in files.every(with_exports=True):
             _copy_file(path, draft / "files" / files.key(path))
         if folder.exists():
@@ -42,13 +48,15 @@ def extract(organization: Organization, folder: Path) -> None:
         draft.rename(folder)
 
 
-def _migrated_database(folder: Path) -> URL:
-    app = current_app.extensions["create_app"](config.for_throwaway_data("", folder))
-    with app.app_context():
-        flask_migrate.upgrade()
-        for key in folder.glob("*.txt"):  # the new home brings keys of its own
-            key.unlink()
-        return db.engine.url
+def _finish(folder: Path) -> None:
+    """In the copy's own app."""
+    with transaction():
+        for export in db.session.scalars(select(DataExport)).all():
+            exports.queue_tasks(export)
+    db.session.close()
+    db.engine.dispose()
+    for key in folder.glob("*.txt"):  # the new home brings keys of its own
+        key.unlink()
 
 
 def _copy_file(path: str, destination: Path) -> None:

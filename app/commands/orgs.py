@@ -34,7 +34,10 @@ def invite(slug: str, email: str, role: str) -> None:
     """Invite someone, as when the first owner's link has expired."""
     with operation():
         token = lifecycle.invite(ACTOR, overview.by_slug(slug).id, email, role)
-    click.echo(f"This link is being mailed:\n{mail.link('joining.invitation', token=token)}")
+    if token:
+        click.echo(f"This link is being mailed:\n{mail.link('joining.invitation', token=token)}")
+    else:
+        click.echo(f"{email} is a member, and now has that role.")
 
 
 @group.command("suspend")
@@ -85,4 +88,5 @@ def extract_to(slug: str, folder: Path) -> None:
             raise click.ClickException(f"{folder} could not be written: {error}") from None
         platform_log.record(ACTOR, lifecycle.EXTRACTED, organization, organization.name)
     click.echo(f"Run it with DATA_DIR={folder} and SINGLE_ORGANIZATION={organization.slug}.")
+    click.echo("Leave DATABASE_URL and STORAGE_URL unset there, or it would use the original's.")
     click.echo("Its members get in with “Forgot your password?”.")

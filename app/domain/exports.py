@@ -12,18 +12,17 @@ from typing import IO, Any
 from uuid import UUID, uuid4
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
-from sqlalchemy import Column, Connection, Select, select
+from sqlalchemy import Boolean, Column, Connection, Select, select
 
 from app.domain import audit, files, mail, outbox, rate_limits, samples, snapshots
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
-from app.models import DataExport, Membership, Organization, User, db, now
+from app.models import Base, DataExport, Membership, Organization, User, db, now
 from app.tenancy import Actor, current_organization_id
 
 KEEP = timedelta(days=7)
-# A column of yours is left out if its name matches, unless it says info={"secret": False}. It is
-# also left out if it says info={"secret": True}.
-SECRET = re.compile(r"(^|_)(hash|encrypted|password|secret|token|api_key|private_key)(_|$)")
+# The names of columns that are left out. A column's own info={"secret": ...} overrules this.
+SECRET = re.compile(r"encrypted_.*|(.*_)?(password|secret|token|api_key|private_key)(_hash)?")
 
 REQUESTED = audit.action("export.requested", "asked for an export of all data")
 DOWNLOADED = audit.action("export.downloaded", "downloaded an export of all data")
@@ -43,8 +42,12 @@ def request(actor: Actor) -> None:
         export = DataExport(id=uuid4(), expires_at=now() + KEEP)
         db.session.add(export)
         audit.record(actor, REQUESTED, export, "Export")
-        _build.enqueue(str(export.id), actor.email).topic = export.topic
-        _expire.enqueue(str(export.id)).run_at = export.expires_at
+        queue_tasks(export, actor.email)
+
+
+def queue_tasks(export: DataExport, email: str | None = None) -> None:
+    _build.enqueue(str(export.id), email).topic = export.topic
+    _expire.enqueue(str(export.id)).run_at = export.expires_at
 
 
 def download(actor: Actor, export: DataExport) -> tuple[Iterator[bytes], int]:
@@ -57,7 +60,8 @@ def download(actor: Actor, export: DataExport) -> tuple[Iterator[bytes], int]:
 
 
 def is_secret(column: Column[Any]) -> bool:
-    return bool(column.info.get("secret", SECRET.search(column.name)))
+    by_name = SECRET.fullmatch(column.name) and not isinstance(column.type, Boolean)
+    return bool(column.info.get("secret", by_name))
 
 
 @outbox.task("exports.build", max_attempts=3)
@@ -89,6 +93,8 @@ def _write_archive(file: IO[bytes]) -> None:
             for name, query in _queries().items():
                 with archive.open(f"tables/{name}.json", "w", force_zip64=True) as entry:
                     _write_rows(entry, connection, query)
+        secrets = [f"{t.name}.{c.name}" for t in snapshots.tables() for c in t.c if is_secret(c)]
+        archive.writestr("left-out.json", json.dumps({"secret_columns": secrets}, indent=2))
         for path, _ in files.every():
             with suppress(FileNotFoundError):  # deleted since it was listed
                 chunks, _ = files.read(path)
@@ -100,13 +106,7 @@ def _write_archive(file: IO[bytes]) -> None:
 def _queries() -> dict[str, Select[Any]]:
     own = current_organization_id()
     people = select(User.id, User.name, User.email).join(Membership)
-    about = (
-        Organization.id,
-        Organization.name,
-        Organization.slug,
-        Organization.meta,
-        Organization.created_at,
-    )
+    about = [column for column in Base.metadata.tables["organizations"].c if not is_secret(column)]
     queries: dict[str, Any] = {
         "organizations": select(*about).filter_by(id=own),
         "users": people.where(Membership.organization_id == own),

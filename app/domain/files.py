@@ -11,7 +11,7 @@ from app.domain import outbox
 from app.models import Organization, OutboxTask, db, now
 from app.tenancy import current_organization_id
 
-EXPORTS = "exports"  # the folder of copies, which do not count as the organization's own
+EXPORTS = "_exports"  # the folder of copies, which do not count as the organization's own
 MEASURE_AFTER = timedelta(seconds=30)
 
 

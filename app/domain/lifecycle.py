@@ -15,12 +15,24 @@ from flask import current_app
 from sqlalchemy import select, update
 from werkzeug.exceptions import NotFound
 
-from app.domain import files, invitations, mail, organizations, outbox, platform_log, support
+from app.domain import (
+    accounts,
+    files,
+    invitations,
+    mail,
+    members,
+    organizations,
+    outbox,
+    platform_log,
+    roles,
+    support,
+)
 from app.domain.errors import Refusal
 from app.domain.operations import as_of_now, lock, transaction
 from app.domain.text import clean_reason
 from app.models import Membership, Organization, Slug, User, db, now
 from app.tenancy import Actor, current_organization_id, organization_scope
+from app.tenancy.gate import is_served
 from app.tenancy.operator_actions import OperatorAction
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
 
@@ -41,20 +53,28 @@ def create(
     actor.require_action(OperatorAction.CREATE)
     with transaction():
         organization = organizations.create_empty(actor, name, slug)
-        if current_app.config["SINGLE_ORGANIZATION"] not in ("", organization.slug):
-            raise Refusal("This site serves only the organization in SINGLE_ORGANIZATION.", "slug")
-        return organization, invite(actor, organization.id, owner_email, OWNER)
+        return organization, str(invite(actor, organization.id, owner_email, OWNER))
 
 
-def invite(actor: Actor, organization_id: UUID, email: str, role: str) -> str:
-    """For an organization that has lost its way in. Returns the invitation's token."""
+def invite(actor: Actor, organization_id: UUID, email: str, role: str) -> str | None:
+    """For an organization that has lost its way in. Returns the invitation's token.
+
+    Someone who is a member already needs no invitation, and is promoted instead.
+    """
     actor.require_action(OperatorAction.INVITE_ADMIN)
+    as_owner, user = replace(actor, role=BUILT_IN_ROLES[OWNER]), accounts.find(email)
     with _holding(organization_id) as organization:
         if not organization.is_open:
             raise Refusal(f"Restore {organization.name} first.")
-        token = invitations.invite(replace(actor, role=BUILT_IN_ROLES[OWNER]), email, role)
+        if not is_served(organization):
+            raise Refusal("This site serves only the organization in SINGLE_ORGANIZATION.")
+        held = user and db.session.scalar(select(Membership.role).filter_by(user_id=user.id))
+        is_promotion = held and not roles.held_as(held).covers(roles.grantable(as_owner, role))
         platform_log.record(actor, INVITED, organization, organization.name, email=email, role=role)
-    return token
+        if user and is_promotion:
+            members.change_role(as_owner, user.id, role)
+            return None
+        return invitations.invite(as_owner, email, role)
 
 
 def suspend(actor: Actor, organization_id: UUID, reason: str) -> None:
@@ -70,12 +90,17 @@ def suspend(actor: Actor, organization_id: UUID, reason: str) -> None:
         _tell_owners(organization, "suspended")
 
 
-def restore(actor: Actor, organization_id: UUID) -> None:
-    """Undo a delete, or else a suspension. One that was deleted while suspended takes two."""
+def restore(actor: Actor, organization_id: UUID, seen_as: str | None = None) -> None:
+    """Undo a delete, or else a suspension. One that was deleted while suspended takes two.
+
+    `seen_as` is the status that the actor meant to undo, so that a repeat cannot undo the other.
+    """
     actor.require_action(OperatorAction.RESTORE)
     with _holding(organization_id) as organization:
         if organization.is_open:
             raise Refusal(f"{organization.name} is neither suspended nor deleted.")
+        if seen_as not in (None, organization.status):
+            raise Refusal(f"{organization.name} has changed since, and is {organization.status}.")
         if organization.purge_at and organization.purge_at <= now():
             raise Refusal(f"The grace period of {organization.name} is over.")
         if organization.deleted_at:
@@ -87,14 +112,14 @@ def restore(actor: Actor, organization_id: UUID) -> None:
             organization.suspended_at = organization.suspension_reason = None
         organization.session_version += 1
         platform_log.record_in_both(actor, RESTORED, organization)
-        _tell_owners(organization, "restored")
+        _tell_owners(organization, "restored" if organization.is_open else "saved from erasure")
 
 
 def delete(actor: Actor, organization_id: UUID, typed_slug: str) -> None:
     """Close it now, and queue its purge for the end of the grace period."""
-    if current_app.config["SINGLE_ORGANIZATION"]:
-        raise Refusal("This site's only organization cannot be deleted.")
     with _holding(organization_id) as organization:
+        if organization.slug == current_app.config["SINGLE_ORGANIZATION"]:
+            raise Refusal("This site's only organization cannot be deleted.")
         if actor.is_customer:
             actor = as_of_now(actor, organization, "org:delete")
         else:

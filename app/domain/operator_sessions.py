@@ -9,7 +9,7 @@ from sqlalchemy import delete, select, update
 
 from app.adapters import hashing, identity_proxy
 from app.adapters.secrets import decrypt, digest, encrypt, new_token
-from app.domain import operators, passwords, platform_log, rate_limits, two_factor
+from app.domain import operators, passwords, platform_log, rate_limits, support, two_factor
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.domain.text import clean_email
@@ -106,7 +106,10 @@ def start(operator: Operator, ip_address: str | None) -> str:
 
 
 def end(token: str) -> None:
+    """Their support access ends with it."""
     with transaction():
+        if isinstance(operator := _by_session(token), Operator):
+            support.end_all_of(operator)
         db.session.execute(delete(OperatorSession).filter_by(token_hash=digest(token)))
 
 

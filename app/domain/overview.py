@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, func, select, true
 
 from app.domain.errors import Refusal
 from app.domain.paging import Page, matching, page_of
+from app.domain.text import refuse_unprintable
 from app.models import Membership, Organization, OutboxTask, User, db, now
 from app.tenancy import across_organizations
 
@@ -40,6 +41,7 @@ def organizations(text: str, status: str, page: int) -> Page[Organization]:
 
 def by_slug(slug: str) -> Organization:
     """Deleted or not."""
+    refuse_unprintable(slug, "slug")
     found = db.session.scalar(select(Organization).filter_by(slug=slug.strip().lower()))
     if found is None:
         raise Refusal(f"No organization has the slug {slug}.", "slug")

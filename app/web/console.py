@@ -1,11 +1,22 @@
 """Brings operators to the gate: in the console by their cookie, in a workspace as support."""
 
-from flask import Flask, abort, current_app, g, redirect, request, url_for
+from flask import (
+    Flask,
+    abort,
+    current_app,
+    g,
+    make_response,
+    redirect,
+    render_template,
+    request,
+    url_for,
+)
 from flask.typing import ResponseReturnValue
+from flask_login import current_user
 from werkzeug import Response
 
 from app.adapters import identity_proxy
-from app.domain import operator_sessions, support
+from app.domain import operator_sessions, operators, support
 from app.models import Operator
 from app.tenancy import Actor
 from app.tenancy.access import OPERATOR_PREFIX, access_of, is_api_request, is_static
@@ -47,6 +58,12 @@ def with_cookie(response: Response, name: str, token: str | None) -> Response:
     return response
 
 
+def support_has_ended(status: int) -> Response:
+    console = operators.console_link("operator_organizations.index")
+    page = make_response(render_template("support/ended.html", console=console), status)
+    return with_cookie(page, SUPPORT_COOKIE, None)
+
+
 def is_console_request() -> bool:
     return f"{request.path}/".startswith(f"{OPERATOR_PREFIX}/")
 
@@ -72,10 +89,14 @@ def _identify_operator() -> None:
         g.operator = found
 
 
-def _resume_support_access() -> None:
+def _resume_support_access() -> Response | None:
     token = request.cookies.get(SUPPORT_COOKIE)
-    if token and "slug" in g and not is_api_request():
-        visit = support.resume(token, request.remote_addr)
-        if visit and visit.session.organization.slug == g.slug:
-            g.support_session = visit.session
-            g.guest = Guest(visit.session.organization, visit.actor)
+    if not token or "slug" not in g or is_api_request():
+        return None
+    visit = support.resume(token, request.remote_addr)
+    if visit is None and not current_user.is_authenticated:
+        return support_has_ended(403)
+    if visit and visit.session.organization.slug == g.slug:
+        g.support_session = visit.session
+        g.guest = Guest(visit.session.organization, visit.actor)
+    return None

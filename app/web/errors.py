@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 from urllib.parse import quote
 
-from flask import Flask, current_app, flash, redirect, render_template, request, url_for
+from flask import Flask, current_app, flash, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFError
 from werkzeug.exceptions import HTTPException, NotFound
@@ -94,6 +94,8 @@ def _follow_slug(moved: Moved) -> ResponseReturnValue:
 
 
 def _name_permission(denied: PermissionDenied) -> ResponseReturnValue:
+    if "support_session" in g:
+        return error_page(403, "Support access does not reach this page.")
     meaning = next(p.description for p in PERMISSIONS if p.name == denied.permission)
     return error_page(
         403,

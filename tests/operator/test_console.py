@@ -18,6 +18,17 @@ from tests.support.operators import console_of, enrol, operator
 from tests.support.servers import free_port
 
 
+def test_the_matrix_is_not_widened_by_accident():
+    def allowed(role):
+        return {action.key.partition(".")[2] for action in OperatorAction if role in action.roles}
+
+    reading = {"list", "view", "view_audit", "view_metrics"}
+    helping = {"create", "suspend", "restore", "invite_admin", "support_access", "manage_flags"}
+    assert allowed("read_only") == allowed("security") == reading
+    assert allowed("support") == reading | helping
+    assert allowed("super_admin") == reading | helping | {"delete", "manage_operators"}
+
+
 @pytest.mark.parametrize("role", OPERATOR_ROLES)
 def test_every_role_against_every_action(app, role, visitor):
     client, tried = operator(app, role), set()

@@ -9,11 +9,13 @@ import config
 from app.domain import lifecycle, members, outbox, tokens
 from app.models import (
     AuditEvent,
+    Membership,
     Organization,
     OutboxTask,
     PlatformEvent,
     Slug,
     SupportSession,
+    User,
     db,
     now,
 )
@@ -81,7 +83,8 @@ def test_suspending_stops_everything_of_that_organization_alone(
     for reply in (api(owner).get(ACME_API), key.get(ACME_API), key.get(f"{API}/me")):
         assert (reply.status, "The bill is unpaid." in reply.json["detail"]) == (403, True)
     assert tokens.verify(token, acme.id) is Failure.STALE_SESSION
-    assert "is suspended" in boss.get(link).submit("Accept", password=PASSWORD)
+    assert "is suspended" in boss.post(link, {"password": PASSWORD})
+    assert count(User, email=ANN) == 0
     assert owner.get("/organizations/").texts(".row-link .tag") == ["Suspended", "Viewer"]
     assert (owner.get(GLOBEX).status, api(owner).get(GLOBEX_API).status) == (200, 200)
     assert "The bill is unpaid." in mailbox.to(owner.user.email)[-1].text
@@ -125,6 +128,25 @@ def test_an_owners_delete_is_restored_within_the_grace_period(boss, owner, acme)
     change(OutboxTask, run_at=now())
     outbox.run_due()  # the purge that was queued
     assert (owner.get(ACME).path, rows(Slug)[0].retired_at) == (f"{ACME}/dashboard", None)
+
+
+def test_undoing_a_delete_twice_does_not_lift_a_suspension(boss, acme):
+    lifecycle.suspend(SYSTEM, acme.id, "Abuse")
+    lifecycle.delete(SYSTEM, acme.id, "acme")
+    page = boss.get(f"{console_of(acme)}/restore")
+    page.submit("Restore organization")
+    assert "has changed since" in page.submit("Restore organization")
+    assert rows(Organization)[0].status == "suspended"
+
+
+def test_an_organization_without_an_owner_is_handed_to_a_member(boss, owner, acme):
+    lifecycle.delete(SYSTEM, acme.id, "acme")
+    owner.post("/account/delete")
+    lifecycle.restore(SYSTEM, acme.id)
+    page = boss.get(f"{console_of(acme)}/invite")
+    assert "promoted" in page.submit("Send invitation", email="admin@example.com", role="owner")
+    assert page.submit("Send invitation", email="admin@example.com", role="admin").error("email")
+    assert count(Membership, role="owner") == 1
 
 
 def test_the_platforms_events_survive_the_purge(app, boss, acme):

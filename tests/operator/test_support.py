@@ -59,7 +59,7 @@ def test_its_link_works_once_and_is_no_cookie(app, helper, acme):
     page, other = start(helper, acme), Client(app)
     link = page.soup.select_one("main .btn-primary")["href"]
     other.http.set_cookie("support", link.partition("=")[2])
-    assert other.get(ACME).path == "/auth/signin"
+    assert other.get(ACME).status == 403
     assert [helper.get(link).status, other.get(link).status, other.get(ACME).path] == [
         200,
         410,
@@ -81,11 +81,17 @@ def test_its_link_works_once_and_is_no_cookie(app, helper, acme):
 def test_it_ends_at_once(helper, acme, ending):
     start(helper, acme).click("Open the workspace")
     ending(acme)
-    assert helper.get(ACME).path == "/auth/signin"
+    assert "Support access has ended" in helper.get(ACME)
 
 
 def test_an_owner_turns_it_off(helper, owner, acme):
     start(helper, acme).click("Open the workspace")
     owner.get(f"{ACME}/settings").submit("Turn off")
-    assert helper.get(ACME).path == "/auth/signin"
+    assert helper.get(ACME).status == 403
     assert "turned support access off" in start(helper, acme)
+
+
+def test_signing_out_of_the_console_ends_it(helper, acme):
+    start(helper, acme).click("Open the workspace")
+    helper.get("/operator/").submit("Sign out")
+    assert helper.get(ACME).status == 403

@@ -2,7 +2,7 @@
 
 from uuid import UUID
 
-from flask import abort, flash, redirect, render_template, url_for
+from flask import abort, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from wtforms import EmailField, SelectChoice, SelectField, StringField
 from wtforms.validators import InputRequired
@@ -100,7 +100,7 @@ def restore(organization_id: UUID) -> ResponseReturnValue:
     form, organization = Form(), _find(organization_id)
     if form.submitted():
         with form.showing_refusals():
-            lifecycle.restore(operator_actor(), organization_id)
+            lifecycle.restore(operator_actor(), organization_id, request.form.get("status", ""))
             return _done(organization, f"{organization.name} is {organization.status} again.")
     return _page("restore", organization, form=form)
 
@@ -123,8 +123,9 @@ def invite(organization_id: UUID) -> ResponseReturnValue:
     form, organization = InviteForm(), _find(organization_id)
     if form.submitted():
         with form.showing_refusals():
-            lifecycle.invite(operator_actor(), organization_id, **form.cleaned())
-            return _done(organization, f"An invitation is on its way to {form.email.data}.")
+            if lifecycle.invite(operator_actor(), organization_id, **form.cleaned()):
+                return _done(organization, f"An invitation is on its way to {form.email.data}.")
+            return _done(organization, f"{form.email.data} is a member, and has been promoted.")
     return _page("invite", organization, form=form)
 
 
