@@ -51,8 +51,10 @@ def test_the_tutorial_and_its_sequel(clone, database, environ):
     tests = (
         on_every_database() | {"PYTEST_ADDOPTS": "-k postgresql"} if database != "sqlite" else {}
     )
-    with dev_server(clone, DATABASE_URL=environ["DATABASE_URL"]) as read:
+    with dev_server(clone, DATABASE_URL=environ["DATABASE_URL"]):
         follow(clone, steps, **tests)
+    # Started afresh: these steps come so fast that one can land in the middle of a reload.
+    with dev_server(clone, DATABASE_URL=environ["DATABASE_URL"]) as read:
         assert "Open tasks" in read("/organizations/acme/dashboard")
         assert "Urgent" in read("/organizations/acme/tasks/new")
     follow(clone, blocks("extending.md"), **tests)
