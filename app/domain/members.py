@@ -82,7 +82,7 @@ def join(user: User, role_name: str, ip_address: str | None) -> None:
     if membership is None:
         add(user, role.name)
         audit.record(actor, JOINED, user, user.display_name, role=role.label)
-    elif membership.role != role.name and role.covers(roles.held_as(membership.role)):
+    elif role.covers(held := roles.held_as(membership.role)) and not held.covers(role):
         _assign(actor, membership, role)
 
 

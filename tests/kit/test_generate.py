@@ -33,7 +33,9 @@ def test_awkward_names_and_every_type_pass_lint_and_tests_untouched(clone):
     clone.run("python3", "bin/lint")
     shutil.copy(ROOT / "tests/kit/planted/references.py", clone.root / "tests/test_references.py")
     names = [*RESOURCES, "references", "migrations", "tenancy_check", "security"]
-    tests = [f"tests/test_{name}.py" for name in names] + ["tests/api", "-m", "slow or not slow"]
+    names += ["schema"]
+    tests = [str(path) for name in names for path in clone.root.glob(f"tests/**/test_{name}.py")]
+    tests += ["--numprocesses=2", "--dist=worksteal", "-m", "slow or not slow"]
     clone.run("python3", "bin/test", *tests, **on_every_database())
 
 

@@ -14,7 +14,7 @@ from app.commands.tenancy.world import Side, World
 from app.tenancy.access import SLUG_ARGUMENT
 from app.tenancy.hints import UNRELATED_USER
 
-MAX_COMBINATIONS = 24
+MAX_COMBINATIONS, MAX_OUTSIDE = 24, 4  # outside an organization, most routes cannot be reached
 TYPED = ["Sample text", "1", "someone@example.com", "2030-01-31", "2030-01-31T09:30", "09:30"]
 TYPED += ["https://example.com/", "sample"]
 BY_JSON_TYPE: dict[str, object] = {
@@ -75,7 +75,9 @@ def arguments(world: World, rule: Rule, fixed: dict[str, object]) -> list[dict[s
     likeliest = sorted(itertools.product(*options), key=lambda picks: sum(n for n, _ in picks))
     return [
         fixed | {name: value for name, (_, value) in zip(names, picks, strict=True)}
-        for picks in likeliest[:MAX_COMBINATIONS]
+        for picks in likeliest[
+            : MAX_COMBINATIONS if SLUG_ARGUMENT in rule.arguments else MAX_OUTSIDE
+        ]
     ]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from app.commands.tenancy.report import Result, Verdict
 from app.commands.tenancy.trials import Trial
 from app.commands.tenancy.world import World
-from app.tenancy.access import PREFIX, SLUG_ARGUMENT, is_static
+from app.tenancy.access import PREFIX, SLUG_ARGUMENT, access_of, is_static
 
 LEAK_FIX = (
     "Find what the view reaches outside its scope: across_organizations(), an organization_scope() "
@@ -20,7 +20,7 @@ REACH_FIX = (
 
 def check(world: World) -> Iterator[Result]:
     for rule in sorted(world.app.url_map.iter_rules(), key=lambda rule: rule.rule):
-        if is_static(world.app, rule):
+        if is_static(world.app, rule) or access_of(world.app, rule).who == "operator":
             continue
         trial, path = Trial(world, rule), rule.rule.replace(PREFIX, "/organizations/<slug>")
         exemption = vars(world.app.view_functions[rule.endpoint]).get("unchecked")
