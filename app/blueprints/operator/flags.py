@@ -24,7 +24,7 @@ class FlagForm(Form):
 
 class OverrideForm(Form):
     slug = StringField("Organization's slug", [InputRequired("Enter a slug."), Length(max=100)])
-    state = SelectField("There, it is", choices=[SelectChoice(s, s.capitalize()) for s in STATES])
+    state = SelectField("Override", choices=[SelectChoice(s, s.capitalize()) for s in STATES])
 
 
 @bp.route("", methods=["GET", "POST"])
