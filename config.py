@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta
 from email.utils import parseaddr
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -18,9 +19,11 @@ from urllib.parse import urlsplit
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
-MIN_SECRET_LENGTH = 32
+from config_reader import MAKE_A_SECRET as MAKE_A_SECRET
+from config_reader import MIN_SECRET_LENGTH as MIN_SECRET_LENGTH
+from config_reader import Reader
+
 MAX_TOKEN_MINUTES = 60
-MAKE_A_SECRET = "python3 -c 'import secrets; print(secrets.token_urlsafe(32))'"  # noqa: S105
 
 
 class SettingsError(Exception):
@@ -28,7 +31,7 @@ class SettingsError(Exception):
 
 
 def load(environ: Mapping[str, str]) -> dict[str, Any]:
-    env = _Reader(environ)
+    env = Reader(environ)
     app_env = env.choice("APP_ENV", "production", "development")
     development = app_env == "development"
     data_dir = Path(env.text("DATA_DIR", _default_data_dir())).resolve()
@@ -80,11 +83,19 @@ def load(environ: Mapping[str, str]) -> dict[str, Any]:
         # The API
         "API_REQUESTS_PER_MINUTE": env.number("API_REQUESTS_PER_MINUTE", 600),
         "TOKEN_MINUTES": env.number("TOKEN_MINUTES", 5, most=MAX_TOKEN_MINUTES),
-        "TOKEN_AUDIENCES": env.text("TOKEN_AUDIENCES").replace(",", " ").split() or [base_url],
+        "TOKEN_AUDIENCES": env.words("TOKEN_AUDIENCES") or [base_url],
         # Operators
         "OPERATOR_SESSION_MINUTES": env.number("OPERATOR_SESSION_MINUTES", 60, most=720),
         **_operator_host(env, base_url),
         **_operator_proxy(env),
+        # Hostnames and single sign-on
+        **_hostnames(env, base_url),
+        "DNS_SERVERS": _dns_servers(env),
+        "ALLOW_SSO": env.flag("ALLOW_SSO", False),
+        "SSO_SESSION_HOURS": env.number("SSO_SESSION_HOURS", 24, most=8760),
+        "ALLOWED_PRIVATE_ORIGINS": [o.rstrip("/") for o in env.words("ALLOWED_PRIVATE_ORIGINS")],
+        **env.both_or_neither("GOOGLE_CLIENT_ID", "GOOGLE_CLIENT_SECRET"),
+        **env.both_or_neither("GITHUB_CLIENT_ID", "GITHUB_CLIENT_SECRET"),
     }
     if env.problems:
         raise SettingsError(_report(app_env, env.problems))
@@ -128,69 +139,7 @@ def _library_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-class _Reader:
-    """Reads typed values and collects what is wrong, so that one message can list it all."""
-
-    def __init__(self, environ: Mapping[str, str]) -> None:
-        self.environ = environ
-        self.problems: list[str] = []
-
-    def text(self, name: str, default: str = "") -> str:
-        return self.environ.get(name, "").strip() or default
-
-    def choice(self, name: str, default: str, *others: str) -> str:
-        value = self.text(name, default)
-        if value not in (default, *others):
-            self.problems.append(f"{name} must be one of: {', '.join((default, *others))}.")
-        return value
-
-    def flag(self, name: str, default: bool) -> bool:
-        value = self.text(name, str(default)).lower()
-        if value not in ("true", "1", "yes", "on", "false", "0", "no", "off"):
-            self.problems.append(f"{name} must be true or false.")
-        return value in ("true", "1", "yes", "on")
-
-    def number(self, name: str, default: int, least: int = 1, most: int = 100_000) -> int:
-        with suppress(ValueError):
-            if least <= (value := int(self.text(name, str(default)))) <= most:
-                return value
-        self.problems.append(f"{name} must be a whole number from {least} to {most}.")
-        return default
-
-    def url(self, name: str, *schemes: str) -> str:
-        value = self.text(name)
-        with suppress(ValueError):
-            parts = urlsplit(value)
-            located = parts.hostname or parts.scheme == "file"
-            if not value or (parts.scheme in schemes and located and parts.port != 0):
-                return value
-        starts = " or ".join(f"{scheme}://" for scheme in schemes)
-        self.problems.append(f"{name} must be a URL that starts with {starts}.")
-        return ""
-
-    def path(self, name: str) -> str:
-        value = self.text(name)
-        if value and not re.fullmatch(r"/(?!/)[^\s\\]*", value):
-            self.problems.append(f"{name} must be a path on this site, as in /welcome.")
-        return value
-
-    def address(self, name: str) -> str:
-        value = self.text(name)
-        if value and not ("@" in parseaddr(value)[1] and value.isprintable()):
-            self.problems.append(f"{name} must be an address, as in Acme <hello@example.com>.")
-        return value
-
-    def secrets(self, name: str) -> list[str]:
-        values = [value.strip() for value in self.text(name).split(",")]
-        if min(map(len, values)) < MIN_SECRET_LENGTH:
-            fault = (
-                f"needs at least {MIN_SECRET_LENGTH} characters" if any(values) else "is not set"
-            )
-            self.problems.append(f"{name} {fault}. Make one with: {MAKE_A_SECRET}")
-        return values
-
-
-def _base_url(env: _Reader, development: bool) -> str:
+def _base_url(env: Reader, development: bool) -> str:
     if not env.text("BASE_URL"):
         if not development:
             env.problems.append("BASE_URL is not set. It looks like https://app.example.com")
@@ -202,32 +151,45 @@ def _base_url(env: _Reader, development: bool) -> str:
     return url
 
 
-def _operator_host(env: _Reader, base_url: str) -> dict[str, str]:
+def _operator_host(env: Reader, base_url: str) -> dict[str, str]:
     host, main = env.text("OPERATOR_HOST").lower(), urlsplit(base_url)
     if host and (not re.fullmatch(r"[a-z0-9.-]+(:\d+)?", host) or host == main.netloc.lower()):
         env.problems.append("OPERATOR_HOST must be a host of its own, as in ops.example.com")
     return {"OPERATOR_HOST": host, "OPERATOR_URL": f"{main.scheme}://{host}" if host else base_url}
 
 
-def _operator_proxy(env: _Reader) -> dict[str, str]:
+def _operator_proxy(env: Reader) -> dict[str, str]:
     """The defaults are those of Cloudflare Access."""
-    issuer, audience = env.text("OPERATOR_PROXY_ISSUER"), env.text("OPERATOR_PROXY_AUDIENCE")
+    proxy = env.both_or_neither("OPERATOR_PROXY_ISSUER", "OPERATOR_PROXY_AUDIENCE")
+    issuer = proxy["OPERATOR_PROXY_ISSUER"]
     keys_url = env.text("OPERATOR_PROXY_KEYS_URL", f"{issuer.rstrip('/')}/cdn-cgi/access/certs")
-    if bool(issuer) != bool(audience):
-        env.problems.append(
-            "Set both OPERATOR_PROXY_ISSUER and OPERATOR_PROXY_AUDIENCE, or neither."
-        )
-    elif issuer and not re.match(r"https://\w|http://(localhost|127\.0\.0\.1)[:/]", keys_url):
+    if issuer and not re.match(r"https://\w|http://(localhost|127\.0\.0\.1)[:/]", keys_url):
         env.problems.append("OPERATOR_PROXY_KEYS_URL must be a URL that starts with https://.")
-    return {
-        "OPERATOR_PROXY_ISSUER": issuer,
-        "OPERATOR_PROXY_AUDIENCE": audience,
+    return proxy | {
         "OPERATOR_PROXY_KEYS_URL": keys_url,
         "OPERATOR_PROXY_HEADER": env.text("OPERATOR_PROXY_HEADER", "Cf-Access-Jwt-Assertion"),
     }
 
 
-def _database_url(env: _Reader, data_dir: Path) -> URL:
+def _hostnames(env: Reader, base_url: str) -> dict[str, Any]:
+    return {
+        "TENANT_DOMAIN": env.domain("TENANT_DOMAIN"),
+        "ALLOW_CUSTOM_HOSTNAMES": env.flag("ALLOW_CUSTOM_HOSTNAMES", True),
+        "HOSTNAME_TARGET": env.domain("HOSTNAME_TARGET") or urlsplit(base_url).hostname,
+        **env.both_or_neither("CLOUDFLARE_ZONE_ID", "CLOUDFLARE_API_TOKEN"),
+    }
+
+
+def _dns_servers(env: Reader) -> list[tuple[str, int]]:
+    try:
+        servers = [urlsplit(f"//{each}") for each in env.words("DNS_SERVERS")]
+        return [(str(ip_address(each.hostname or "")), each.port or 53) for each in servers]
+    except ValueError:
+        env.problems.append("DNS_SERVERS must be addresses, as in 192.0.2.1 or [::1]:5353")
+        return []
+
+
+def _database_url(env: Reader, data_dir: Path) -> URL:
     default = URL.create("sqlite", database=str(data_dir / "app.sqlite3"))
     if not env.text("DATABASE_URL"):
         return default

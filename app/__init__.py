@@ -14,14 +14,14 @@ from app import blueprints, commands
 from app.domain import references, worker
 from app.models import db, engine
 from app.tenancy import access, gate, guards
-from app.web import authentication, console, errors, logs, security, templating
+from app.web import authentication, console, errors, hosts, logs, security, templating
 from app.web.api import bearers
 
 MIGRATIONS = Path(__file__).parent.parent / "migrations"
 
 
 def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
-    app = Flask(__name__)
+    app = hosts.App(__name__)
     app.config.update(config.load(environ))
 
     db.init_app(app)
@@ -36,6 +36,7 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
     # no outsider's upload is ever read.
     worker.init_app(app)
     security.init_app(app)
+    hosts.init_app(app)
     console.init_app(app)
     bearers.init_app(app)
     gate.init_app(app)

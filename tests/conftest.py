@@ -15,8 +15,10 @@ from tests.support import databases
 pytest_plugins = [
     "tests.support.api",
     "tests.support.cast",
+    "tests.support.dns",
     "tests.support.mail",
     "tests.support.operators",
+    "tests.support.providers",
     "tests.support.skips",
 ]
 
@@ -56,6 +58,7 @@ def app(shared_app, database, tmp_path):
     app.config.update(DATA_DIR=tmp_path, STORAGE_URL=(tmp_path / "files").as_uri())
     with app.app_context():
         yield app
+    app.extensions.pop("hosts", None)
     app.config.clear()
     app.config.update(before)
     with app.app_context(), across_organizations("emptying the test database"):

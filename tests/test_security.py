@@ -21,6 +21,7 @@ def test_every_post_needs_a_csrf_token(app, owner, boss):
     for rule in rules:
         values = {name: uuid4() for name in rule.arguments} | {
             "state": "on",
+            "service": "google",
             "organization_slug": "acme",
         }
         page = owner.open("POST", app.url_map.bind("").build(rule.endpoint, values, "POST"))

@@ -33,7 +33,11 @@ def matches(stored: str | None, password: str) -> bool:
 
 def is_outdated(stored: str) -> bool:
     pepper_id, argon2_hash = _split(stored)
-    return pepper_id != next(iter(_peppers())) or _hasher().check_needs_rehash(argon2_hash)
+    return pepper_id != newest_pepper_id() or _hasher().check_needs_rehash(argon2_hash)
+
+
+def newest_pepper_id() -> str:
+    return next(iter(_peppers()))
 
 
 def _hasher() -> PasswordHasher:

@@ -4,6 +4,7 @@ import hashlib
 import re
 import secrets
 from base64 import urlsafe_b64encode
+from datetime import timedelta
 from functools import lru_cache
 
 from cryptography.fernet import Fernet, MultiFernet
@@ -22,8 +23,13 @@ def encrypt(text: str) -> str:
     return _cipher().encrypt(text.encode()).decode()
 
 
-def decrypt(ciphertext: str) -> str:
-    return _cipher().decrypt(ciphertext).decode()
+def decrypt(ciphertext: str, max_age: timedelta | None = None) -> str:
+    return _cipher().decrypt(ciphertext, int(max_age.total_seconds()) if max_age else None).decode()
+
+
+def reencrypt(ciphertext: str) -> str:
+    """The same text under the newest key."""
+    return _cipher().rotate(ciphertext).decode()
 
 
 def new_token() -> str:
@@ -36,7 +42,8 @@ def digest(token: str) -> str:
 
 
 def redact(text: str) -> str:
-    """Take the token out of every link in the text, for a log."""
+    """Take the token out of every link in the text, and a provider's code too, for a log."""
+    text = re.sub(r"([?&]code=)[^\s&\"]+", r"\1[redacted]", text)
     return re.sub(r"(?i)(token(?:=|%(?:25)*3D))[\w-]+", r"\1[redacted]", text)
 
 

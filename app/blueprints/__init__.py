@@ -12,7 +12,9 @@ from app.blueprints import (
     dev,
     exports,
     gallery,
+    handoff,
     home,
+    hostnames,
     invitations,
     joining,
     members,
@@ -22,6 +24,8 @@ from app.blueprints import (
     roles,
     settings,
     signup,
+    social,
+    sso,
     support,
     two_factor,
 )
@@ -32,6 +36,9 @@ BLUEPRINTS = [
     signup.bp,
     recovery.bp,
     joining.bp,
+    social.bp,
+    handoff.departures,
+    handoff.arrivals,
     account.bp,
     two_factor.bp,
     organizations.bp,
@@ -41,6 +48,7 @@ BLUEPRINTS = [
     roles.bp,
     audit.bp,
     settings.bp,
+    hostnames.bp,
     exports.bp,
     support.bp,
     api_keys.personal,
@@ -50,7 +58,7 @@ BLUEPRINTS = [
 
 
 def init_app(app: Flask) -> None:
-    for blueprint in (*BLUEPRINTS, *api.BLUEPRINTS, *operator.BLUEPRINTS):
+    for blueprint in (*BLUEPRINTS, *sso.BLUEPRINTS, *api.BLUEPRINTS, *operator.BLUEPRINTS):
         app.register_blueprint(blueprint)
     if app.config["APP_ENV"] == "development":
         app.register_blueprint(dev.bp)

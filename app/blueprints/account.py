@@ -7,7 +7,16 @@ from flask import Blueprint, flash, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 from wtforms import SelectChoice, SelectField, StringField
 
-from app.domain import accounts, email_changes, history, links, passwords, sessions, two_factor
+from app.domain import (
+    accounts,
+    email_changes,
+    history,
+    links,
+    passwords,
+    sessions,
+    social,
+    two_factor,
+)
 from app.domain.links import Purpose
 from app.domain.text import clean_name
 from app.tenancy import public, signed_in
@@ -50,6 +59,7 @@ def index() -> ResponseReturnValue:
         new_email=email_changes.pending(user),
         trouble=email_changes.mail_trouble(user),
         recovery_codes_left=two_factor.recovery_codes_left(user),
+        linked=social.linked_to(user) if social.available() else {},
         sessions=sessions.of(user),
         events=history.of(user).items[:5],
     )

@@ -5,14 +5,15 @@ from flask.typing import ResponseReturnValue
 from wtforms import EmailField, PasswordField, StringField
 from wtforms.validators import InputRequired, Length
 
-from app.domain import links, passwords, two_factor
+from app.domain import passwords, two_factor
 from app.domain.errors import DeadLink
-from app.domain.links import Purpose
 from app.domain.text import clean_email
 from app.tenancy import public, signed_in
+from app.tenancy.access import on_any_host
 from app.web import authentication
 from app.web.authentication import client, current_session, signed_in_user
 from app.web.forms import Form, rule
+from app.web.hosts import own_host
 
 bp = Blueprint("auth", __name__, url_prefix="/auth")
 
@@ -45,19 +46,21 @@ def signin() -> ResponseReturnValue:
 @public
 def second_factor() -> ResponseReturnValue:
     form, token = CodeForm(), session.get("second_factor", "")
-    links.peek(Purpose.SECOND_FACTOR, token)
+    vouched_by = two_factor.vouched_by(token)
     if form.submitted():
         with form.showing_refusals():
             user = two_factor.finish_sign_in(token, form.text_of("code"), client())
-            return authentication.start_session(user)
+            return authentication.start_session(user, vouched_by=vouched_by)
     return render_template("auth/second_factor.html", form=form)
 
 
 @bp.post("/signout")
 @public
+@on_any_host
 def signout() -> ResponseReturnValue:
     authentication.sign_out()
-    return redirect(current_app.config["AFTER_SIGNOUT_PATH"] or url_for("home.index"))
+    origin, path = (current_app.config[name] for name in ("BASE_URL", "AFTER_SIGNOUT_PATH"))
+    return redirect((origin if own_host() else "") + path if path else url_for("home.index"))
 
 
 @bp.route("/confirm", methods=["GET", "POST"])

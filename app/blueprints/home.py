@@ -6,6 +6,7 @@ from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from app.tenancy import public
+from app.tenancy.access import on_any_host
 from app.web.security import local_path
 
 bp = Blueprint("home", __name__)
@@ -19,6 +20,7 @@ def index() -> ResponseReturnValue:
 
 @bp.post("/theme")
 @public
+@on_any_host
 def theme() -> ResponseReturnValue:
     response = redirect(local_path(request.form.get("next")) or url_for(".index"))
     if (choice := request.form.get("theme", "")) in ("light", "dark"):
@@ -30,5 +32,6 @@ def theme() -> ResponseReturnValue:
 
 @bp.get("/healthz")
 @public
+@on_any_host
 def healthz() -> ResponseReturnValue:
     return {"status": "ok"}

@@ -19,7 +19,7 @@ from app.web.forms import Form, rule
 from app.web.navigation import add_section
 
 bp = organization_blueprint("settings", __name__, "/settings")
-add_section(bp, "Settings", "gear", position=90, also=("exports",))
+add_section(bp, "Settings", "gear", position=90, also=("exports", "hostnames", "sso_settings"))
 
 
 class SettingsForm(Form):

@@ -19,7 +19,14 @@ from app.tenancy import organization_scope
 
 # What changes on the way: the copy is open, and its users have no way in but their mailboxes.
 CLEARED = {
-    "organizations": ("deleted_at", "purge_at", "suspended_at", "suspension_reason"),
+    "organizations": (
+        "deleted_at",
+        "purge_at",
+        "suspended_at",
+        "suspension_reason",
+        "sso_required_at",
+    ),
+    "sso_providers": ("encrypted_client_secret",),
     "slugs": ("retired_at",),
     "users": ("two_factor_enabled_at",),
 }

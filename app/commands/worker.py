@@ -4,7 +4,7 @@ import click
 from flask import current_app
 from flask.cli import with_appcontext
 
-from app.domain import housekeeping, outbox
+from app.domain import hostnames, housekeeping, outbox
 from app.domain.worker import Worker
 
 
@@ -15,6 +15,7 @@ def command(once: bool) -> None:
     """Run background tasks: mail, file removal and purges."""
     if once:
         click.echo(f"Ran {outbox.run_due()} task(s).")
+        hostnames.reconcile_all(only_due=True)
         housekeeping.sweep()
         return
     worker = Worker(current_app._get_current_object())  # type: ignore[attr-defined]

@@ -1,5 +1,6 @@
 """An account: made, its mailbox proved, its profile changed, and deleted."""
 
+from sqlalchemy import delete as delete_rows
 from sqlalchemy import select
 
 from app.domain import api_keys, history, links, mail, members, sessions, two_factor
@@ -8,7 +9,7 @@ from app.domain.history import Client, Event
 from app.domain.links import Purpose
 from app.domain.operations import lock, transaction
 from app.domain.text import clean_email, clean_name
-from app.models import Credentials, Membership, Organization, User, db, now
+from app.models import Credentials, LinkedAccount, Membership, Organization, User, db, now
 from app.models.engine import upsert
 from app.tenancy import Actor, across_organizations, organization_scope, seats_of
 
@@ -63,6 +64,7 @@ def take_over(user: User, client: Client) -> None:
     two_factor.remove(user)
     sessions.end_all(user)
     api_keys.revoke_all_personal(user)
+    db.session.execute(delete_rows(LinkedAccount).filter_by(user_id=user.id))
     links.revoke(user)
     mark_verified(user, client)
 

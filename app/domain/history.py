@@ -21,6 +21,9 @@ class Event(StrEnum):
     """The name is stored, so keep it. The sentence can change."""
 
     SIGNED_IN = "Signed in"
+    SIGNED_IN_BY_SSO = "Signed in to {} through its single sign-on"
+    LINKED = "Linked a {} account"
+    UNLINKED = "Unlinked the {} account"
     WRONG_PASSWORD = "A wrong password was tried"  # noqa: S105
     WRONG_CODE = "A wrong two-factor code was tried"
     SESSION_REVOKED = "Signed out a device"

@@ -18,19 +18,20 @@ from werkzeug.exceptions import NotFound
 from app.domain import (
     accounts,
     files,
+    hostnames,
     invitations,
-    mail,
     members,
     organizations,
     outbox,
     platform_log,
     roles,
+    sessions,
     support,
 )
 from app.domain.errors import Refusal
 from app.domain.operations import as_of_now, lock, transaction
 from app.domain.text import clean_reason
-from app.models import Membership, Organization, Slug, User, db, now
+from app.models import Membership, Organization, Slug, db, now
 from app.tenancy import Actor, current_organization_id, organization_scope
 from app.tenancy.gate import is_served
 from app.tenancy.operator_actions import OperatorAction
@@ -87,7 +88,7 @@ def suspend(actor: Actor, organization_id: UUID, reason: str) -> None:
         organization.suspended_at, organization.suspension_reason = now(), reason
         _close(organization)
         platform_log.record_in_both(actor, SUSPENDED, organization, reason=reason)
-        _tell_owners(organization, "suspended")
+        _tell_owners("suspended")
 
 
 def restore(actor: Actor, organization_id: UUID, seen_as: str | None = None) -> None:
@@ -112,7 +113,7 @@ def restore(actor: Actor, organization_id: UUID, seen_as: str | None = None) -> 
             organization.suspended_at = organization.suspension_reason = None
         organization.session_version += 1
         platform_log.record_in_both(actor, RESTORED, organization)
-        _tell_owners(organization, "restored" if organization.is_open else "saved from erasure")
+        _tell_owners("restored" if organization.is_open else "saved from erasure")
 
 
 def delete(actor: Actor, organization_id: UUID, typed_slug: str) -> None:
@@ -131,11 +132,12 @@ def delete(actor: Actor, organization_id: UUID, typed_slug: str) -> None:
         organization.deleted_at = now()
         organization.purge_at = now() + timedelta(days=current_app.config["DELETION_GRACE_DAYS"])
         _close(organization)
+        hostnames.release_all()
         db.session.execute(
             update(Slug).filter_by(organization_id=organization.id).values(retired_at=now())
         )
         platform_log.record_in_both(actor, DELETED, organization)
-        _tell_owners(organization, "deleted")
+        _tell_owners("deleted")
         purge.enqueue().run_at = organization.purge_at
 
 
@@ -161,11 +163,10 @@ def _holding(organization_id: UUID) -> Iterator[Organization]:
 
 def _close(organization: Organization) -> None:
     organization.session_version += 1
+    organization.version += 1
+    sessions.end_confined(organization.id)
     support.end_all()
 
 
-def _tell_owners(organization: Organization, what: str) -> None:
-    for email in db.session.scalars(
-        select(User.email).join(Membership).filter_by(role=OWNER)
-    ).all():
-        mail.send("organization_status", email, organization=organization, what=what)
+def _tell_owners(what: str) -> None:
+    members.tell_owners("organization_status", what=what)

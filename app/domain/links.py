@@ -25,6 +25,7 @@ class Purpose(StrEnum):
     # These two are kept in the browser's cookie, and never mailed.
     SIGN_UP = "sign_up"
     SECOND_FACTOR = "second_factor"
+    HANDOFF = "handoff"  # in a redirect to an organization's own host
 
 
 def lifetime(purpose: Purpose) -> timedelta:
@@ -38,6 +39,8 @@ def lifetime(purpose: Purpose) -> timedelta:
             return timedelta(minutes=config["MAGIC_LINK_MINUTES"])
         case Purpose.SIGN_UP:
             return timedelta(days=30)
+        case Purpose.HANDOFF:
+            return timedelta(minutes=1)
 
 
 def issue(user: User, purpose: Purpose, **payload: Any) -> str:

@@ -18,6 +18,8 @@ from app.domain import outbox
 from app.domain.text import ascii_email, fit
 from app.models import OutboxTask, db, now
 
+TASK = "mail.deliver"
+
 
 def send(template: str, to: str, *, topic: str | None = None, **context: object) -> None:
     """Add the mail in templates/mail/<template>.txt to the open transaction.
@@ -40,7 +42,7 @@ def link(endpoint: str, **values: object) -> str:
     return f"{current_app.config['BASE_URL']}{path}"
 
 
-@outbox.task("mail.deliver", max_attempts=12)  # over about three and a half hours
+@outbox.task(TASK, max_attempts=12)  # over about three and a half hours
 def _deliver(encrypted: str) -> None:
     parts, config = json.loads(decrypt(encrypted)), current_app.config
     message = EmailMessage(SMTP.clone(cte_type="7bit"))

@@ -4,6 +4,7 @@ Whatever the order of requests, there is always an owner, nobody gives or takes 
 than their own, and the limits on members and on organizations owned hold.
 """
 
+from typing import Any
 from uuid import UUID
 
 from flask import current_app
@@ -16,7 +17,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively, lock
 from app.domain.paging import Page, matching, page_of
 from app.models import Invitation, Membership, Organization, User, db
-from app.tenancy import Actor, PermissionDenied, current_organization_id, seats_of
+from app.tenancy import Actor, current_organization_id, seats_of
 from app.tenancy.permissions import ADMIN, OWNER, Role, role_label
 
 JOINED = audit.action("member.joined", "joined as {role}", for_everyone=True)
@@ -102,7 +103,7 @@ def require_place(free: int) -> None:
 def add_existing(actor: Actor, user_id: UUID, role_name: str) -> Membership:
     """Add a user without asking them. It takes the place of any invitation that they have."""
     with exclusively(actor, "org:manage") as actor:
-        _require_owner(actor)
+        actor.require_owner()
         role, user = roles.grantable(actor, role_name), db.session.get(User, user_id)
         if user is None:
             raise Refusal("There is no user with this id.", "user_id")
@@ -145,7 +146,7 @@ def leave(actor: Actor) -> None:
 def transfer_ownership(actor: Actor, user_id: UUID) -> None:
     """Make another member an owner, and step down to admin."""
     with exclusively(actor, "org:manage") as actor:
-        _require_owner(actor)
+        actor.require_owner()
         heir, own = get(user_id), get(actor.id)
         if heir is own:
             raise Refusal("Choose someone other than yourself.")
@@ -156,9 +157,12 @@ def transfer_ownership(actor: Actor, user_id: UUID) -> None:
         roles.end_overreaching_invitations()
 
 
-def _require_owner(actor: Actor) -> None:
-    if not actor.is_owner:
-        raise PermissionDenied("org:manage", "Only an owner can do this.")
+def tell_owners(template: str, **context: Any) -> None:
+    """Mail each of them, with `organization` in the template's context."""
+    organization = db.session.get_one(Organization, current_organization_id())
+    owners = select(User.email).join(Membership).filter_by(role=OWNER)
+    for email in db.session.scalars(owners).all():
+        mail.send(template, email, organization=organization, **context)
 
 
 def _assign(actor: Actor, membership: Membership, role: Role) -> None:

@@ -85,6 +85,7 @@ def update(
             slugs.claim(slug := slugs.clean(slug), organization.id)
             audit.record(actor, MOVED, organization, name, old=organization.slug, new=slug)
             organization.slug = slug
+            organization.version += 1
     return organization
 
 

@@ -15,7 +15,7 @@ from app.domain import audit, mail
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.text import clean_name
-from app.models import CustomRole, Invitation, Membership, OrganizationKey, db
+from app.models import CustomRole, Invitation, Membership, OrganizationKey, SsoProvider, db
 from app.tenancy import Actor, find_or_404
 from app.tenancy.actors import role_from
 from app.tenancy.permissions import (
@@ -128,6 +128,7 @@ def delete(actor: Actor, role_id: UUID, replacement: str = "") -> None:
                 raise Refusal("Choose a role for those who hold this one.", "role")
             _move_holders(row.name, new.name)
             audit.record(actor, REPLACED, row, row.name, new=new.label)
+        db.session.execute(update(SsoProvider).filter_by(role=row.name).values(role=VIEWER))
         audit.record(actor, DELETED, row, row.name)
         db.session.delete(row)
         end_overreaching_invitations()
@@ -185,7 +186,7 @@ def _within_reach(actor: Actor, permissions: Collection[str]) -> list[str]:
 
 
 def _move_holders(old: str, new: str) -> None:
-    for model in (Membership, Invitation, OrganizationKey):
+    for model in (Membership, Invitation, OrganizationKey, SsoProvider):
         db.session.execute(update(model).filter_by(role=old).values(role=new))
 
 

@@ -1,18 +1,19 @@
 """Signed-in browsers. Each is a row, found by the hash of the token in the browser's cookie."""
 
-from collections.abc import Sequence
-from datetime import timedelta
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
 from uuid import UUID
 
 from flask import current_app
-from sqlalchemy import bindparam, delete, select, update
+from sqlalchemy import bindparam, delete, func, select, update
 
 from app.adapters.secrets import digest, new_token
 from app.domain import history
 from app.domain.history import Client, Event
 from app.domain.operations import transaction
 from app.domain.text import fit
-from app.models import User, UserSession, db, now
+from app.models import Slug, User, UserSession, db, now
+from app.tenancy.gate import could_be_slug
 
 # Last use is noted this coarsely, so that an ordinary page view writes nothing.
 LAST_USE_PRECISION = timedelta(minutes=10)
@@ -20,39 +21,57 @@ LAST_USE_PRECISION = timedelta(minutes=10)
 _BY_TOKEN = select(UserSession).where(UserSession.token_hash == bindparam("token_hash"))
 
 
-def start(user: User, client: Client) -> str:
+def start(user: User, client: Client, family: UUID | None = None) -> str:
     """Return the new session's token. This is the only time that it can be known."""
-    token = new_token()
-    session = UserSession(
-        user_id=user.id,
-        token_hash=digest(token),
-        user_agent=fit(client.user_agent, 255),
-        ip_address=client.ip_address,
-        authenticated_at=now(),
-        last_used_at=now(),
-        expires_at=now() + timedelta(days=current_app.config["SESSION_DAYS"]),
-    )
+    until = now() + timedelta(days=current_app.config["SESSION_DAYS"])
     with transaction():
-        db.session.add(session)
         history.record(user, Event.SIGNED_IN, client)
-    return token
+        return _add(user, client, until, first_id=family)
+
+
+def start_confined(
+    user: User,
+    client: Client,
+    organization_id: UUID,
+    basis: str,
+    lifetime: timedelta,
+    family: UUID | None,
+) -> str:
+    """One that opens a single organization on the main host. A step of an operation."""
+    until = now() + lifetime
+    return _add(user, client, until, confined_to=organization_id, basis=basis, first_id=family)
+
+
+def extend_to(origin: UserSession, organization_id: UUID, host: str, client: Client) -> str:
+    """One for an organization's own host, which can do no more and lasts no longer."""
+    inherited = {"basis": origin.basis, "first_id": origin.family, "host": host}
+    return _add(origin.user, client, origin.expires_at, confined_to=organization_id, **inherited)
 
 
 def resume(token: str) -> UserSession | None:
+    """The session, provided that it opens the whole account."""
     session = db.session.scalar(_BY_TOKEN, {"token_hash": digest(token)})
-    if session is None or session.expires_at <= now():
-        return None
-    if now() - session.last_used_at > LAST_USE_PRECISION:
-        with transaction():
-            db.session.execute(
-                update(UserSession).filter_by(id=session.id).values(last_used_at=now())
-            )
-    return session
+    return session if session and not session.confined_to and _is_live(session) else None
+
+
+def resume_several(
+    tokens: Iterable[str], host: str | None, slug: str = ""
+) -> list[tuple[UserSession, bool]]:
+    """Those that count on this host, each with whether it is confined to that slug's holder."""
+    holder = select(Slug.organization_id).filter_by(slug=slug if could_be_slug(slug) else "")
+    found = select(UserSession, UserSession.confined_to == holder.scalar_subquery())
+    found = found.where(UserSession.token_hash.in_(map(digest, tokens)), UserSession.host == host)
+    return [
+        (each, bool(is_it)) for each, is_it in db.session.execute(found).all() if _is_live(each)
+    ]
 
 
 def of(user: User) -> Sequence[UserSession]:
+    """One for each browser: its ordinary session, if it has one."""
     live = select(UserSession).filter_by(user_id=user.id).where(UserSession.expires_at > now())
-    return db.session.scalars(live.order_by(UserSession.last_used_at.desc())).all()
+    ordered = sorted(db.session.scalars(live), key=lambda each: each.confined_to is None)
+    browsers = {session.family: session for session in ordered}
+    return sorted(browsers.values(), key=lambda each: each.last_used_at, reverse=True)
 
 
 def is_recent(session: UserSession) -> bool:
@@ -73,6 +92,17 @@ def end(token: str) -> None:
         db.session.execute(delete(UserSession).filter_by(token_hash=digest(token)))
 
 
+def end_family(session: UserSession) -> None:
+    """Sign its browser out, on every host."""
+    with transaction():
+        family = func.coalesce(UserSession.first_id, UserSession.id) == session.family
+        db.session.execute(delete(UserSession).filter_by(user_id=session.user_id).where(family))
+
+
+def end_confined(organization_id: UUID, **where: str) -> None:
+    db.session.execute(delete(UserSession).filter_by(confined_to=organization_id, **where))
+
+
 def end_all(user: User, keep: UserSession | None = None) -> None:
     others = delete(UserSession).filter_by(user_id=user.id)
     db.session.execute(others.where(UserSession.id != keep.id) if keep else others)
@@ -80,8 +110,10 @@ def end_all(user: User, keep: UserSession | None = None) -> None:
 
 def revoke(user: User, session_id: UUID, client: Client) -> None:
     with transaction():
-        ended = delete(UserSession).filter_by(id=session_id, user_id=user.id)
-        if db.session.scalar(ended.returning(UserSession.id)):
+        if found := db.session.scalar(
+            select(UserSession).filter_by(id=session_id, user_id=user.id)
+        ):
+            end_family(found)
             history.record(user, Event.SESSION_REVOKED, client)
 
 
@@ -89,3 +121,31 @@ def revoke_others(session: UserSession, client: Client) -> None:
     with transaction():
         end_all(session.user, keep=session)
         history.record(session.user, Event.OTHER_SESSIONS_REVOKED, client)
+
+
+def _add(user: User, client: Client, expires_at: datetime, **more: object) -> str:
+    token = new_token()
+    session = UserSession(
+        user_id=user.id,
+        token_hash=digest(token),
+        user_agent=fit(client.user_agent, 255),
+        ip_address=client.ip_address,
+        authenticated_at=now(),
+        last_used_at=now(),
+        expires_at=expires_at,
+        **more,
+    )
+    db.session.add(session)
+    return token
+
+
+def _is_live(session: UserSession) -> bool:
+    """Notes the use, too."""
+    if session.expires_at <= now():
+        return False
+    if now() - session.last_used_at > LAST_USE_PRECISION:
+        with transaction():
+            db.session.execute(
+                update(UserSession).filter_by(id=session.id).values(last_used_at=now())
+            )
+    return True

@@ -112,6 +112,12 @@ def finish_by_other_link(user: User, client: Client) -> None:
     _move_in_if_possible(user, latest.get("organization_name"), client)
 
 
+def join_single_organization(user: User, client: Client) -> None:
+    """For an account that was made without the sign-up form."""
+    if current_app.config["SINGLE_ORGANIZATION"]:
+        _move_in_if_possible(user, "", client)
+
+
 @outbox.task("signups.mail_link")
 def _mail_link_if_known(email: str) -> None:
     """A task, so that the request takes as long whether or not there is such an account."""

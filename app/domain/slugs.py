@@ -10,15 +10,8 @@ from app.domain.errors import Refusal
 from app.models import Slug, db
 from app.models.engine import upsert
 from app.tenancy.gate import MAX_SLUG_LENGTH
+from app.tenancy.hosts import RESERVED as RESERVED
 
-# Words that are, or may become, a page under /organizations/ or a subdomain of your own.
-RESERVED = frozenset(
-    """
-    account admin api app assets auth billing blog cdn dashboard dev docs ftp healthz help
-    invitations localhost login mail new operator organizations settings signin signup smtp sso
-    static status support www
-    """.split()  # noqa: SIM905
-)
 SLUG = re.compile(r"[a-z0-9]+(-[a-z0-9]+)*")
 
 

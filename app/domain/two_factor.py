@@ -4,6 +4,7 @@ import hmac
 import re
 import secrets
 import time
+from uuid import UUID
 
 import pyotp
 from flask import current_app
@@ -94,10 +95,16 @@ def recovery_codes_left(user: User) -> int:
     return db.session.execute(left).scalar_one()
 
 
-def begin_sign_in(user: User) -> str:
+def begin_sign_in(user: User, vouched_by: UUID | None = None) -> str:
     """A token that says the first factor has been given. It opens nothing by itself."""
     with transaction():
-        return links.issue(user, Purpose.SECOND_FACTOR)
+        return links.issue(user, Purpose.SECOND_FACTOR, vouched_by=vouched_by and str(vouched_by))
+
+
+def vouched_by(token: str) -> UUID | None:
+    """The organization whose provider gave the first factor, and which alone may be opened."""
+    organization_id = links.payload(links.peek(Purpose.SECOND_FACTOR, token)).get("vouched_by")
+    return UUID(organization_id) if organization_id else None
 
 
 def finish_sign_in(token: str, code: str, client: Client) -> User:

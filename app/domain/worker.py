@@ -6,11 +6,11 @@ import time
 
 from flask import Flask
 
-from app.domain import housekeeping, outbox
+from app.domain import hostnames, housekeeping, outbox
 
 log = logging.getLogger(__name__)
 
-POLL_SECONDS, SWEEP_SECONDS = 2, 3600
+POLL_SECONDS, HOSTNAME_SECONDS, SWEEP_SECONDS = 2, 60, 3600
 
 
 class Worker(threading.Thread):
@@ -20,12 +20,15 @@ class Worker(threading.Thread):
         self.stopping = threading.Event()
 
     def run(self) -> None:
-        next_sweep = time.monotonic()
+        next_sweep = next_hostnames = time.monotonic()
         while not self.stopping.is_set():
             outbox.work_arrived.clear()
             try:
                 with self.app.app_context():
                     outbox.run_due()
+                    if time.monotonic() >= next_hostnames:
+                        next_hostnames = time.monotonic() + HOSTNAME_SECONDS
+                        hostnames.reconcile_all(only_due=True)
                     if time.monotonic() >= next_sweep:
                         next_sweep = time.monotonic() + SWEEP_SECONDS
                         housekeeping.sweep()

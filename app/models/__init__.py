@@ -8,17 +8,20 @@ from app.models.base import Base, Model, db, now
 from app.models.exports import DataExport
 from app.models.flags import Flag, FlagOverride
 from app.models.gallery import Image
+from app.models.hostnames import Hostname
 from app.models.keys import OrganizationKey, PersonalKey, SigningKey
 from app.models.members import CustomRole, Invitation, Membership
 from app.models.operators import Operator, OperatorCredentials, OperatorSession, SupportSession
 from app.models.organizations import Organization, Slug
 from app.models.outbox import OutboxTask
 from app.models.rate_limits import RateCount
+from app.models.sso import SsoDomain, SsoIdentity, SsoProvider
 from app.models.tenant import TenantModel, globally_unique, tenant_reference
 from app.models.users import (
     AccountEvent,
     AccountToken,
     Credentials,
+    LinkedAccount,
     RecoveryCode,
     User,
     UserSession,
@@ -30,6 +33,7 @@ GLOBAL_TABLES = {
     "account_tokens",
     "credentials",
     "flags",
+    "linked_accounts",
     "operator_credentials",
     "operator_sessions",
     "operators",
@@ -56,8 +60,10 @@ __all__ = [
     "DataExport",
     "Flag",
     "FlagOverride",
+    "Hostname",
     "Image",
     "Invitation",
+    "LinkedAccount",
     "Membership",
     "Model",
     "Operator",
@@ -72,6 +78,9 @@ __all__ = [
     "RecoveryCode",
     "SigningKey",
     "Slug",
+    "SsoDomain",
+    "SsoIdentity",
+    "SsoProvider",
     "SupportSession",
     "TenantModel",
     "User",

@@ -20,6 +20,9 @@ class Organization(Model):
     )
     # Raising it makes the tenant tokens minted so far stale.
     session_version: Mapped[int] = mapped_column(default=1, server_default="1")
+    # Raising it makes every process look the organization's hosts up again.
+    version: Mapped[int] = mapped_column(default=1, server_default="1")
+    sso_required_at: Mapped[datetime | None]
     deleted_at: Mapped[datetime | None]
     purge_at: Mapped[datetime | None]
     suspended_at: Mapped[datetime | None]

@@ -2,10 +2,13 @@ from datetime import datetime
 from uuid import UUID
 
 from flask_login import UserMixin
-from sqlalchemy import ForeignKey, Index, String, Text
+from sqlalchemy import ForeignKey, Index, String, Text, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.models.base import Base, Model
+
+# What a confined session rests on, if not on an ordinary sign-in.
+BY_SSO, AS_OWNER = "sso", "owner"
 
 
 class User(UserMixin, Model):  # type: ignore[misc]
@@ -44,7 +47,7 @@ class RecoveryCode(Model):
 
 
 class UserSession(Model):
-    """One signed-in browser. Deleting the row signs it out."""
+    """One sign-in of one browser. Deleting the row signs it out."""
 
     __tablename__ = "sessions"
 
@@ -55,8 +58,35 @@ class UserSession(Model):
     authenticated_at: Mapped[datetime]
     last_used_at: Mapped[datetime]
     expires_at: Mapped[datetime] = mapped_column(index=True)
+    # A confined session opens this one organization, and not the account or any other page.
+    confined_to: Mapped[UUID | None] = mapped_column(
+        ForeignKey("organizations.id", ondelete="CASCADE"), index=True
+    )
+    basis: Mapped[str | None] = mapped_column(String(10))
+    host: Mapped[str | None] = mapped_column(String(253))  # None for the main host
+    # The id of the browser's first session, if this is not it. They sign out together.
+    first_id: Mapped[UUID | None]
 
     user: Mapped[User] = relationship(lazy="joined", innerjoin=True)
+
+    @property
+    def family(self) -> UUID:
+        return self.first_id or self.id
+
+
+class LinkedAccount(Model):
+    """An account at Google or GitHub that signs a user in."""
+
+    __tablename__ = "linked_accounts"
+    __table_args__ = (
+        UniqueConstraint("service", "subject"),
+        UniqueConstraint("user_id", "service"),
+    )
+
+    user_id: Mapped[UUID] = mapped_column(ForeignKey("users.id", ondelete="CASCADE"))
+    service: Mapped[str] = mapped_column(String(20))
+    subject: Mapped[str] = mapped_column(String(255))
+    email: Mapped[str] = mapped_column(String(254))
 
 
 class AccountToken(Model):

@@ -71,8 +71,14 @@ def serves_file(view: View) -> View:
 
 
 def without_two_factor(view: View) -> View:
-    """Open even to a member who has not set up the second factor that the organization requires."""
+    """Open even to a member who lacks the second factor or single sign-on that is required."""
     vars(view)["without_two_factor"] = True
+    return view
+
+
+def on_any_host(view: View) -> View:
+    """For a public view that organizations' own hosts need too. It must take no credential."""
+    vars(view)["on_any_host"] = True
     return view
 
 

@@ -19,6 +19,11 @@ class PermissionDenied(Exception):
         self.permission = permission
 
 
+class OwnerRequired(PermissionDenied):
+    def __init__(self) -> None:
+        super().__init__("org:manage", "Only an owner can do this.")
+
+
 class NotAMember(Exception):
     """The organization does not exist, or the user is not in it. Nobody may learn which."""
 
@@ -76,6 +81,11 @@ class Actor:
     def require(self, permission: str) -> None:
         if not self.can(permission):
             raise PermissionDenied(permission)
+
+    def require_owner(self) -> None:
+        """For what would let a custom role with org:manage make itself an owner."""
+        if not self.is_owner:
+            raise OwnerRequired
 
     def covers(self, role: Role) -> bool:
         """Whether the role is no greater than the actor's own: the test for giving or taking it."""

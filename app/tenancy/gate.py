@@ -11,9 +11,11 @@ from flask import Flask, current_app, g, request
 from flask_login import current_user
 
 from app.models import Organization, Slug, db
+from app.models.users import AS_OWNER, BY_SSO
 from app.tenancy.access import SLUG_ARGUMENT, Access, access_of, is_api_request
 from app.tenancy.actors import Actor, NotAMember, PermissionDenied, Seat, seats_of
 from app.tenancy.guards import ReadOnly, read_only
+from app.tenancy.permissions import OWNER
 from app.tenancy.scope import organization_scope
 
 MAX_SLUG_LENGTH = 63  # one DNS label
@@ -30,6 +32,11 @@ class UserRequired(Exception):
 class TwoFactorRequired(Exception):
     def __init__(self, organization: Organization) -> None:
         self.organization = organization
+
+
+class SsoRequired(Exception):
+    def __init__(self, seat: Seat) -> None:
+        self.seat = seat
 
 
 class Suspended(Exception):
@@ -75,7 +82,9 @@ def current_seats() -> list[Seat]:
     if holder := guest():
         return [Seat(holder.organization, holder.actor.role)]
     if "seats" not in g:
-        g.seats = [seat for seat in seats_of(current_user.id) if is_served(seat.organization)]
+        only = g.get("confined_to")  # see app/web/authentication.py
+        served = (seat for seat in seats_of(current_user.id) if is_served(seat.organization))
+        g.seats = [seat for seat in served if only in (None, seat.organization.id)]
     seats: list[Seat] = g.seats
     return seats
 
@@ -88,6 +97,15 @@ def guest() -> Guest | None:
 def is_served(organization: Organization) -> bool:
     """False for all but one under SINGLE_ORGANIZATION, whatever else the database holds."""
     return current_app.config["SINGLE_ORGANIZATION"] in ("", organization.slug)
+
+
+def requires_sso(organization: Organization) -> bool:
+    return bool(organization.sso_required_at and current_app.config["ALLOW_SSO"])
+
+
+def could_be_slug(text: str) -> bool:
+    """Whether it is fit to look up."""
+    return len(text) <= MAX_SLUG_LENGTH and text.isprintable()
 
 
 def _admit() -> None:
@@ -128,16 +146,24 @@ def _admit_member(access: Access, slug: str) -> None:
 
 
 def _member(seat: Seat) -> Actor:
-    lacks_factor = seat.organization.requires_two_factor and not current_user.two_factor_enabled_at
-    view = current_app.view_functions[str(request.endpoint)]
-    if lacks_factor and not hasattr(view, "without_two_factor"):
-        raise TwoFactorRequired(seat.organization)
+    if not hasattr(current_app.view_functions[str(request.endpoint)], "without_two_factor"):
+        if requires_sso(seat.organization) and not _is_vouched_for(seat):
+            raise SsoRequired(seat)
+        if seat.organization.requires_two_factor and not current_user.two_factor_enabled_at:
+            raise TwoFactorRequired(seat.organization)
     return Actor.member(current_user, seat.role, request.remote_addr)
 
 
+def _is_vouched_for(seat: Seat) -> bool:
+    """A personal key comes with no session, so it never is."""
+    session = g.get("user_session")
+    if session is None or session.confined_to != seat.organization.id:
+        return False
+    return bool(session.basis == BY_SSO or (session.basis == AS_OWNER and seat.role.name == OWNER))
+
+
 def _seat_by_old_slug(slug: str) -> Seat:
-    plausible = len(slug) <= MAX_SLUG_LENGTH and slug.isprintable()
-    claim = db.session.get(Slug, slug) if plausible else None
+    claim = db.session.get(Slug, slug) if could_be_slug(slug) else None
     for seat in current_seats():
         if claim and claim.organization_id == seat.organization.id:
             return seat

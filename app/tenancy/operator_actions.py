@@ -16,6 +16,7 @@ class OperatorAction(Enum):
     RESTORE = "tenant.restore", (SUPER_ADMIN, SUPPORT)
     INVITE_ADMIN = "tenant.invite_admin", (SUPER_ADMIN, SUPPORT)
     SUPPORT_ACCESS = "tenant.support_access", (SUPER_ADMIN, SUPPORT)
+    MANAGE_HOSTNAMES = "tenant.manage_hostnames", (SUPER_ADMIN, SUPPORT)
     MANAGE_FLAGS = "platform.manage_flags", (SUPER_ADMIN, SUPPORT)
     DELETE = "tenant.delete", (SUPER_ADMIN,)
     MANAGE_OPERATORS = "platform.manage_operators", (SUPER_ADMIN,)

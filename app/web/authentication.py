@@ -1,8 +1,13 @@
-"""Ties a browser to its session row, through Flask-Login, and chooses where sign-in lands."""
+"""Ties a browser to its session rows, through Flask-Login, and chooses where sign-in lands.
+
+Beside an ordinary session, the cookie can hold confined ones: from single sign-on, or on an
+organization's own host. Outside that organization's pages, such a session is nobody.
+"""
 
 from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec
+from uuid import UUID
 
 from flask import Flask, current_app, g, redirect, request, session, url_for
 from flask.typing import ResponseReturnValue
@@ -11,17 +16,20 @@ from werkzeug import Response
 
 from app.domain import sessions, two_factor
 from app.domain.history import Client
+from app.domain.sso import sign_ins
 from app.domain.text import fit
 from app.models import User, UserSession
 from app.tenancy import seats_of
 from app.tenancy.access import is_api_request
 from app.tenancy.gate import is_served
+from app.web.hosts import on_main_host, own_host
 from app.web.security import local_path
 
 P = ParamSpec("P")
 
 # What the cookie keeps when its holder signs in or out.
 LASTING_KEYS = {"last_organization", "sign_up", "_flashes"}
+MAX_CONFINED = 20  # to keep the cookie small
 
 
 class _Token(UserMixin):  # type: ignore[misc]
@@ -35,7 +43,7 @@ def init_app(app: Flask) -> None:
     # A global loads the user only when a template asks: the 500 page must not need the database.
     manager = LoginManager(app, add_context_processor=False)
     manager.user_loader(_load_user)
-    manager.request_loader(lambda _: g.get("key_user"))  # see app/web/api/bearers.py
+    manager.request_loader(_load_other_user)
     app.jinja_env.globals["current_user"] = current_user
     app.after_request(_remember_organization)
 
@@ -65,40 +73,54 @@ def recently_authenticated(
 
     @wraps(view)
     def guarded(*args: P.args, **kwargs: P.kwargs) -> ResponseReturnValue:
-        if not sessions.is_recent(current_session()):
-            return redirect(url_for("auth.confirm", next=request.path))
-        return view(*args, **kwargs)
+        if own_host() is not None:  # whoever controls its DNS must not see what happens here
+            return redirect(on_main_host())
+        if any(sessions.is_recent(each) for each in (current_session(), g.whole_session) if each):
+            return view(*args, **kwargs)
+        if g.whole_session is None:
+            return redirect(url_for("sso.start", next=request.path, again=1))
+        return redirect(url_for("auth.confirm", next=request.path))
 
     return guarded
 
 
-def sign_in(user: User, to: str | None = None) -> Response:
-    """Every way in ends here, so none of them gets round the second factor."""
-    if not user.two_factor_enabled_at:
-        return start_session(user, to)
+def sign_in(user: User, to: str | None = None, vouched_by: UUID | None = None) -> Response:
+    """Every way in ends here, so none of them gets round the second factor.
+
+    `vouched_by` is the organization whose provider has signed them in. Only that one opens.
+    """
+    if not user.two_factor_enabled_at or (vouched_by and user == user_if_signed_in()):
+        return start_session(user, to, vouched_by)
     to = to or destination()
-    sign_out()
-    session["second_factor"] = two_factor.begin_sign_in(user)
+    _make_way_for(user)
+    session["second_factor"] = two_factor.begin_sign_in(user, vouched_by)
     return_later(to)
     return redirect(url_for("auth.second_factor"))
 
 
-def start_session(user: User, to: str | None = None) -> Response:
+def start_session(user: User, to: str | None = None, vouched_by: UUID | None = None) -> Response:
     """For a user who has given every factor. Redirects to where they were going."""
     to = to or destination() or landing(user, "AFTER_SIGNIN_PATH")
-    sign_out()
-    session.permanent = True
-    login_user(_Token(sessions.start(user, client())))
+    is_addition = vouched_by and user == user_if_signed_in()
+    family = g.whole_session.family if is_addition else _make_way_for(user)
+    if vouched_by:
+        keep_confined(vouched_by, sign_ins.start_session(user, vouched_by, client(), family))
+    else:
+        session.permanent = True
+        login_user(_Token(sessions.start(user, client(), family)))
     return redirect(to)
 
 
+def keep_confined(organization_id: UUID, token: str) -> None:
+    others = [pair for pair in session.get("confined", []) if pair[0] != organization_id.hex]
+    session["confined"] = [*others[1 - MAX_CONFINED :], [organization_id.hex, token]]
+    session.permanent = True
+
+
 def sign_out() -> None:
-    if current_user.is_authenticated:
-        sessions.end(g.session_token)
-    logout_user()
-    # The CSRF token goes too, so that one planted before sign-in is of no use after it.
-    for key in set(session) - LASTING_KEYS:
-        del session[key]
+    for each, _ in sessions.resume_several(_tokens(), own_host()) if _tokens() else []:
+        sessions.end_family(each)
+    _empty_cookie()
 
 
 def destination() -> str | None:
@@ -123,11 +145,49 @@ def landing(user: User, setting: str) -> str:
     return path.replace("{slug}", slug or "")
 
 
-def _load_user(token: str) -> User | None:
+def _make_way_for(user: User) -> UUID | None:
+    """Sign out, but for this same user's single sign-ons. Returns their family, if any."""
+    held = sessions.resume_several(_tokens(), None) if "confined" in session else []
+    own = next((each for each, _ in held if each.confined_to and each.user_id == user.id), None)
+    if own is None:
+        sign_out()
+        return None
+    sessions.end(session.get("_user_id", ""))
+    _empty_cookie(keep="confined")
+    return own.family
+
+
+def _empty_cookie(keep: str = "") -> None:
+    logout_user()
+    # The CSRF token goes too, so that one planted before sign-in is of no use after it.
+    for key in set(session) - LASTING_KEYS - {keep}:
+        del session[key]
+
+
+def _tokens() -> list[str]:
+    confined = [token for _, token in session.get("confined", [])]
+    return [session["_user_id"], *confined] if "_user_id" in session else confined
+
+
+def _load_user(token: str | None) -> User | None:
     if is_api_request():
         return None
-    g.session_token, g.user_session = token, sessions.resume(token)
+    host, here = own_host(), None
+    if "confined" in session and "slug" in g:
+        held = sessions.resume_several(_tokens(), host, g.slug.lower())
+        whole = next((each for each, _ in held if not each.confined_to), None)
+        here = next((each for each, is_here in held if is_here or each.host), None)
+    else:
+        whole = sessions.resume(token) if token and host is None else None
+    g.whole_session, g.user_session = whole, here or whole
+    g.confined_to = here.confined_to if here and not whole else None  # the gate sees no other
     return g.user_session.user if g.user_session else None
+
+
+def _load_other_user(_: object) -> User | None:
+    """Flask-Login asks this when the cookie holds no ordinary session."""
+    user: User | None = g.get("key_user")  # see app/web/api/bearers.py
+    return user if user or "_user_id" in session else _load_user(None)
 
 
 def _remember_organization(response: Response) -> Response:

@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 from flask import Flask, current_app, flash, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
+from flask_login import current_user
 from flask_wtf.csrf import CSRFError
 from werkzeug.exceptions import HTTPException, NotFound
 
@@ -14,11 +15,21 @@ from app.domain.errors import DeadLink, Refusal, TooManyAttempts
 from app.models import db
 from app.tenancy import NotAMember, PermissionDenied
 from app.tenancy.access import is_api_request
-from app.tenancy.gate import Moved, SignInRequired, Suspended, TwoFactorRequired, UserRequired
+from app.tenancy.actors import OwnerRequired
+from app.tenancy.gate import (
+    Moved,
+    SignInRequired,
+    SsoRequired,
+    Suspended,
+    TwoFactorRequired,
+    UserRequired,
+)
 from app.tenancy.guards import ReadOnly
 from app.tenancy.operator_actions import OperatorDenied
-from app.tenancy.permissions import PERMISSIONS
+from app.tenancy.permissions import OWNER, PERMISSIONS
+from app.web import trips
 from app.web.api import problems
+from app.web.hosts import UnknownHost, own_host, routed, with_query
 from app.web.security import local_path
 
 Handler = Callable[[Any], ResponseReturnValue]
@@ -43,6 +54,8 @@ def init_app(app: Flask) -> None:
         SignInRequired: _ask_to_sign_in,
         NotAMember: _turn_away,
         PermissionDenied: _name_permission,
+        OwnerRequired: lambda denied: error_page(403, str(denied)),
+        SsoRequired: _ask_for_sso,
         TwoFactorRequired: _ask_for_two_factor,
         Suspended: _explain_suspension,
         ReadOnly: lambda _: error_page(403, "Support access is read-only."),
@@ -75,14 +88,36 @@ def _answer(show_page: Handler, error: Exception) -> ResponseReturnValue:
 
 
 def _ask_to_sign_in(error: SignInRequired) -> ResponseReturnValue:
-    destination = _with_query(request.path) if request.method == "GET" else _referring_path()
-    return redirect(url_for("auth.signin", next=destination))
+    if own_host():
+        return _cross_over()
+    return redirect(url_for("auth.signin", next=_destination()))
+
+
+def _ask_for_sso(error: SsoRequired) -> ResponseReturnValue:
+    if own_host():
+        return _cross_over()
+    organization, role = error.seat
+    to = _destination() or url_for("dashboard.index", organization_slug=organization.slug)
+    about = {"organization": organization, "is_owner": role.name == OWNER, "next": to}
+    return render_template("errors/sso.html", **about), 403
+
+
+def _cross_over() -> ResponseReturnValue:
+    """From an organization's host to the main one, which signs people in and sends them back."""
+    host = str(own_host())
+    state = trips.begin(host, next=local_path(_destination()))
+    path = current_app.url_map.bind("").build(
+        "departures.depart", {"organization_slug": g.slug, "host": host, "state": state}
+    )
+    return redirect(current_app.config["BASE_URL"] + path)
 
 
 def _turn_away(error: NotAMember) -> ResponseReturnValue:
     view = current_app.view_functions[str(request.endpoint)]
     if request.method != "GET" or hasattr(view, "serves_file"):
         return error_page(404)
+    if own_host():
+        return _cross_over()
     flash("That organization does not exist, or you are not a member of it.", "warning")
     return redirect(url_for("organizations.index"))
 
@@ -90,7 +125,7 @@ def _turn_away(error: NotAMember) -> ResponseReturnValue:
 def _follow_slug(moved: Moved) -> ResponseReturnValue:
     path = url_for(str(request.endpoint), **request.view_args or {}, organization_slug=moved.slug)
     # Not permanent, since the organization may take its old slug back. 307 keeps a POST a POST.
-    return redirect(path + _with_query(""), 302 if request.method == "GET" else 307)
+    return redirect(path + with_query(""), 302 if request.method == "GET" else 307)
 
 
 def _name_permission(denied: PermissionDenied) -> ResponseReturnValue:
@@ -131,7 +166,11 @@ def _show_refusal(refusal: Refusal) -> ResponseReturnValue:
 def _explain_csrf(error: CSRFError) -> ResponseReturnValue:
     # A mailed link's button, pressed twice: the first press signed in, which renewed the token.
     if "token" in request.args and request.url_rule and "GET" in (request.url_rule.methods or ()):
-        return redirect(_with_query(request.path))
+        return redirect(with_query(request.path))
+    # A sign-in form in a second tab, after the first has signed in.
+    wanted = local_path(request.args.get("next"))
+    if wanted and request.endpoint == "auth.signin" and current_user.is_authenticated:
+        return redirect(wanted)
     return error_page(400, "This form has expired. Go back, reload the page, and send it again.")
 
 
@@ -140,9 +179,10 @@ def _not_found(error: NotFound) -> ResponseReturnValue:
     tidy = request.path.lower().rstrip("/")
     if request.url_rule is None and tidy != request.path and local_path(quote(tidy)):
         routes = current_app.url_map.bind("")
-        if any(routes.test(path, request.method) for path in (tidy, f"{tidy}/")):
-            return redirect(_with_query(tidy), 308)
-    return error_page(404)
+        meant = routed(routes, tidy) if own_host() else tidy
+        if any(routes.test(path, request.method) for path in (meant, f"{meant}/")):
+            return redirect(with_query(tidy), 308)
+    return error_page(404, error.description if isinstance(error, UnknownHost) else None)
 
 
 def _http_error(error: HTTPException) -> ResponseReturnValue:
@@ -151,9 +191,8 @@ def _http_error(error: HTTPException) -> ResponseReturnValue:
     return page, status, [header for header in error.get_headers() if header[0] != "Content-Type"]
 
 
-def _with_query(path: str) -> str:
-    query = quote(request.query_string, safe="%&=+")
-    return quote(path) + (f"?{query}" if query else "")
+def _destination() -> str | None:
+    return with_query(request.path) if request.method == "GET" else _referring_path()
 
 
 def _referring_path() -> str | None:

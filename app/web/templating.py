@@ -12,7 +12,7 @@ import segno
 from flask import Flask, current_app, request
 from markupsafe import Markup
 
-from app.domain import audit, flags, history
+from app.domain import audit, flags, history, social
 from app.domain.text import humanize, plural
 from app.tenancy import current_actor, current_seats
 from app.tenancy.permissions import role_label
@@ -39,6 +39,7 @@ def init_app(app: Flask) -> None:
         flag=flags.flag,
         icon=icon,
         sections=navigation.sections,
+        social_services=social.available,
         switch_url=navigation.switch_url,
         this_page=this_page,
     )

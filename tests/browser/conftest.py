@@ -30,7 +30,7 @@ def browser(chromium, app):
 
     def open_page(**options):
         db.session.commit()
-        contexts.append(chromium.new_context(base_url=url, **options))
+        contexts.append(chromium.new_context(**{"base_url": url} | options))
         page = contexts[-1].new_page()
         page.on("console", lambda line: line.type == "error" and errors.append(line.text))
         page.on("pageerror", errors.append)

@@ -24,6 +24,7 @@ def test_the_matrix_is_not_widened_by_accident():
 
     reading = {"list", "view", "view_audit", "view_metrics"}
     helping = {"create", "suspend", "restore", "invite_admin", "support_access", "manage_flags"}
+    helping |= {"manage_hostnames"}
     assert allowed("read_only") == allowed("security") == reading
     assert allowed("support") == reading | helping
     assert allowed("super_admin") == reading | helping | {"delete", "manage_operators"}

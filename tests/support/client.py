@@ -2,7 +2,7 @@
 
 from contextvars import Context
 from functools import cached_property
-from urllib.parse import urljoin
+from urllib.parse import urljoin, urlsplit
 
 from bs4 import BeautifulSoup
 
@@ -25,12 +25,17 @@ class Client:
         return self.open("POST", url, data={"csrf_token": self.csrf(), **(data or {})}, **options)
 
     def open(self, method, url, follow=True, **options):
+        """Follows redirects between the app's hosts. One to a server on a port ends the walk."""
         db.session.commit()
-        options.update(method=method, follow_redirects=follow, buffered=True)
         # In a context of its own, the request shares no scope, `g` or session with the test.
-        response = Context().run(self.http.open, url, **options)
+        response = Context().run(self.http.open, url, method=method, buffered=True, **options)
         db.session.close()  # what the test reads next is read afresh
-        return Page(self, response)
+        page = Page(self, response)
+        if not follow or not page.leads_to or urlsplit(page.leads_to).port:
+            return page
+        if page.status in (307, 308):
+            return self.open(method, page.leads_to, **options)
+        return self.get(page.leads_to, headers=options.get("headers"))
 
     def csrf(self):
         return self.get("/auth/signin").soup.select_one("[name=csrf_token]")["value"]
@@ -48,6 +53,14 @@ class Page:
         self.client = client
         self.status, self.headers, self.data = response.status_code, response.headers, response.data
         self.path, self.url, self.json = response.request.path, response.request.url, response.json
+
+    @property
+    def leads_to(self):
+        """Where a browser would go next by itself."""
+        target = (
+            self.headers.get("Location") or self.headers.get("Refresh", "").partition("url=")[2]
+        )
+        return target and urljoin(self.url, target)
 
     def __contains__(self, text):
         return text in self.text

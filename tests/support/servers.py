@@ -1,16 +1,20 @@
 """Real servers on loopback, each for the length of a `with` block."""
 
+import os
 import shutil
+import signal
 import socket
 import subprocess
+import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pytest
 from aiosmtpd.controller import Controller
 from werkzeug.serving import make_server
 
+from tests.support.clone import ROOT
 from tests.support.mail import Mail
 
 
@@ -34,27 +38,46 @@ def is_listening(port):
 
 
 @contextmanager
-def web_server(app):
-    server = make_server("127.0.0.1", 0, app, threaded=True)
+def web_server(app, ssl_context=None):
+    server = make_server("127.0.0.1", 0, app, threaded=True, ssl_context=ssl_context)
     threading.Thread(target=server.serve_forever, args=[0.02]).start()
     try:
-        yield f"http://127.0.0.1:{server.port}"
+        yield f"{'https' if ssl_context else 'http'}://127.0.0.1:{server.port}"
     finally:
         server.shutdown()
 
 
 @contextmanager
-def redis_server():
-    if not shutil.which("redis-server"):
-        pytest.skip("the Redis tests need redis-server on the PATH")
-    port = free_port()
-    command = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as server:
+def process(command, port, **options):
+    """Runs a program until the block ends, and yields it once it listens on the port."""
+    if not shutil.which(command[0]):
+        pytest.skip(f"needs {command[0]} on the PATH")
+    options = {"stdout": subprocess.DEVNULL, "start_new_session": True} | options
+    with subprocess.Popen(command, **options) as server:
         try:
-            eventually(lambda: is_listening(port))
-            yield f"redis://127.0.0.1:{port}"
+            eventually(lambda: is_listening(port) or server.poll() is not None)
+            assert server.poll() is None, f"{command} has ended"
+            yield server
         finally:
-            server.kill()
+            with suppress(ProcessLookupError):
+                os.killpg(server.pid, signal.SIGKILL)
+
+
+@contextmanager
+def gunicorn(settings, *arguments, **options):
+    """The app in a process of its own. Yields that, with its `.url`."""
+    port = free_port()
+    command = [sys.executable, "-m", "gunicorn", f"-b127.0.0.1:{port}", *arguments, "wsgi:app"]
+    with process(command, port, cwd=ROOT, env=settings, **options) as server:
+        server.port, server.url = port, f"http://127.0.0.1:{port}"
+        yield server
+
+
+@contextmanager
+def redis_server():
+    port = free_port()
+    with process(["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""], port):
+        yield f"redis://127.0.0.1:{port}"
 
 
 @contextmanager

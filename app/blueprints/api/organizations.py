@@ -19,7 +19,7 @@ from app.tenancy import (
     signed_in,
 )
 from app.tenancy.access import PREFIX
-from app.tenancy.gate import MAX_SLUG_LENGTH
+from app.tenancy.gate import MAX_SLUG_LENGTH, guest, requires_sso
 from app.tenancy.permissions import OWNER
 from app.web.api import Changes, Input, Listing, Output, Paging, api_blueprint, operation
 from app.web.api.bearers import calling_user
@@ -57,9 +57,11 @@ class OrganizationOut(Output):
 @any_caller
 @operation()
 def index(query: Paging) -> Listing[OrganizationOut]:
-    """List the caller's organizations, but for those that are suspended."""
+    """List the caller's organizations, but for those that the key cannot open."""
     roles = {
-        organization.id: role.name for organization, role in current_seats() if organization.is_open
+        organization.id: role.name
+        for organization, role in current_seats()
+        if organization.is_open and (guest() or not requires_sso(organization))
     }
     own = select(Organization).where(Organization.id.in_(roles)).options(undefer(Organization.meta))
     found = timeline_of(own, query.cursor, per_page=query.limit)

@@ -7,7 +7,16 @@ from flask.typing import ResponseReturnValue
 from wtforms import EmailField, SelectChoice, SelectField, StringField
 from wtforms.validators import InputRequired
 
-from app.domain import invitations, lifecycle, mail, members, overview, platform_log, support
+from app.domain import (
+    hostnames,
+    invitations,
+    lifecycle,
+    mail,
+    members,
+    overview,
+    platform_log,
+    support,
+)
 from app.domain.text import clean_email, clean_name, clean_reason
 from app.models import Organization, db
 from app.tenancy import organization_scope
@@ -79,6 +88,7 @@ def show(organization_id: UUID) -> ResponseReturnValue:
             organization,
             members=members.search("", page_number()),
             invited=invitations.search("", 1),
+            hostnames=hostnames.of_organization() if hostnames.is_on() else [],
             events=platform_log.about(organization_id, 10).items,
         )
 

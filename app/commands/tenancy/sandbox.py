@@ -16,6 +16,9 @@ import config
 from app.commands.tenancy.report import first_line
 from app.models import Base, db
 
+# The optional features are on, so that their routes are tried too.
+SETTINGS = {"RATE_LIMITS": "false", "TENANT_DOMAIN": "localhost", "ALLOW_SSO": "true"}
+
 
 @contextmanager
 def throwaway_app() -> Iterator[Flask]:
@@ -30,7 +33,7 @@ def throwaway_app() -> Iterator[Flask]:
             except DBAPIError as error:
                 message = f"A throwaway schema could not be made. {first_line(error)}."
                 raise click.ClickException(message) from None
-        settings = config.for_throwaway_data(url, folder) | {"RATE_LIMITS": "false"}
+        settings = config.for_throwaway_data(url, folder) | SETTINGS
         app: Flask = current_app.extensions["create_app"](settings)
         app.config["TRAP_BAD_REQUEST_ERRORS"] = True  # a 400 then names the key that is missing
         with app.app_context():

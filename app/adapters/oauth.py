@@ -1,0 +1,66 @@
+"""The authorization code flow with PKCE. Authlib writes the messages; `public_http` sends them."""
+
+import re
+from typing import Any, NamedTuple
+
+from app.adapters import public_http
+from app.adapters.public_http import Failed
+
+
+class Attempt(NamedTuple):
+    """One trip to a provider and back."""
+
+    redirect_uri: str
+    state: str
+    nonce: str
+    verifier: str
+
+
+class Identity(NamedTuple):
+    subject: str
+    email: str
+    email_verified: bool | None  # None if the provider does not say
+    name: str
+    hosted_domain: str = ""  # Google's word that the account belongs to a company
+
+
+def authorization_url(endpoint: str, client_id: str, attempt: Attempt, **extra: str | None) -> str:
+    from authlib.oauth2 import OAuth2Client
+
+    client = OAuth2Client(
+        None, client_id, redirect_uri=attempt.redirect_uri, code_challenge_method="S256"
+    )
+    url, _ = client.create_authorization_url(endpoint, attempt.state, attempt.verifier, **extra)
+    return str(url)
+
+
+def redeem(
+    endpoint: str, client_id: str, secret: str, method: str, attempt: Attempt, code: str
+) -> dict[str, Any]:
+    """Trade the code for tokens."""
+    from authlib.oauth2 import ClientAuth
+    from authlib.oauth2.rfc6749.parameters import prepare_token_request
+
+    body = prepare_token_request(
+        "authorization_code", "", attempt.redirect_uri, code=code, code_verifier=attempt.verifier
+    )
+    form = {"Content-Type": "application/x-www-form-urlencoded"}
+    _, headers, body = ClientAuth(client_id, secret, method).prepare("POST", endpoint, form, body)
+    status, tokens = public_http.call("POST", endpoint, headers, body)
+    tokens = tokens if isinstance(tokens, dict) else {}
+    if status == 200 and isinstance(tokens.get("access_token"), str):
+        return tokens
+    # Its own description is never shown: it may quote the secret.
+    error = str(tokens.get("error"))
+    if status == 401 or "client" in error:
+        raise Failed("The provider does not accept the client ID and secret.")
+    is_code = re.fullmatch(r"[a-z_]{1,40}", error) and secret not in error
+    raise Failed(f"The provider refused the sign-in ({error if is_code else status}).")
+
+
+def read(url: str, access_token: str | None = None) -> Any:
+    headers = {"Authorization": f"Bearer {access_token}"} if access_token else {}
+    status, document = public_http.call("GET", url, headers)
+    if status != 200 or document is None:
+        raise Failed(f"{url[:200]} answered {status}{'' if document else ', and not with JSON'}.")
+    return document

@@ -1,0 +1,125 @@
+"""Calls a JSON service at a URL that someone else has chosen, without reaching our own network.
+
+Only HTTPS, only public addresses, no redirects, and limits on time and size. The name is resolved
+once, and the connection goes to the very address that was checked.
+"""
+
+import http.client
+import json
+import re
+import socket
+import ssl
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from ipaddress import IPv6Address, IPv6Network, ip_address
+from typing import Any, NamedTuple
+from urllib.parse import SplitResult, urlsplit
+
+from flask import current_app
+
+from app.adapters import dns_records
+
+TIMEOUT_SECONDS = 10.0
+MAX_URL_LENGTH, MAX_REPLY_KB = 2000, 512
+
+
+class Failed(Exception):
+    """The message is fit to show to whoever supplied the URL."""
+
+
+class Reply(NamedTuple):
+    status: int
+    json: Any  # None if the body is something else
+
+
+def call(
+    method: str, url: str, headers: Mapping[str, str] | None = None, body: str | None = None
+) -> Reply:
+    parts, address = urlsplit(url), address_of(url)
+    target = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
+    ours = {"Host": parts.netloc, "Accept": "application/json", "User-Agent": "Python"}
+    try:
+        with _connection(parts, address) as connection:
+            connection.request(method, target, body, ours | dict(headers or {}))
+            with connection.getresponse() as response:
+                status, data = response.status, response.read(MAX_REPLY_KB * 1024 + 1)
+    except ssl.SSLCertVerificationError:
+        raise Failed(f"The certificate of {parts.hostname} is not valid.") from None
+    except (OSError, ValueError, http.client.HTTPException):
+        raise Failed(f"{parts.hostname} could not be reached, or took too long.") from None
+    if 300 <= status < 400:
+        raise Failed(f"{parts.hostname} answered with a redirect, which is not followed.")
+    if len(data) > MAX_REPLY_KB * 1024:
+        raise Failed(f"{parts.hostname} sent more than the limit of {MAX_REPLY_KB} KB.")
+    try:
+        return Reply(status, json.loads(data))
+    except (ValueError, RecursionError):
+        return Reply(status, None)
+
+
+def address_of(url: str) -> str:
+    """Where to connect for this URL. Raises `Failed` unless it is one that may be called."""
+    parts = _split(url)
+    host = str(parts.hostname)
+    if f"{parts.scheme}://{parts.netloc}" in current_app.config["ALLOWED_PRIVATE_ORIGINS"]:
+        return host
+    if parts.scheme != "https":
+        raise Failed(f"The address at {host} has to start with https://.")
+    try:
+        found = [str(ip_address(host))]
+    except ValueError:
+        try:
+            found = dns_records.addresses(host)
+        except dns_records.NoAnswer:
+            raise Failed(f"DNS gave no answer for {host}. Try again.") from None
+    if not found:
+        raise Failed(f"There is no server named {host}.")
+    if not all(map(is_public, found)):
+        raise Failed(f"{host} is not on the public internet.")
+    return found[0]
+
+
+def is_public(text: str) -> bool:
+    address = ip_address(text)
+    # Some IPv6 addresses stand for an IPv4 one, which may be private.
+    if isinstance(address, IPv6Address) and (
+        address not in IPv6Network("2000::/3") or address.sixtofour or address.teredo
+    ):
+        return False
+    return address.is_global and not address.is_multicast
+
+
+def _split(url: str) -> SplitResult:
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        is_plain = len(url) <= MAX_URL_LENGTH and re.fullmatch(r"[!-\[\]-~]+", url)
+        if is_plain and parts.hostname and parts.port != 0 and "@" not in parts.netloc:
+            return parts
+    raise Failed("That is not a web address such as https://login.example.com.")
+
+
+@contextmanager
+def _connection(url: SplitResult, address: str) -> Iterator[http.client.HTTPConnection]:
+    is_secure, host = url.scheme == "https", str(url.hostname)
+    port = url.port or (443 if is_secure else 80)
+    connection = http.client.HTTPConnection(host, port)
+    connection.auto_open = 0  # it must never resolve the name for itself
+    with socket.create_connection((address, port), TIMEOUT_SECONDS) as plain, plain.dup() as handle:
+        # A socket's own timeout starts afresh with each byte, so a slow server could hold us.
+        deadline = threading.Timer(TIMEOUT_SECONDS, _hang_up, [handle])
+        deadline.start()
+        try:
+            tls = ssl.create_default_context() if is_secure else None
+            connection.sock = tls.wrap_socket(plain, server_hostname=host) if tls else plain
+            yield connection
+            if handle.fileno() == -1:
+                raise TimeoutError
+        finally:
+            deadline.cancel()
+            connection.close()
+
+
+def _hang_up(handle: socket.socket) -> None:
+    with suppress(OSError), handle:
+        handle.shutdown(socket.SHUT_RDWR)

@@ -1,0 +1,113 @@
+"""Going to an organization's provider and coming back, and the owners' way round it."""
+
+import re
+from typing import Any
+from uuid import UUID
+
+from flask import Blueprint, abort, current_app, flash, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+
+from app.adapters.oauth import Identity
+from app.domain import mail
+from app.domain.errors import Refusal
+from app.domain.sso import enforcement, sign_ins
+from app.domain.sso.providers import Provider
+from app.models import Organization, User, db
+from app.tenancy import Actor, current_seats, organization_scope, public, signed_in
+from app.tenancy.gate import requires_sso
+from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
+from app.web import authentication, trips
+from app.web.authentication import client, destination, recently_authenticated, signed_in_user
+from app.web.forms import EmailForm, Form, argument
+
+bp = Blueprint("sso", __name__, url_prefix="/auth/sso")
+
+
+@bp.before_request
+def _only_if_allowed() -> None:
+    if not current_app.config["ALLOW_SSO"]:
+        abort(404)
+
+
+@bp.route("", methods=["GET", "POST"])
+@public
+def start() -> ResponseReturnValue:
+    """From the organization that the person was going to, or else from their work address."""
+    form, wanted = EmailForm(), re.match(r"/organizations/([^/?]+)", destination() or "")
+    with form.showing_refusals():
+        if form.submitted():
+            offer = sign_ins.for_email(form.text_of("email"))
+            if offer is None:
+                raise Refusal("There is no single sign-on for this address.", "email")
+            return go_to_provider(*offer, login_hint=form.text_of("email").strip())
+        if wanted and not form.errors and (offer := sign_ins.for_slug(wanted[1])):
+            return go_to_provider(*offer, destination(), max_age="0" if argument("again") else None)
+    return render_template("sso/start.html", form=form)
+
+
+@bp.get("/<uuid:organization_id>/callback")
+@public
+def callback(organization_id: UUID) -> ResponseReturnValue:
+    kept: dict[str, Any] = {}
+    try:
+        attempt, kept = trips.from_provider(callback_url(organization_id))
+        provider_id, code = UUID(kept["provider_id"]), trips.code()
+        with organization_scope(organization_id):
+            identity = sign_ins.identify(provider_id, attempt, code)
+            if kept["tester"] and not _pass_test(UUID(kept["tester"]), provider_id, identity):
+                return redirect(kept["next"])
+            user = sign_ins.admit(provider_id, identity, client())
+    except Refusal as refusal:
+        flash(refusal.message, "danger")
+        is_test = kept.get("tester")
+        return redirect(kept["next"] if is_test else url_for("auth.signin", next=kept.get("next")))
+    return authentication.sign_in(user, kept["next"], vouched_by=organization_id)
+
+
+@bp.route("/owner/<slug>", methods=["GET", "POST"])
+@signed_in
+@recently_authenticated
+def as_owner(slug: str) -> ResponseReturnValue:
+    owned = (place for place, role in current_seats() if role.name == OWNER and place.slug == slug)
+    form, organization = Form(), next(filter(requires_sso, owned), None) or abort(404)
+    if form.submitted():
+        with form.showing_refusals(), organization_scope(organization.id):
+            actor, session = _as_owner(signed_in_user()), authentication.current_session()
+            token = enforcement.let_owner_in(actor, session, client())
+            authentication.keep_confined(organization.id, token)
+            return redirect(url_for("sso_settings.index", organization_slug=slug))
+    return render_template("sso/as_owner.html", form=form, organization=organization)
+
+
+def callback_url(organization_id: UUID) -> str:
+    """It holds the id, so a new slug does not break it."""
+    return mail.link("sso.callback", organization_id=organization_id)
+
+
+def go_to_provider(
+    organization: Organization,
+    provider: Provider,
+    to: str | None = None,
+    tester: str | None = None,
+    **extra: str | None,
+) -> ResponseReturnValue:
+    return trips.to_provider(
+        callback_url(organization.id),
+        lambda attempt: sign_ins.authorization_url(provider, attempt, **extra),
+        provider_id=str(provider.id),
+        next=to or url_for("dashboard.index", organization_slug=organization.slug),
+        tester=tester,
+    )
+
+
+def _pass_test(tester_id: UUID, provider_id: UUID, identity: Identity) -> bool:
+    """Returns whether they tested as themselves, in which case it counts as a sign-in too."""
+    tester = db.session.get(User, tester_id) or abort(404)
+    sign_ins.pass_test(_as_owner(tester), provider_id, identity)
+    flash(f"The test has passed: the provider signed in {identity.email}.", "success")
+    return identity.email == tester.email
+
+
+def _as_owner(user: User) -> Actor:
+    """The operation reads their real role again, under its lock."""
+    return Actor.member(user, BUILT_IN_ROLES[OWNER], client().ip_address)

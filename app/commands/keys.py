@@ -1,0 +1,23 @@
+"""`flask keys rotate`."""
+
+import click
+from flask.cli import AppGroup
+
+from app.domain import key_rotation
+from app.domain.text import plural
+
+group = AppGroup("keys", help="Manage the keys in DATA_KEYS.")
+
+
+@group.command("rotate")
+def rotate() -> None:
+    """Re-encrypt everything under the first of DATA_KEYS."""
+    moved, unreadable = key_rotation.reencrypt_all()
+    for name, count in moved.items():
+        click.echo(f"{count:>7} {name}")
+    click.echo(f"Re-encrypted {plural(moved.total(), 'value')}.")
+    if old := key_rotation.passwords_under_old_keys():
+        click.echo(f"Still under an older key, until its next use: {plural(old, 'password')}.")
+    if unreadable:
+        listed = ", ".join(f"{name} ({count})" for name, count in unreadable.items())
+        raise click.ClickException(f"No key in DATA_KEYS opens: {listed}. Put the old key back.")

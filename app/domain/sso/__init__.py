@@ -1,0 +1,4 @@
+"""An organization's single sign-on: its provider, its email domains, signing in, and requiring it.
+
+Only owners set it up, since whoever runs the provider can sign in as any member in its domains.
+"""

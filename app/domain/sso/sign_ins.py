@@ -1,0 +1,142 @@
+"""Signing in through an organization's provider, which vouches for that organization alone."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from uuid import UUID
+
+from flask import current_app
+from sqlalchemy import select
+
+from app.adapters import oidc, public_http
+from app.adapters.oauth import Attempt, Identity
+from app.domain import accounts, claims, history, members, sessions
+from app.domain.errors import Refusal
+from app.domain.history import Client, Event
+from app.domain.operations import exclusively, transaction
+from app.domain.sso import domains, providers
+from app.domain.sso.providers import Provider
+from app.domain.text import clean_email, fit
+from app.models import Invitation, Membership, Organization, Slug, SsoDomain, SsoIdentity, User, db
+from app.models.base import now
+from app.models.users import BY_SSO
+from app.tenancy import Actor, NotAMember, current_organization_id, organization_scope
+from app.tenancy.gate import could_be_slug, is_served
+
+
+def for_email(email: str) -> tuple[Organization, Provider] | None:
+    return _offer(claims.holder_of(SsoDomain, domains.domain_of(clean_email(email))))
+
+
+def for_slug(slug: str) -> tuple[Organization, Provider] | None:
+    claim = db.session.get(Slug, slug.lower()) if could_be_slug(slug) else None
+    return _offer(claim.organization_id if claim else None)
+
+
+def authorization_url(provider: Provider, attempt: Attempt, **extra: str | None) -> str:
+    db.session.commit()  # no transaction stays open while we wait for the provider
+    with _refusing():
+        return oidc.authorization_url(provider.issuer, provider.client_id, attempt, **extra)
+
+
+def identify(provider_id: UUID, attempt: Attempt, code: str) -> Identity:
+    """Who the provider says has signed in, with their address as we spell it."""
+    provider = providers.by_id(provider_id)
+    with _refusing(), providers.client_secret(provider) as secret:
+        identity = oidc.identify(provider.issuer, provider.client_id, secret, attempt, code)
+    try:
+        email = clean_email(identity.email)
+    except Refusal:
+        raise Refusal(
+            "The provider sent no usable email address. Whoever runs it has to give your account "
+            "one, and include the email claim."
+        ) from None
+    if identity.email_verified is False:
+        raise Refusal(f"The provider says that {email} is not verified. Verify it there first.")
+    # Anyone can make a private Google account with a work address, and keep it after leaving.
+    if provider.issuer == oidc.GOOGLE and not identity.hosted_domain:
+        raise Refusal("This is a private Google account. Choose the one that your company manages.")
+    return identity._replace(email=email)
+
+
+def admit(provider_id: UUID, identity: Identity, client: Client) -> User:
+    """The member that this is. A first sign-in makes the account and the membership."""
+    with _holding(Actor.system("single sign-on")):
+        provider = providers.by_id(provider_id)
+        known = db.session.scalar(select(SsoIdentity).filter_by(subject=identity.subject))
+        if known:
+            # The account keeps its address: a provider that could change it could take it over.
+            _require_domain(identity.email, known.membership.user.email)
+            return known.membership.user
+        _require_domain(identity.email)
+        user, _ = accounts.find_or_create(identity.email, fit(identity.name, 100))
+        if not user.email_verified_at:  # or whoever registered it would be let in too
+            user.name = fit(identity.name, 100)
+            accounts.take_over(user, client)
+        membership = _join(user, provider, client)
+        if db.session.scalar(select(SsoIdentity.id).filter_by(membership_id=membership.id)):
+            raise Refusal(
+                f"{user.email} has signed in here from another account at the provider. If that "
+                "one is gone, ask an admin to remove the member, then sign in again."
+            )
+        db.session.add(SsoIdentity(subject=identity.subject, membership_id=membership.id))
+    return user
+
+
+def pass_test(actor: Actor, provider_id: UUID, identity: Identity) -> None:
+    with _holding(actor) as actor:
+        actor.require_owner()
+        _require_domain(identity.email)
+        providers.pass_test(actor, providers.by_id(provider_id), identity.email)
+
+
+def start_session(user: User, organization_id: UUID, client: Client, family: UUID | None) -> str:
+    lifetime = timedelta(hours=current_app.config["SSO_SESSION_HOURS"])
+    with transaction():
+        organization = db.session.get_one(Organization, organization_id)
+        history.record(user, Event.SIGNED_IN_BY_SSO, client, organization.name)
+        return sessions.start_confined(user, client, organization_id, BY_SSO, lifetime, family)
+
+
+def _offer(organization_id: UUID | None) -> tuple[Organization, Provider] | None:
+    organization = db.session.get(Organization, organization_id) if organization_id else None
+    if organization is None or organization.deleted_at or not is_served(organization):
+        return None
+    with organization_scope(organization.id):
+        provider = providers.live()
+    return (organization, provider) if provider else None
+
+
+def _require_domain(*emails: str) -> None:
+    if domains.verified().isdisjoint(map(domains.domain_of, emails)):
+        raise Refusal(f"{emails[0]} is not in a domain that this organization has verified.")
+
+
+def _join(user: User, provider: Provider, client: Client) -> Membership:
+    if db.session.scalar(select(Membership.id).filter_by(user_id=user.id)) is None:
+        invited = select(Invitation).filter_by(email=user.email).where(Invitation.is_pending())
+        if invitation := db.session.scalar(invited):  # it has been holding a place and a role
+            invitation.accepted_at = now()
+        members.require_place(members.free_places())
+        members.join(user, (invitation or provider).role, client.ip_address)
+    return members.get(user.id)
+
+
+@contextmanager
+def _holding(actor: Actor) -> Iterator[Actor]:
+    try:
+        with exclusively(actor) as actor:
+            organization = db.session.get_one(Organization, current_organization_id())
+            if organization.suspended_at:
+                raise Refusal(f"{organization.name} is suspended. Try again later.")
+            yield actor
+    except NotAMember:
+        raise Refusal("That organization does not exist, or you are not a member of it.") from None
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        yield
+    except public_http.Failed as error:
+        raise Refusal(str(error)) from None

@@ -1,0 +1,47 @@
+from uuid import UUID
+
+from sqlalchemy import String, Text, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from app.models.hostnames import DomainClaim
+from app.models.members import Membership
+from app.models.tenant import TenantModel, globally_unique, tenant_reference
+
+
+class SsoProvider(TenantModel):
+    """There is at most one that members use, and one that waits for its test sign-in."""
+
+    __tablename__ = "sso_providers"
+    __table_args__ = (UniqueConstraint("organization_id", "is_live"),)
+
+    issuer: Mapped[str] = mapped_column(String(500))
+    client_id: Mapped[str] = mapped_column(String(255))
+    # Loading a row leaves it out, and reading it from one raises. See app.domain.sso.providers.
+    encrypted_client_secret: Mapped[str | None] = mapped_column(
+        Text, deferred=True, deferred_raiseload=True
+    )
+    role: Mapped[str] = mapped_column(String(40))  # for those who join by signing in
+    is_live: Mapped[bool]
+
+
+class SsoDomain(DomainClaim):
+    """The part after the @ of the addresses that the provider may vouch for."""
+
+    __tablename__ = "sso_domains"
+    __table_args__ = (UniqueConstraint("organization_id", "name"), globally_unique("held_name"))
+
+
+class SsoIdentity(TenantModel):
+    """Who a member is to the provider. Unlike an address, that never changes."""
+
+    __tablename__ = "sso_identities"
+    __table_args__ = (
+        UniqueConstraint("organization_id", "subject"),
+        UniqueConstraint("organization_id", "membership_id"),
+        tenant_reference("membership_id", "memberships", "CASCADE"),
+    )
+
+    subject: Mapped[str] = mapped_column(String(255))
+    membership_id: Mapped[UUID]
+
+    membership: Mapped[Membership] = relationship(foreign_keys="SsoIdentity.membership_id")

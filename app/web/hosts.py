@@ -1,0 +1,138 @@
+"""Serves one organization on its own host, with views that know nothing of it.
+
+There, /members is routed as /organizations/<slug>/members, and `url_for` takes the prefix off
+again. Every page that is not that organization's stays on the main host.
+"""
+
+from typing import Any
+from urllib.parse import quote
+
+from flask import Flask, Request, Response, abort, current_app, g, redirect, request, session
+from flask.ctx import has_request_context
+from flask.typing import ResponseReturnValue
+from flask_login import current_user
+from werkzeug.exceptions import MethodNotAllowed, NotFound
+from werkzeug.routing import MapAdapter, RequestRedirect
+
+from app.tenancy import current_seats, hosts
+from app.tenancy.access import is_api_request, is_static
+from app.web.security import HEADERS
+
+# Stands in for the slug while a URL is matched, which is before the database can be asked.
+THIS_ONE = "_"
+
+
+class UnknownHost(NotFound):
+    description = "There is no workspace at this address."
+
+
+class App(Flask):
+    def create_url_adapter(self, request: Request | None) -> MapAdapter | None:
+        adapter = super().create_url_adapter(request)
+        if adapter and request and _own_host(self, request) is not None:
+            adapter.path_info = routed(adapter, adapter.path_info)
+        return adapter
+
+    def url_for(self, /, endpoint: str, **values: Any) -> str:
+        url = super().url_for(endpoint, **values)
+        if self.config["TENANT_DOMAIN"] and has_request_context() and own_host() is not None:
+            path = url.removeprefix(request.host_url[:-1])
+            if endpoint.startswith("."):
+                endpoint = f"{request.blueprint or ''}{endpoint}".lstrip(".")
+            local = _local(endpoint, path)
+            return url.removesuffix(path) + local if local else self.config["BASE_URL"] + path
+        return url
+
+
+def init_app(app: Flask) -> None:
+    app.before_request(_keep_to_the_host)
+    app.after_request(_allow_leaving)
+    app.jinja_env.globals["own_host"] = own_host
+
+
+def own_host() -> str | None:
+    """The request's host if it could be an organization's own. None on the main host."""
+    return _own_host(current_app, request)
+
+
+def on_main_host() -> str:
+    """The URL of the page that is being asked for, on the main host."""
+    path = request.path
+    if "host_slug" in g and not path.startswith("/organizations/"):
+        path = f"/organizations/{g.host_slug}{path}"
+    return str(current_app.config["BASE_URL"]) + with_query(path)
+
+
+def routed(routes: MapAdapter, path: str) -> str:
+    """What a path on an organization's host stands for. Its own pages come first."""
+    inside = f"/organizations/{THIS_ONE}{'' if path == '/' else path}"
+    try:
+        routes.match(inside)
+    except NotFound:
+        return path
+    except (MethodNotAllowed, RequestRedirect):
+        pass
+    return inside
+
+
+def with_query(path: str) -> str:
+    query = quote(request.query_string, safe="%&=+")
+    return quote(path) + (f"?{query}" if query else "")
+
+
+def _own_host(app: Flask, request: Request) -> str | None:
+    if not app.config["TENANT_DOMAIN"]:
+        return None
+    name = hosts.normalize(request.host) or request.host.rpartition(":")[0].strip("[]")
+    return None if hosts.is_ours(name, app) else name
+
+
+def _keep_to_the_host() -> ResponseReturnValue | None:
+    host = own_host()
+    if host is None or _is_everywhere(request.endpoint):
+        return None
+    if current_user.is_authenticated:
+        current_seats()  # first, so that `resolve` finds the organization loaded
+    organization = hosts.resolve(host)
+    if organization is None:
+        raise UnknownHost
+    if is_api_request():  # a key that is sent here passes through the customer's DNS
+        abort(421, f"The API is at {current_app.config['BASE_URL']}.")
+    if "slug" in g:
+        if g.slug.lower() not in (THIS_ONE, organization.slug):
+            abort(404)
+        g.slug = g.host_slug = organization.slug
+    elif request.url_rule:
+        return redirect(on_main_host()) if request.method in ("GET", "HEAD") else abort(404)
+    return None
+
+
+def _is_everywhere(endpoint: str | None) -> bool:
+    if endpoint is None:
+        return False
+    rule = next(current_app.url_map.iter_rules(endpoint))
+    view = current_app.view_functions[endpoint]
+    return hasattr(view, "on_any_host") or is_static(current_app, rule)
+
+
+def _local(endpoint: str, path: str) -> str | None:
+    """The path on this host, or None for a page that is not served here."""
+    if _is_everywhere(endpoint):
+        return path
+    # After a change of slug it matches no more, and this host may be gone.
+    prefix = f"/organizations/{g.get('host_slug', THIS_ONE)}"
+    rest = path.removeprefix(prefix)
+    if rest == path or rest[:1] not in ("", "/", "?", "#"):
+        return None
+    return rest if rest.startswith("/") else f"/{rest}"
+
+
+def _allow_leaving(response: Response) -> Response:
+    """A form here may end on the main host, where this host's cookie and its messages do not go."""
+    if own_host() is not None:
+        main, policy = current_app.config["BASE_URL"], HEADERS["Content-Security-Policy"]
+        widened = policy.replace("form-action 'self'", f"form-action 'self' {main}")
+        response.headers.setdefault("Content-Security-Policy", widened)
+        if (response.location or "").startswith(f"{main}/") and "_flashes" in session:
+            del session["_flashes"]
+    return response

@@ -1,0 +1,60 @@
+"""A name server on loopback, which is the only one that the app then asks."""
+
+import socketserver
+import threading
+
+import pytest
+from dns import message, rcode, rdatatype, rrset
+
+from app.adapters import dns_records
+
+
+class Zone(dict):
+    """Maps (name, type) to a list of values. `failure` is None, "silence" or "servfail"."""
+
+    failure = None
+
+    def __init__(self):
+        self.asked = []
+
+    def prove(self, claim):
+        self.setdefault((claim.record_name, "TXT"), []).append(f'"{claim.proof}"')
+
+    def point(self, hostname, target="localhost"):
+        self.prove(hostname)
+        self[hostname.name, "CNAME"] = [f"{target}."]
+
+    def answer(self, query):
+        question, reply = query.question[0], message.make_response(query)
+        name, kind = question.name.to_text(True), rdatatype.to_text(question.rdtype)
+        self.asked.append((name, kind))
+        values = self.get((name, kind))
+        if self.failure:
+            reply.set_rcode(rcode.SERVFAIL)
+        elif values := values() if callable(values) else values:
+            reply.answer.append(rrset.from_text(question.name, 0, "IN", kind, *values))
+        elif all(name != known for known, _ in self):
+            reply.set_rcode(rcode.NXDOMAIN)
+        return None if self.failure == "silence" else reply
+
+
+@pytest.fixture
+def zone(app, monkeypatch):
+    records = Zone()
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self):
+            data, sender = self.request
+            if reply := records.answer(message.from_wire(data)):
+                sender.sendto(reply.to_wire(), self.client_address)
+
+    def go_silent():
+        records.failure = "silence"
+        monkeypatch.setattr(dns_records, "TIMEOUT_SECONDS", 0.1)
+
+    records.go_silent = go_silent
+    with socketserver.UDPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        app.config["DNS_SERVERS"] = [server.server_address]
+        yield records
+        server.shutdown()
