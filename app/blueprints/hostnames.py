@@ -62,7 +62,8 @@ def new() -> ResponseReturnValue:
 @requires("org:manage")
 def check(hostname_id: UUID) -> ResponseReturnValue:
     hostname = hostnames.reconcile(current_actor(), hostname_id)
-    return _done(f"{hostname.name} is {hostname.state}.", "info" if hostname.problem else "success")
+    tone = "warning" if hostname.problem else "success"
+    return _done(f"{hostname.name} is {hostname.state}.", tone)
 
 
 @bp.route("/<uuid:hostname_id>/remove", methods=["GET", "POST"])

@@ -43,7 +43,7 @@ def test_an_owner_sets_it_up_and_a_newcomer_joins_from_the_subdomain(
     port = app.config["BASE_URL"].rpartition(":")[2]
     main, subdomain = f"http://localhost:{port}", f"http://acme.localhost:{port}"
     app.config.update(BASE_URL=main, OPERATOR_URL=main)
-    page = offline(browser(base_url=main))
+    page = offline(browser(base_url=main, **PHONE))
     sign_in(page, "owner").goto(f"{ACME}/settings")
     follow(page, "Manage single sign-on")
     follow(page, "Add a provider")
