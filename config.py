@@ -52,6 +52,8 @@ def load(environ: Mapping[str, str]) -> dict[str, Any]:
         "DATABASE_URL": _database_url(env, data_dir),
         "STORAGE_URL": env.url("STORAGE_URL", "file", "s3") or (data_dir / "files").as_uri(),
         "TRUSTED_PROXIES": env.number("TRUSTED_PROXIES", 0, least=0),
+        "LOG_REQUESTS": env.flag("LOG_REQUESTS", not development),
+        "ALLOW_RLS_BYPASS": env.flag("ALLOW_RLS_BYPASS", False),
         "OUTBOX_THREAD": env.flag("OUTBOX_THREAD", True),
         "MAIL_URL": env.url("MAIL_URL", "smtp", "smtps"),
         "MAIL_FROM": env.address("MAIL_FROM"),
@@ -125,7 +127,6 @@ def _library_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
         "SQLALCHEMY_DATABASE_URI": settings["DATABASE_URL"],
         "SQLALCHEMY_ENGINE_OPTIONS": {
             "hide_parameters": True,  # keeps hashes and customers' text out of error logs
-            "pool_pre_ping": settings["DATABASE_URL"].get_backend_name() == "postgresql",
         },
         "PERMANENT_SESSION_LIFETIME": timedelta(days=settings["SESSION_DAYS"]),
         "SESSION_REFRESH_EACH_REQUEST": False,

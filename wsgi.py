@@ -1,9 +1,17 @@
 """The entry point for `gunicorn wsgi:app` and for the `flask` command."""
 
+import gc
+import os
+import sys
+
 from app import create_app
 from config import SettingsError
 
 try:
     app = create_app()
 except SettingsError as error:
-    raise SystemExit(str(error)) from None
+    print(error, file=sys.stderr)
+    # On any status but 3, gunicorn would start the worker again, for ever.
+    sys.exit(3 if os.environ.get("SERVER_SOFTWARE", "").startswith("gunicorn") else 1)
+
+gc.freeze()  # what has been loaded stays, so the collector need not walk it again and again

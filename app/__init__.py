@@ -2,38 +2,38 @@
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 
 from flask import Flask
 from flask_bootstrap import Bootstrap5
-from flask_migrate import Migrate
 from flask_wtf import CSRFProtect
 
 import config
 from app import blueprints, commands
 from app.domain import references, worker
+from app.domain.schema import MIGRATIONS as MIGRATIONS
 from app.models import db, engine
-from app.tenancy import access, gate, guards
-from app.web import authentication, console, errors, hosts, logs, security, templating
+from app.tenancy import access, gate, guards, postgresql
+from app.web import authentication, console, errors, hosts, logs, security, static_files, templating
 from app.web.api import bearers
-
-MIGRATIONS = Path(__file__).parent.parent / "migrations"
+from app.web.application import App
 
 
 def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
-    app = hosts.App(__name__)
+    app = App(__name__)
     app.config.update(config.load(environ))
 
     db.init_app(app)
     with app.app_context():
         engine.configure(db.engine)
         guards.install(db.engine)
+        if app.config["APP_ENV"] == "production" and not app.config["ALLOW_RLS_BYPASS"]:
+            postgresql.refuse_bypassing_role(db.engine)
     references.install()
-    Migrate(app, db, str(MIGRATIONS))
     Bootstrap5(app)
 
     # These run before each request, in this order. The gate comes before the CSRF check, so that
     # no outsider's upload is ever read.
+    logs.init_app(app)
     worker.init_app(app)
     security.init_app(app)
     hosts.init_app(app)
@@ -44,7 +44,7 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
 
     authentication.init_app(app)
     errors.init_app(app)
-    logs.init_app(app)
+    static_files.init_app(app)
     templating.init_app(app)
     blueprints.init_app(app)
     commands.init_app(app)

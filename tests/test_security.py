@@ -62,7 +62,7 @@ def test_a_failure_gets_a_styled_page_that_gives_nothing_away(owner, monkeypatch
     def fail(*_):
         raise error
 
-    monkeypatch.setattr(members, "search", fail)
+    monkeypatch.setattr(members, "listing", fail)
     page = owner.get(f"{ACME}/members")
     assert (page.status, f"Error {status}" in page, "secret" in page) == (status, True, False)
 

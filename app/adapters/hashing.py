@@ -33,11 +33,12 @@ def matches(stored: str | None, password: str) -> bool:
 
 def is_outdated(stored: str) -> bool:
     pepper_id, argon2_hash = _split(stored)
-    return pepper_id != newest_pepper_id() or _hasher().check_needs_rehash(argon2_hash)
+    return pepper_id != pepper_ids()[0] or _hasher().check_needs_rehash(argon2_hash)
 
 
-def newest_pepper_id() -> str:
-    return next(iter(_peppers()))
+def pepper_ids() -> list[str]:
+    """Newest first."""
+    return list(_peppers())
 
 
 def _hasher() -> PasswordHasher:

@@ -1,13 +1,12 @@
 """Reads the JWT that an identity-aware proxy, such as Cloudflare Access, adds to each request."""
 
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flask import current_app
-from joserfc import jwt
-from joserfc.errors import JoseError
 
-from tenant_tokens import Failure, RemoteKeys, key_id_of
+if TYPE_CHECKING:
+    from tenant_tokens import RemoteKeys
 
 LEEWAY_SECONDS = 10
 
@@ -18,6 +17,11 @@ def is_configured() -> bool:
 
 def claims_of(token: str) -> dict[str, Any] | None:
     """None unless the proxy has signed it, for this app, and it has not expired."""
+    from joserfc import jwt
+    from joserfc.errors import JoseError
+
+    from tenant_tokens import Failure, key_id_of
+
     config, key_id = current_app.config, key_id_of(token)
     key = Failure.MALFORMED if key_id is None else _keys(config["OPERATOR_PROXY_KEYS_URL"])(key_id)
     if isinstance(key, Failure):
@@ -38,5 +42,7 @@ def claims_of(token: str) -> dict[str, Any] | None:
 
 
 @cache
-def _keys(url: str) -> RemoteKeys:
+def _keys(url: str) -> "RemoteKeys":
+    from tenant_tokens import RemoteKeys
+
     return RemoteKeys(url)

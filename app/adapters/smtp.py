@@ -3,7 +3,8 @@
 import smtplib
 import ssl
 import time
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from email.message import EmailMessage
 from pathlib import Path
 from urllib.parse import SplitResult, parse_qs, unquote, urlsplit
@@ -27,7 +28,8 @@ class Rejected(NotDelivered):
 def send(message: EmailMessage) -> None:
     if url := current_app.config["MAIL_URL"]:
         try:
-            _send_over_smtp(urlsplit(url), message)
+            with _session(urlsplit(url)) as server:
+                server.send_message(message)
         except OSError as error:
             # A server's refusal can quote the mail, link and all.
             kind = Rejected if _is_final(error) else NotDelivered
@@ -41,17 +43,27 @@ def send(message: EmailMessage) -> None:
         raise NotDelivered("MAIL_URL is not set.")
 
 
+def check() -> None:
+    """Connect and log in, and send nothing."""
+    try:
+        with _session(urlsplit(current_app.config["MAIL_URL"])) as server:
+            server.noop()
+    except OSError as error:
+        raise NotDelivered(f"{type(error).__name__}: {error}") from None
+
+
 def folder() -> Path:
     return Path(current_app.config["DATA_DIR"], "mail")
 
 
-def _send_over_smtp(url: SplitResult, message: EmailMessage) -> None:
+@contextmanager
+def _session(url: SplitResult) -> Iterator[smtplib.SMTP]:
     with closing(_connect(url)) as server:
         if url.scheme == "smtp" and _wants_starttls(url, server):
             server.starttls(context=ssl.create_default_context())
         if url.username:
             server.login(unquote(url.username), unquote(url.password or ""))
-        server.send_message(message)
+        yield server
         with suppress(OSError):  # it has been accepted; a rude goodbye must not send it twice
             server.quit()
 

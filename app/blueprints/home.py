@@ -1,10 +1,13 @@
-"""The pages that belong to nobody: the landing page, the theme switch and the health check."""
+"""The pages that belong to nobody: the landing page, the theme switch and the health checks."""
 
 from datetime import timedelta
 
-from flask import Blueprint, redirect, render_template, request, url_for
+from flask import Blueprint, current_app, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
+from sqlalchemy.exc import SQLAlchemyError
 
+from app.domain import schema
+from app.models import db
 from app.tenancy import public
 from app.tenancy.access import on_any_host
 from app.web.security import local_path
@@ -34,4 +37,18 @@ def theme() -> ResponseReturnValue:
 @public
 @on_any_host
 def healthz() -> ResponseReturnValue:
+    return {"status": "ok"}
+
+
+@bp.get("/readyz")
+@public
+@on_any_host
+def readyz() -> ResponseReturnValue:
+    try:
+        with db.engine.connect() as connection:
+            if schema.is_behind(connection):
+                return {"status": "migrations are pending"}, 503
+    except SQLAlchemyError as error:
+        current_app.logger.error("The database cannot be reached: %s", error)
+        return {"status": "the database cannot be reached"}, 503
     return {"status": "ok"}

@@ -36,7 +36,7 @@ def panel() -> Panel:
 @bp.get("")
 @any_member
 def index() -> ResponseReturnValue:
-    return render_template("members/index.html", page=members.search(argument("q"), page_number()))
+    return render_template("members/index.html", page=members.listing(argument("q"), page_number()))
 
 
 @bp.get("/<uuid:user_id>")

@@ -1,23 +1,51 @@
 """An organization's files. Paths are relative to the organization in scope, and go when it does."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import IO
+from uuid import uuid4
 
-from sqlalchemy import select, update
+from sqlalchemy import delete, select, update
+from sqlalchemy.exc import SQLAlchemyError
 
 from app.adapters import storage
 from app.domain import outbox
+from app.domain.errors import Refusal
+from app.domain.operations import transaction
 from app.models import Organization, OutboxTask, db, now
 from app.tenancy import current_organization_id
 
 EXPORTS = "_exports"  # the folder of copies, which do not count as the organization's own
-MEASURE_AFTER = timedelta(seconds=30)
+MEASURE_AFTER, SWEEP_AFTER = timedelta(seconds=30), timedelta(hours=1)
 
 
 def save(path: str, data: bytes | IO[bytes]) -> None:
     storage.put(key(path), data)
     _measure_soon()
+
+
+@contextmanager
+def provisional(folder: str) -> Iterator[Callable[[], None]]:
+    """For files that are saved before their row. Call what it yields in the row's transaction.
+
+    Until that commits, the folder's removal stays queued, so even a killed process leaves nothing.
+    """
+    with transaction():
+        removal = remove_folder.enqueue(folder)
+        removal.id, removal.run_at = (removal_id := uuid4()), now() + SWEEP_AFTER
+    unstarted = (OutboxTask.id == removal_id) & (OutboxTask.attempts == 0)
+
+    def keep() -> None:
+        if not db.session.scalar(delete(OutboxTask).where(unstarted).returning(OutboxTask.id)):
+            raise Refusal("That took so long that the files have been removed. Try again.")
+
+    try:
+        yield keep
+    except Exception:
+        with suppress(SQLAlchemyError), transaction():  # if this fails too, it only comes later
+            db.session.execute(update(OutboxTask).where(unstarted).values(run_at=now()))
+        raise
 
 
 def read(path: str) -> tuple[Iterator[bytes], int]:

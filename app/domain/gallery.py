@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from pathlib import PureWindowsPath
-from typing import IO, Literal, get_args
+from typing import IO, TYPE_CHECKING, Literal, get_args
 from uuid import UUID, uuid4
 
 from sqlalchemy import func, select
 
-from app.adapters import images
 from app.domain import audit, files, samples
 from app.domain.errors import Refusal
 from app.domain.operations import lock, transaction
@@ -15,6 +14,9 @@ from app.domain.paging import Timeline, timeline_of
 from app.domain.text import clean_name, fit
 from app.models import Image, db
 from app.tenancy import Actor
+
+if TYPE_CHECKING:
+    from app.adapters.images import Picture
 
 MAX_FILE_MB = 25
 MAX_FILE_BYTES = MAX_FILE_MB * 1024 * 1024
@@ -64,19 +66,14 @@ def upload(actor: Actor, filename: str, stream: IO[bytes]) -> Image:
         key_id=actor.id if actor.kind == "key" else None,
     )
     folder = _folder(image.id)
-    try:
-        # Files first, so that a row never points to a file that is not there.
+    with files.provisional(folder) as keep:  # files first, so that no row points to a missing one
         files.save(f"{folder}/original", picture.original)
         files.save(f"{folder}/preview", picture.preview)
         files.save(f"{folder}/thumbnail", picture.thumbnail)
         with transaction():
+            keep()
             db.session.add(image)
             audit.record(actor, UPLOADED, image, image.name)
-    except Exception:
-        with transaction():
-            if db.session.get(Image, image.id) is None:  # a commit can succeed and still raise
-                files.remove_folder.enqueue(folder)
-        raise
     return image
 
 
@@ -120,7 +117,9 @@ def _permission_to_change(actor: Actor, image: Image) -> str:
     return "gallery:manage" if is_own else "gallery:moderate"
 
 
-def _read_picture(name: str, stream: IO[bytes]) -> images.Picture:
+def _read_picture(name: str, stream: IO[bytes]) -> "Picture":
+    from app.adapters import images  # Pillow loads at the first upload
+
     data = stream.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
         raise Refusal(f"{name} is over the limit of {MAX_FILE_MB} MB.", "file")

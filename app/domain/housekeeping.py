@@ -11,10 +11,12 @@ from app.models import (
     OperatorSession,
     OutboxTask,
     RateCount,
+    SupportSession,
     UserSession,
     db,
     now,
 )
+from app.tenancy import across_organizations
 
 KEEP_HISTORY, KEEP_FAILED_TASKS = timedelta(days=365), timedelta(days=30)
 
@@ -30,3 +32,5 @@ def sweep() -> None:
     ):
         with transaction():
             db.session.execute(statement)
+    with transaction(), across_organizations("expired support sessions are in any of them"):
+        db.session.execute(delete(SupportSession).where(SupportSession.expires_at < now()))

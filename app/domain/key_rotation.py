@@ -36,7 +36,7 @@ def reencrypt_all() -> Outcome:
 def passwords_under_old_keys() -> int:
     """A hash cannot be moved without its password, so each moves at its next sign-in."""
     counts = (
-        select(func.count()).where(~model.password_hash.startswith(hashing.newest_pepper_id()))
+        select(func.count()).where(~model.password_hash.startswith(hashing.pepper_ids()[0]))
         for model in (Credentials, OperatorCredentials)
     )
     return sum(db.session.execute(count).scalar_one() for count in counts)

@@ -15,7 +15,7 @@ from werkzeug.exceptions import NotFound
 from app.domain import audit, mail, rate_limits, roles
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively, lock
-from app.domain.paging import Page, matching, page_of
+from app.domain.paging import Page, matching, page_of, page_of_columns
 from app.models import Invitation, Membership, Organization, User, db
 from app.tenancy import Actor, current_organization_id, seats_of
 from app.tenancy.permissions import ADMIN, OWNER, Role, role_label
@@ -28,6 +28,15 @@ LEFT = audit.action("member.left", "left the organization", for_everyone=True)
 TRANSFERRED = audit.action(
     "member.ownership_transferred", "transferred ownership to {target}", for_everyone=True
 )
+
+
+_LISTING = (
+    select(Membership.user_id, Membership.role, Membership.created_at, User.name, User.email)
+    .join(Membership.user)
+    .order_by(Membership.created_at, Membership.id)
+)
+_TOTAL = select(func.count(Membership.id)).correlate(None).scalar_subquery()
+_EVERYONE = _LISTING.add_columns(_TOTAL).execution_options(prepared=True)
 
 
 class LastOwner(Refusal):
@@ -44,6 +53,14 @@ def matching_text(text: str) -> Select[Membership]:
 
 def search(text: str, page: int) -> Page[Membership]:
     return page_of(matching_text(text).order_by(Membership.created_at, Membership.id), page)
+
+
+def listing(text: str, page: int) -> Page[Any]:
+    """Like `search`, with just the columns that a list shows."""
+    if not text:
+        return page_of_columns(_EVERYONE, page)
+    found = _LISTING.where(matching(text, User.name, User.email))
+    return page_of_columns(found.add_columns(func.count().over()), page)
 
 
 def get(user_id: UUID | None) -> Membership:

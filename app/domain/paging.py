@@ -3,17 +3,29 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Any, Generic, TypeVar
 from uuid import UUID
 
-from sqlalchemy import ColumnElement, Select, SQLColumnExpression, func, literal, or_, true, tuple_
+from sqlalchemy import (
+    ColumnElement,
+    Select,
+    SQLColumnExpression,
+    bindparam,
+    func,
+    literal,
+    or_,
+    true,
+    tuple_,
+)
 
 from app.models import Model, db
 
 T = TypeVar("T")
 Row = TypeVar("Row", bound=Model)
+Columns = Select[*tuple[Any, ...]]
 
-PER_PAGE = 25
+PER_PAGE, MAX_PAGE = 25, 1_000_000
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -45,6 +57,21 @@ def page_of(query: Select[T], number: int, per_page: int = PER_PAGE) -> Page[T]:
     number = max(1, min(number, -(-total // per_page)))
     items = db.session.scalars(query.limit(per_page).offset((number - 1) * per_page)).all()
     return Page(items, number, total, per_page)
+
+
+def page_of_columns(query: Columns, number: int, per_page: int = PER_PAGE) -> Page[Any]:
+    """Like `page_of`, for a select of columns: faster, with one query and no objects to build.
+
+    The last column has to be the total, such as `func.count().over()`.
+    """
+    if 1 <= number <= MAX_PAGE:
+        stretch = {"limit": per_page, "offset": (number - 1) * per_page}
+        if rows := db.session.execute(_stretch_of(query), stretch).all():
+            return Page(rows, number, rows[0][-1], per_page)
+    if number == 1:
+        return Page([], 1, 0, per_page)
+    first = page_of_columns(query, 1, per_page)
+    return page_of_columns(query, first.pages, per_page) if number > 1 else first
 
 
 def timeline_of(
@@ -91,6 +118,12 @@ def matching(search: str, *columns: SQLColumnExpression[Any]) -> ColumnElement[b
     if not search:
         return true()
     return or_(*(column.icontains(search, autoescape=True) for column in columns))
+
+
+@lru_cache(maxsize=32)
+def _stretch_of(query: Columns) -> Columns:
+    """The statement is kept, not its rows: building one costs as much as running it."""
+    return query.limit(bindparam("limit")).offset(bindparam("offset"))
 
 
 def _cursor(row: Model) -> str:

@@ -6,19 +6,29 @@ from uuid import UUID
 
 from flask import current_app
 from sqlalchemy import bindparam, delete, func, select, update
+from sqlalchemy.orm import defer, load_only
 
 from app.adapters.secrets import digest, new_token
 from app.domain import history
 from app.domain.history import Client, Event
 from app.domain.operations import transaction
 from app.domain.text import fit
-from app.models import Slug, User, UserSession, db, now
+from app.models import Membership, Organization, Slug, User, UserSession, db, now
+from app.tenancy import across_organizations
+from app.tenancy.actors import Seat, as_seats, joined_to_seats
 from app.tenancy.gate import could_be_slug
 
 # Last use is noted this coarsely, so that an ordinary page view writes nothing.
 LAST_USE_PRECISION = timedelta(minutes=10)
 
 _BY_TOKEN = select(UserSession).where(UserSession.token_hash == bindparam("token_hash"))
+_NEEDED_BY_THE_GATE = ("expires_at", "last_used_at", "confined_to")
+_WITH_SEATS = (
+    joined_to_seats(_BY_TOKEN.outerjoin(Membership, Membership.user_id == UserSession.user_id))
+    .options(load_only(*(getattr(UserSession, name) for name in _NEEDED_BY_THE_GATE)))
+    .options(*map(defer, (Organization.created_at, Organization.purge_at)))
+    .execution_options(prepared=True)
+)
 
 
 def start(user: User, client: Client, family: UUID | None = None) -> str:
@@ -52,6 +62,15 @@ def resume(token: str) -> UserSession | None:
     """The session, provided that it opens the whole account."""
     session = db.session.scalar(_BY_TOKEN, {"token_hash": digest(token)})
     return session if session and not session.confined_to and _is_live(session) else None
+
+
+def resume_with_seats(token: str) -> tuple[UserSession, list[Seat]] | None:
+    """The same, with what the gate and the switcher need, all in one query."""
+    with across_organizations("finding the organizations that one user is a member of"):
+        rows = db.session.execute(_WITH_SEATS, {"token_hash": digest(token)}).all()
+    session = rows[0][0] if rows else None
+    is_good = session and not session.confined_to and _is_live(session)
+    return (rows[0][0], as_seats(rows)) if is_good else None
 
 
 def resume_several(

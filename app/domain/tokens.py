@@ -3,16 +3,16 @@
 Verifying them is in tenant_tokens.py, which those services can use without this app.
 """
 
+from __future__ import annotations
+
 import json
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import urlsplit
 from uuid import UUID, uuid4
 
 from flask import current_app
-from joserfc import jwt
-from joserfc.jwk import ECKey
 from sqlalchemy import delete, or_, select
 
 import config
@@ -22,7 +22,11 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively, transaction
 from app.models import Organization, SigningKey, db, now
 from app.tenancy import Actor, current_organization_id
-from tenant_tokens import ALGORITHM, Claims, Failure, Verifier
+
+if TYPE_CHECKING:  # the library loads at the first token, which most workers never see
+    from joserfc.jwk import ECKey
+
+    from tenant_tokens import Claims, Failure
 
 # Longer than any token lasts, whatever TOKEN_MINUTES was when it was minted.
 KEEP_RETIRED_KEYS = timedelta(minutes=config.MAX_TOKEN_MINUTES + 5)
@@ -37,6 +41,10 @@ class Minted(NamedTuple):
 
 def mint(actor: Actor, audience: str | None = None) -> Minted:
     """A token for the actor in the organization in scope."""
+    from joserfc import jwt
+
+    from tenant_tokens import ALGORITHM
+
     settings = current_app.config
     if audience is not None and audience not in settings["TOKEN_AUDIENCES"]:
         raise Refusal(f"Choose one of: {', '.join(settings['TOKEN_AUDIENCES'])}.", "audience")
@@ -66,6 +74,8 @@ def mint(actor: Actor, audience: str | None = None) -> Minted:
 
 def verify(token: str, organization_id: UUID, audience: str | None = None) -> Claims | Failure:
     """Check a token against the keys and the organization as they are now."""
+    from tenant_tokens import Verifier
+
     settings = current_app.config
     verifier = Verifier(
         _public_key, settings["BASE_URL"], audience or settings["TOKEN_AUDIENCES"][0]
@@ -112,6 +122,8 @@ def _usable() -> Sequence[SigningKey]:
 
 def _signing_key() -> ECKey:
     """Keys are made on first use. If two processes each make some, all are published."""
+    from joserfc.jwk import ECKey
+
     if not (usable := _usable()):
         with transaction():
             usable = [_add_key(), _add_key()]
@@ -119,6 +131,10 @@ def _signing_key() -> ECKey:
 
 
 def _add_key() -> SigningKey:
+    from joserfc.jwk import ECKey
+
+    from tenant_tokens import ALGORITHM
+
     key = ECKey.generate_key("P-256", {"use": "sig", "alg": ALGORITHM}, auto_kid=True)
     private = encrypt(json.dumps(key.as_dict(private=True)))
     row = SigningKey(
@@ -129,6 +145,10 @@ def _add_key() -> SigningKey:
 
 
 def _public_key(key_id: str) -> ECKey | Failure:
+    from joserfc.jwk import ECKey
+
+    from tenant_tokens import Failure
+
     found = (ECKey.import_key(key) for key in published_keys() if key["kid"] == key_id)
     return next(found, Failure.BAD_SIGNATURE)
 

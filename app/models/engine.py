@@ -8,6 +8,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine.default import DefaultExecutionContext
 
 from app.models.base import Base, db
+from app.models.postgresql import configure as configure_postgresql
 
 BUSY_TIMEOUT_MS = 15_000
 
@@ -17,6 +18,8 @@ def configure(engine: Engine) -> None:
         Path(str(engine.url.database)).parent.mkdir(parents=True, exist_ok=True)
         event.listen(engine, "connect", _set_up_sqlite)
         event.listen(engine, "before_cursor_execute", _begin_before_writing)
+    else:
+        configure_postgresql(engine)
 
 
 def upsert(model: type[Base]) -> postgresql.Insert | sqlite.Insert:

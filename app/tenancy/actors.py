@@ -1,11 +1,12 @@
 """Who is acting, and what they may do in the organization in scope."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 from uuid import UUID
 
 from flask import current_app
-from sqlalchemy import bindparam, select
+from sqlalchemy import Select, bindparam, select
 
 from app.models import CustomRole, Membership, Operator, Organization, OrganizationKey, User, db
 from app.tenancy.operator_actions import OperatorAction, OperatorDenied
@@ -99,22 +100,28 @@ class Seat(NamedTuple):
     role: Role
 
 
-_SEATS = (
-    select(Organization, Membership.role, CustomRole.permissions)
-    .join(Membership, Membership.organization_id == Organization.id)
-    .outerjoin(
-        CustomRole,
-        (CustomRole.organization_id == Organization.id) & (CustomRole.name == Membership.role),
+def joined_to_seats(query: Select[Any]) -> Select[*tuple[Any, ...]]:
+    """From a query that reaches memberships, one whose rows end with what `as_seats` takes."""
+    is_its = Organization.id == Membership.organization_id
+    is_held = (CustomRole.organization_id == Organization.id) & (CustomRole.name == Membership.role)
+    return (
+        query.add_columns(Organization, Membership.role, CustomRole.permissions)
+        .outerjoin(Organization, is_its & Organization.deleted_at.is_(None))
+        .outerjoin(CustomRole, is_held)
     )
-    .where(Membership.user_id == bindparam("user_id"), Organization.deleted_at.is_(None))
-)
+
+
+_SEATS = joined_to_seats(select(Membership.id).where(Membership.user_id == bindparam("user_id")))
 
 
 def seats_of(user_id: UUID) -> list[Seat]:
-    """Every open organization that the user is in. One query feeds the gate and the switcher."""
+    """Every organization that the user is in, but for deleted ones."""
     with across_organizations("finding the organizations that one user is a member of"):
-        rows = db.session.execute(_SEATS, {"user_id": user_id}).all()
-    seats = [Seat(organization, role_from(name, ticked)) for organization, name, ticked in rows]
+        return as_seats(db.session.execute(_SEATS, {"user_id": user_id}).all())
+
+
+def as_seats(rows: Iterable[Sequence[Any]]) -> list[Seat]:
+    seats = [Seat(place, role_from(name, ticked)) for *_, place, name, ticked in rows if place]
     return sorted(
         seats, key=lambda seat: (seat.organization.name.casefold(), seat.organization.slug)
     )

@@ -12,6 +12,7 @@ from flask_login import current_user
 
 from app.models import Organization, Slug, db
 from app.models.users import AS_OWNER, BY_SSO
+from app.tenancy import postgresql
 from app.tenancy.access import SLUG_ARGUMENT, Access, access_of, is_api_request
 from app.tenancy.actors import Actor, NotAMember, PermissionDenied, Seat, seats_of
 from app.tenancy.guards import ReadOnly, read_only
@@ -82,8 +83,9 @@ def current_seats() -> list[Seat]:
     if holder := guest():
         return [Seat(holder.organization, holder.actor.role)]
     if "seats" not in g:
-        only = g.get("confined_to")  # see app/web/authentication.py
-        served = (seat for seat in seats_of(current_user.id) if is_served(seat.organization))
+        user_id = current_user.id  # app/web/authentication.py sets the next two as it loads them
+        only, found = g.get("confined_to"), g.get("all_seats") or seats_of(user_id)
+        served = (seat for seat in found if is_served(seat.organization))
         g.seats = [seat for seat in served if only in (None, seat.organization.id)]
     seats: list[Seat] = g.seats
     return seats
@@ -115,12 +117,15 @@ def _admit() -> None:
     if access.action:  # app/web/console.py has found the operator, or turned the request away
         Actor.operator(g.operator).require_action(access.action)
         return
-    if access.who != "anyone" and not (guest() or current_user.is_authenticated):
-        raise SignInRequired
-    if access.who == "user" and guest():
-        raise UserRequired
-    if access.who == "member":
-        _admit_member(access, g.slug)
+    if access.who == "anyone":
+        return
+    with postgresql.switching(db.session()):
+        if not (guest() or current_user.is_authenticated):
+            raise SignInRequired
+        if access.who == "user" and guest():
+            raise UserRequired
+        if access.who == "member":
+            _admit_member(access, g.slug)
 
 
 def _admit_member(access: Access, slug: str) -> None:
@@ -146,12 +151,13 @@ def _admit_member(access: Access, slug: str) -> None:
 
 
 def _member(seat: Seat) -> Actor:
+    user = current_user._get_current_object()
     if not hasattr(current_app.view_functions[str(request.endpoint)], "without_two_factor"):
         if requires_sso(seat.organization) and not _is_vouched_for(seat):
             raise SsoRequired(seat)
-        if seat.organization.requires_two_factor and not current_user.two_factor_enabled_at:
+        if seat.organization.requires_two_factor and not user.two_factor_enabled_at:
             raise TwoFactorRequired(seat.organization)
-    return Actor.member(current_user, seat.role, request.remote_addr)
+    return Actor.member(user, seat.role, request.remote_addr)
 
 
 def _is_vouched_for(seat: Seat) -> bool:
@@ -182,10 +188,10 @@ def _take_slug(endpoint: str | None, values: dict[str, Any] | None) -> None:
 
 
 def _fill_in_slug(endpoint: str, values: dict[str, Any]) -> None:
-    if SLUG_ARGUMENT not in values and "organization" in g:
+    if SLUG_ARGUMENT not in values and (organization := g.get("organization")):
         try:
             expected = current_app.url_map.is_endpoint_expecting(endpoint, SLUG_ARGUMENT)
         except KeyError:  # an unknown endpoint, for which url_for has a better message
             return
         if expected:
-            values[SLUG_ARGUMENT] = g.organization.slug
+            values[SLUG_ARGUMENT] = organization.slug

@@ -8,17 +8,18 @@ every place that does.
 import logging
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import lru_cache
+from functools import cache
 from typing import Any, TypeVar
 from uuid import UUID
+from weakref import WeakKeyDictionary
 
-from sqlalchemy import event, inspect
-from sqlalchemy.orm import ORMExecuteState, Session, with_loader_criteria
-from sqlalchemy.orm.util import LoaderCriteriaOption
+from sqlalchemy import Executable, Uuid, bindparam, event, inspect
+from sqlalchemy.orm import Mapper, ORMExecuteState, Session, with_loader_criteria
+from sqlalchemy.orm.attributes import instance_state
 from werkzeug.exceptions import NotFound
 
 from app.models import TenantModel, db
-from app.models.tenant import IsolationError, Scope, active_scope
+from app.models.tenant import IsolationError, Scope, active_scope, current_organization_id
 from app.tenancy import postgresql
 
 log = logging.getLogger(__name__)
@@ -91,23 +92,28 @@ def _visible(row: TenantModel, scope: Scope) -> bool:
 
 def _forget_scope(session: Session, row: Any) -> None:
     """Drop what a row that stays in the session remembers of the scope that it was loaded in."""
-    state = inspect(row)
-    state.load_options = tuple(
-        option
-        for option in state.load_options
-        if getattr(option, "root_entity", None) is not TenantModel
-    )
-    if not isinstance(row, TenantModel):
-        for relationship in state.mapper.relationships:
-            if issubclass(relationship.mapper.class_, TenantModel):
-                session.expire(row, [relationship.key])
+    state = instance_state(row)
+    if state.load_options:
+        state.load_options = tuple(option for option in state.load_options if option is not _FILTER)
+    if names := _ways_into_tenant_tables(state.mapper, len(state.mapper.relationships)):
+        session.expire(row, names)
 
 
-@lru_cache(maxsize=1024)
-def _filter_for(organization_id: UUID) -> LoaderCriteriaOption:
-    return with_loader_criteria(
-        TenantModel, lambda model: model.organization_id == organization_id, include_aliases=True
-    )
+@cache
+def _ways_into_tenant_tables(mapper: Mapper[Any], relationships: int) -> list[str]:
+    """The count is for the cache's sake: a backref can add one later."""
+    if issubclass(mapper.class_, TenantModel):
+        return []
+    return [way.key for way in mapper.relationships if issubclass(way.mapper.class_, TenantModel)]
+
+
+# One option serves every organization: it asks for the scope when its statement runs.
+_IN_SCOPE = bindparam("in_scope", callable_=current_organization_id, type_=Uuid())
+_FILTER = with_loader_criteria(
+    TenantModel, lambda model: model.organization_id == _IN_SCOPE, include_aliases=True
+)
+# For a statement that is built once and run often, SQLAlchemy can then reuse its work too.
+_FILTERED: WeakKeyDictionary[Executable, Executable] = WeakKeyDictionary()
 
 
 @event.listens_for(Session, "do_orm_execute")
@@ -115,7 +121,10 @@ def _filter_statement(execution: ORMExecuteState) -> None:
     scope = active_scope.get()
     filterable = execution.is_select or execution.is_update or execution.is_delete
     if isinstance(scope, UUID) and filterable:
-        execution.statement = execution.statement.options(_filter_for(scope))
+        statement = execution.statement
+        if (filtered := _FILTERED.get(statement)) is None:
+            filtered = _FILTERED[statement] = statement.options(_FILTER)
+        execution.statement = filtered
 
 
 @event.listens_for(Session, "before_flush")

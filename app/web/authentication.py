@@ -177,6 +177,8 @@ def _load_user(token: str | None) -> User | None:
         held = sessions.resume_several(_tokens(), host, g.slug.lower())
         whole = next((each for each, _ in held if not each.confined_to), None)
         here = next((each for each, is_here in held if is_here or each.host), None)
+    elif token and host is None and "slug" in g:
+        whole, g.all_seats = sessions.resume_with_seats(token) or (None, [])
     else:
         whole = sessions.resume(token) if token and host is None else None
     g.whole_session, g.user_session = whole, here or whole

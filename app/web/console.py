@@ -24,6 +24,7 @@ from app.tenancy.gate import Guest
 from app.tenancy.operator_actions import OperatorAction
 
 OPERATOR_COOKIE, SUPPORT_COOKIE = "operator", "support"
+ANYWHERE = ("/healthz", "/readyz")
 
 
 class NotAnOperator(Exception):
@@ -71,7 +72,7 @@ def is_console_request() -> bool:
 def _keep_hosts_apart() -> ResponseReturnValue | None:
     """With OPERATOR_HOST, the console is only there, and nothing else is."""
     host, rule = current_app.config["OPERATOR_HOST"], request.url_rule
-    if not host or (rule and is_static(current_app, rule)) or request.path == "/healthz":
+    if not host or (rule and is_static(current_app, rule)) or request.path in ANYWHERE:
         return None
     is_there = request.host.lower() == host
     if is_there and request.path == "/":
@@ -82,7 +83,11 @@ def _keep_hosts_apart() -> ResponseReturnValue | None:
 
 
 def _identify_operator() -> None:
-    if request.url_rule and access_of(current_app, request.url_rule).who == "operator":
+    if (
+        is_console_request()
+        and request.url_rule
+        and access_of(current_app, request.url_rule).who == "operator"
+    ):
         found = operator_sessions.identify(operator_token())
         if not isinstance(found, Operator):
             raise NotAnOperator(found)

@@ -9,9 +9,13 @@ from flask import Flask, current_app, flash, g, redirect, render_template, reque
 from flask.typing import ResponseReturnValue
 from flask_login import current_user
 from flask_wtf.csrf import CSRFError
-from werkzeug.exceptions import HTTPException, NotFound
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+from werkzeug.exceptions import HTTPException, NotFound, ServiceUnavailable
 
+from app.adapters import storage
 from app.domain.errors import DeadLink, Refusal, TooManyAttempts
+from app.domain.text import fit
 from app.models import db
 from app.tenancy import NotAMember, PermissionDenied
 from app.tenancy.access import is_api_request
@@ -46,6 +50,7 @@ EXPLANATIONS = {
     413: ("That is too much at once", "Go back and send less. The limit here is {limit} MB."),
     429: ("Too many attempts", "Wait a few minutes, then try again."),
     500: ("Something went wrong on our side", "The error has been logged. Try again in a moment."),
+    503: ("We cannot do that just now", "A service that we need is away. Try again in a moment."),
 }
 
 
@@ -71,6 +76,8 @@ def init_app(app: Flask) -> None:
         app.register_error_handler(kind, partial(_answer, show_page))
     app.register_error_handler(UserRequired, problems.respond)
     app.register_error_handler(problems.InvalidFields, problems.respond)
+    for outage in (OperationalError, PoolTimeout, storage.Unavailable):
+        app.register_error_handler(outage, _explain_outage)
     app.register_error_handler(Moved, _follow_slug)
 
 
@@ -145,6 +152,13 @@ def _ask_for_two_factor(error: TwoFactorRequired) -> ResponseReturnValue:
 
 def _explain_suspension(error: Suspended) -> ResponseReturnValue:
     return render_template("errors/suspended.html", organization=error.organization), 403
+
+
+def _explain_outage(error: Exception) -> ResponseReturnValue:
+    if isinstance(error, OperationalError) and error.statement and not error.connection_invalidated:
+        raise error  # a fault in the statement, and no outage
+    current_app.logger.error("A service is away: %s", fit(str(getattr(error, "orig", error)), 500))
+    return _answer(_http_error, ServiceUnavailable(EXPLANATIONS[503][1], retry_after=10))
 
 
 def _explain_dead_link(error: DeadLink) -> ResponseReturnValue:

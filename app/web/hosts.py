@@ -4,11 +4,9 @@ There, /members is routed as /organizations/<slug>/members, and `url_for` takes 
 again. Every page that is not that organization's stays on the main host.
 """
 
-from typing import Any
 from urllib.parse import quote
 
 from flask import Flask, Request, Response, abort, current_app, g, redirect, request, session
-from flask.ctx import has_request_context
 from flask.typing import ResponseReturnValue
 from flask_login import current_user
 from werkzeug.exceptions import MethodNotAllowed, NotFound
@@ -26,24 +24,6 @@ class UnknownHost(NotFound):
     description = "There is no workspace at this address."
 
 
-class App(Flask):
-    def create_url_adapter(self, request: Request | None) -> MapAdapter | None:
-        adapter = super().create_url_adapter(request)
-        if adapter and request and _own_host(self, request) is not None:
-            adapter.path_info = routed(adapter, adapter.path_info)
-        return adapter
-
-    def url_for(self, /, endpoint: str, **values: Any) -> str:
-        url = super().url_for(endpoint, **values)
-        if self.config["TENANT_DOMAIN"] and has_request_context() and own_host() is not None:
-            path = url.removeprefix(request.host_url[:-1])
-            if endpoint.startswith("."):
-                endpoint = f"{request.blueprint or ''}{endpoint}".lstrip(".")
-            local = _local(endpoint, path)
-            return url.removesuffix(path) + local if local else self.config["BASE_URL"] + path
-        return url
-
-
 def init_app(app: Flask) -> None:
     app.before_request(_keep_to_the_host)
     app.after_request(_allow_leaving)
@@ -52,7 +32,14 @@ def init_app(app: Flask) -> None:
 
 def own_host() -> str | None:
     """The request's host if it could be an organization's own. None on the main host."""
-    return _own_host(current_app, request)
+    return own_host_of(current_app, request)
+
+
+def own_host_of(app: Flask, request: Request) -> str | None:
+    if not app.config["TENANT_DOMAIN"]:
+        return None
+    name = hosts.normalize(request.host) or request.host.rpartition(":")[0].strip("[]")
+    return None if hosts.is_ours(name, app) else name
 
 
 def on_main_host() -> str:
@@ -75,16 +62,16 @@ def routed(routes: MapAdapter, path: str) -> str:
     return inside
 
 
+def localize(endpoint: str, url: str) -> str:
+    """What a URL that was built for the main host becomes on an organization's own."""
+    path = url.removeprefix(request.host_url[:-1])
+    local = _local(endpoint, path)
+    return url.removesuffix(path) + local if local else current_app.config["BASE_URL"] + path
+
+
 def with_query(path: str) -> str:
     query = quote(request.query_string, safe="%&=+")
     return quote(path) + (f"?{query}" if query else "")
-
-
-def _own_host(app: Flask, request: Request) -> str | None:
-    if not app.config["TENANT_DOMAIN"]:
-        return None
-    name = hosts.normalize(request.host) or request.host.rpartition(":")[0].strip("[]")
-    return None if hosts.is_ours(name, app) else name
 
 
 def _keep_to_the_host() -> ResponseReturnValue | None:

@@ -77,9 +77,9 @@ def sections() -> list[Section]:
 
 def switch_url(seat: Seat) -> str:
     """The same section in another organization, if the role there opens it."""
-    endpoint = "dashboard.index"
+    endpoint, here = "dashboard.index", request.blueprint
     for section in current_app.extensions["sections"]:
-        if request.blueprint in section.blueprints and _opens(seat.role, section):
+        if here in section.blueprints and _opens(seat.role, section):
             endpoint = section.endpoint
     return url_for(endpoint, organization_slug=seat.organization.slug)
 

@@ -30,6 +30,11 @@ LOCAL_PATH = re.compile(r"/(?!/)[^\\\x00-\x20\x7f]{0,1000}")
 def init_app(app: Flask) -> None:
     if proxies := app.config["TRUSTED_PROXIES"]:
         app.wsgi_app = ProxyFix(app.wsgi_app, x_for=proxies)  # type: ignore[method-assign]
+    elif app.config["BASE_URL"].startswith("https://"):
+        app.logger.warning(
+            "BASE_URL is https, but no proxy is declared. Behind one, set TRUSTED_PROXIES=1, or "
+            "all clients share its address and its rate limits."
+        )
     app.before_request(_limit_body)
     app.after_request(_add_headers)
 
@@ -57,8 +62,8 @@ def _limit_body() -> None:
 
 
 def _add_headers(response: Response) -> Response:
-    for name, value in HEADERS.items():
-        response.headers.setdefault(name, value)
+    own = {name.lower() for name, _ in response.headers}
+    response.headers.extend(pair for pair in HEADERS.items() if pair[0].lower() not in own)
     if current_app.config["BASE_URL"].startswith("https://"):
         response.headers.setdefault("Strict-Transport-Security", "max-age=31536000")
     return response

@@ -1,14 +1,12 @@
 """The functions and filters that every template can use."""
 
 import re
-import zlib
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
 from urllib.parse import urlencode
 
-import segno
 from flask import Flask, current_app, request
 from markupsafe import Markup
 
@@ -17,8 +15,7 @@ from app.domain.text import humanize, plural
 from app.tenancy import current_actor, current_seats
 from app.tenancy.permissions import role_label
 from app.web import navigation, times
-
-AVATAR_COLOURS = 6  # .avatar-0 and so on in theme.css
+from app.web.people import avatar, person
 
 # The first match wins: most browsers also claim to be the ones further on.
 BROWSERS = {
@@ -38,6 +35,7 @@ def init_app(app: Flask) -> None:
         current_seats=current_seats,
         flag=flags.flag,
         icon=icon,
+        reader_zone=times.reader_zone,
         sections=navigation.sections,
         social_services=social.available,
         switch_url=navigation.switch_url,
@@ -46,6 +44,7 @@ def init_app(app: Flask) -> None:
     app.jinja_env.filters.update(
         ago=times.ago,
         avatar=avatar,
+        person=person,
         day=times.day,
         device=device,
         display=display,
@@ -53,6 +52,7 @@ def init_app(app: Flask) -> None:
         file_size=file_size,
         history_sentence=history.sentence,
         humanize=humanize,
+        icon=icon,  # as "name"|icon, it is worked out once, when the template is compiled
         moment=times.moment,
         plural=plural,
         qr_code=qr_code,
@@ -67,9 +67,7 @@ def can(permission: str) -> bool:
 
 def this_page(**changes: object) -> str:
     """The current URL with some query arguments changed. None removes one."""
-    arguments = {
-        name: value for name, value in {**request.args.to_dict(), **changes}.items() if value
-    }
+    arguments = {name: value for name, value in (request.args.to_dict() | changes).items() if value}
     return f"{request.path}?{urlencode(arguments)}".removesuffix("?")
 
 
@@ -85,16 +83,10 @@ def icon(name: str) -> Markup:
     return Markup(svg.format(found[1]))  # noqa: S704
 
 
-def avatar(name: str, style: str = "") -> Markup:
-    """Initials, on a colour that is always the same for the same name."""
-    initials = "".join(word[0] for word in re.findall(r"\w+", name.partition("@")[0])[:2])
-    colour = zlib.crc32(name.encode()) % AVATAR_COLOURS
-    markup = Markup('<span class="avatar avatar-{} {}" aria-hidden="true">{}</span>')
-    return markup.format(colour, style, initials.upper() or name[:1])
-
-
 def qr_code(text: str) -> str:
     """As the `src` of an image."""
+    import segno
+
     return segno.make_qr(text).svg_data_uri(scale=4, light="#fff")
 
 

@@ -90,12 +90,12 @@ def test_a_change_of_slug_made_on_the_subdomain_lands_somewhere_that_works(owner
     assert owner.get("http://acme-ltd.localhost").status == 200
 
 
-def test_a_page_takes_no_more_queries_there(owner, custom):
+def test_a_page_takes_three_queries_there(owner, custom):
     for host in (SUBDOMAIN, CUSTOM):
         owner.get(host)
         with statements() as seen:
             assert owner.get(f"{host}/members").status == 200
-        assert [statement.split()[0] for statement in seen] == ["SELECT"] * 4
+        assert [statement.split()[0] for statement in seen] == ["SELECT"] * 3
 
 
 def test_misses_are_cached_for_a_while_and_the_cache_is_bounded(app, acme, monkeypatch):

@@ -81,10 +81,10 @@ def test_an_impossible_slug_is_simply_missing(viewer, slug):
     assert viewer.get(f"/organizations/{slug}/members").path == "/organizations/"
 
 
-def test_a_page_view_takes_four_queries_and_writes_nothing(owner):
+def test_a_page_view_takes_two_queries_and_writes_nothing(owner):
     with statements() as seen:
         assert owner.get(f"{ACME}/members").status == 200
-    assert [statement.split()[0] for statement in seen] == ["SELECT"] * 4
+    assert [statement.split()[0] for statement in seen] == ["SELECT"] * 2
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from app.commands.tenancy.report import Result, Verdict
 from app.commands.tenancy.world import World
 from app.models import GLOBAL_TABLES, Base, db
 from app.models.tenant import tenant_tables
-from app.tenancy import organization_scope
+from app.tenancy import organization_scope, postgresql
 
 Fault = tuple[str, str]  # the problem, and the fix
 
@@ -19,16 +19,14 @@ POLICY = text("""
         AND EXISTS (SELECT FROM pg_policy WHERE polrelid = pg_class.oid)
     FROM pg_class WHERE relname = :name AND relnamespace = current_schema()::regnamespace
 """)
-BYPASSES = text("SELECT rolsuper OR rolbypassrls FROM pg_roles WHERE rolname = current_user")
 
 
 def check(world: World) -> list[Result]:
     results = []
     with world.app.app_context():
         database, is_postgresql = inspect(db.engine), world.database == "PostgreSQL"
-        if bypassed := is_postgresql and db.session.scalar(BYPASSES):
-            problem = "It bypasses row-level security, so raw SQL reaches every organization."
-            fix = "Put a role that is no superuser, and has no BYPASSRLS, in DATABASE_URL."
+        if bypassed := is_postgresql and db.session.scalar(text(postgresql.BYPASSES)):
+            problem, fix = postgresql.BYPASS_PROBLEM, postgresql.BYPASS_FIX
             results.append(Result("Tables", "The database role", Verdict.FAILED, problem, fix))
         names = {*database.get_table_names(), *Base.metadata.tables} - {"alembic_version"}
         names |= set(database.get_materialized_view_names() if is_postgresql else [])

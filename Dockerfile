@@ -1,0 +1,19 @@
+FROM python:3.13-slim
+
+# pg_dump and pg_restore, for `flask data backup` and `restore`.
+RUN apt-get update && apt-get install -y --no-install-recommends postgresql-client \
+    && rm -rf /var/lib/apt/lists/*
+
+WORKDIR /srv
+COPY requirements/postgres.txt requirements/
+RUN pip install --no-cache-dir --require-hashes -r requirements/postgres.txt
+
+COPY . .
+RUN python -m compileall -q . && useradd --uid 10001 app && install -d -o app /data
+
+USER 10001
+ENV DATA_DIR=/data BIND=0.0.0.0:8000 PYTHONUNBUFFERED=1
+VOLUME /data
+EXPOSE 8000
+HEALTHCHECK CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz')"]
+CMD ["gunicorn", "-c", "deploy/gunicorn.conf.py", "wsgi:app"]

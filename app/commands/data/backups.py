@@ -1,0 +1,71 @@
+"""Each database's own way of backing up, with the options that row-level security calls for."""
+
+import os
+import shutil
+import sqlite3
+import subprocess
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from urllib.parse import quote, urlencode
+
+from click import ClickException
+from sqlalchemy import inspect
+
+from app.models import db
+
+MARKS = {"sqlite": b"SQLite format 3\0", "postgresql": b"PGDMP"}
+
+
+def write(file: Path) -> None:
+    """The file appears complete, or not at all."""
+    if file.exists():
+        raise ClickException(f"{file} exists. Name a new file.")
+    if not inspect(db.engine).get_table_names():
+        raise ClickException("The database is empty. Are DATABASE_URL and DATA_DIR the app's?")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=file.parent) as folder:
+        draft = Path(folder, "backup")
+        draft.touch(mode=0o600)
+        if db.engine.dialect.name == "sqlite":  # a plain copy would miss what is still in the WAL
+            _copy_sqlite(Path(str(db.engine.url.database)), draft)
+        else:
+            _run("pg_dump", "--format=custom", "--enable-row-security", f"--file={draft}")
+        draft.rename(file)
+
+
+def restore(file: Path) -> None:
+    kind = db.engine.dialect.name
+    with file.open("rb") as opened:
+        if not opened.read(20).startswith(MARKS[kind]):
+            raise ClickException(f"{file} is not a backup of a {kind} database.")
+    if inspect(db.engine).get_table_names():
+        raise ClickException("The database has tables. Restore into a new one, before migrating.")
+    db.engine.dispose()
+    if kind == "sqlite":
+        _copy_sqlite(file, Path(str(db.engine.url.database)))
+    else:
+        _run("pg_restore", "--single-transaction", "--no-owner", "--no-acl", str(file.resolve()))
+
+
+def _copy_sqlite(source: Path, destination: Path) -> None:
+    try:
+        with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(destination)) as new:
+            if (verdict := old.execute("PRAGMA quick_check").fetchone()[0]) != "ok":
+                raise sqlite3.DatabaseError(verdict)
+            old.backup(new)
+    except sqlite3.DatabaseError as error:
+        raise ClickException(f"{source} could not be copied: {error}") from None
+
+
+def _run(program: str, *arguments: str) -> None:
+    if not shutil.which(program):
+        raise ClickException(f"This needs {program}, of the server's version or a later one.")
+    url = db.engine.url
+    # Without this scope, every tenant table would be dumped as empty, with no error.
+    query = {**url.query, "options": f"{url.query.get('options', '')} -capp.scope=*".strip()}
+    bare = url._replace(drivername="postgresql", password=None).set(query={}).render_as_string()
+    target = f"--dbname={bare}?{urlencode(query, doseq=True, quote_via=quote)}"
+    password = {"PGPASSWORD": url.password} if url.password else {}  # not for `ps` to show
+    if subprocess.call([program, target, *arguments], env=os.environ | password):
+        raise ClickException(f"{program} has failed; its message is above.")

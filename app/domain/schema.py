@@ -1,0 +1,31 @@
+"""Whether the database has every migration. It reads their files, since Alembic is large."""
+
+import ast
+from functools import cache
+from pathlib import Path
+
+from sqlalchemy import Connection, inspect, text
+
+MIGRATIONS = Path(__file__).parent.parent.parent / "migrations"
+
+
+def is_behind(connection: Connection) -> bool:
+    """One that is ahead is not: during a deploy, the older nodes have to go on serving."""
+    if not inspect(connection).has_table("alembic_version"):
+        return True
+    current = set(connection.scalars(text("SELECT version_num FROM alembic_version")))
+    revisions, parents = _history()
+    return current <= revisions and not revisions - parents <= current
+
+
+@cache
+def _history() -> tuple[set[str], set[str]]:
+    """Every revision, and those that another one follows."""
+    found: dict[str, set[str]] = {"revision": set(), "down_revision": set()}
+    for path in (MIGRATIONS / "versions").glob("*.py"):
+        for node in ast.parse(path.read_bytes()).body:
+            if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
+                name = ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target)
+                if name in found and (value := ast.literal_eval(node.value)):
+                    found[name] |= {value} if isinstance(value, str) else set(value)
+    return found["revision"], found["down_revision"]

@@ -1,0 +1,94 @@
+"""Flask, with routes that follow the host, and quicker ways through what each page does most."""
+
+from collections.abc import Callable, MutableMapping
+from functools import cached_property
+from inspect import CO_COROUTINE
+from types import FunctionType
+from typing import Any
+
+from flask import Flask, Request, Response, g, has_request_context, request
+from flask.sessions import SecureCookieSessionInterface, SessionMixin
+from flask.templating import Environment
+from werkzeug.routing import MapAdapter, Rule
+
+from app.tenancy.access import SLUG_ARGUMENT
+from app.web import hosts, static_files
+
+
+class Templates(Environment):
+    def make_globals(self, d: MutableMapping[str, Any] | None) -> MutableMapping[str, Any]:
+        """Jinja would wrap them in a ChainMap, which is slow to copy for each import."""
+        return super().make_globals(d) if d else self.globals
+
+
+class Cookies(SecureCookieSessionInterface):
+    def save_session(self, app: Flask, session: SessionMixin, response: Response) -> None:
+        if not response.cache_control.immutable:  # "Vary: Cookie" would undo the caching
+            super().save_session(app, session, response)
+
+
+class App(Flask):
+    jinja_environment = Templates
+    jinja_options = {"cache_size": -1}  # every template, in a plain dict  # noqa: RUF012
+    session_interface = Cookies()
+
+    def ensure_sync(self, func: Callable[..., Any]) -> Callable[..., Any]:
+        """Flask asks this of every hook on every request, and its own test is slow."""
+        is_plain = isinstance(func, FunctionType) and not func.__code__.co_flags & CO_COROUTINE
+        return func if is_plain else super().ensure_sync(func)
+
+    def create_url_adapter(self, request: Request | None) -> MapAdapter | None:
+        try:
+            adapter = super().create_url_adapter(request)
+        except UnicodeError:  # a Host header that is no name
+            return self.url_map.bind("invalid", path_info=request.path if request else None)
+        if adapter and request and hosts.own_host_of(self, request) is not None:
+            adapter.path_info = hosts.routed(adapter, adapter.path_info)
+        return adapter
+
+    def url_for(self, /, endpoint: str, **values: Any) -> str:
+        if not has_request_context():
+            return super().url_for(endpoint, **values)
+        current: Request = request._get_current_object()  # type: ignore[attr-defined]
+        if "_anchor" in values:  # flask.url_for passes every option, given or not
+            values = {k: v for k, v in values.items() if v is not None or not k.startswith("_")}
+        if endpoint[:1] == ".":
+            endpoint = f"{current.blueprint or ''}{endpoint}".lstrip(".")
+        if endpoint.endswith("static") and "filename" in values:
+            return self._static_url(endpoint, values)
+        url = self._plain_url(current, endpoint, values) or super().url_for(endpoint, **values)
+        return url if hosts.own_host_of(self, current) is None else hosts.localize(endpoint, url)
+
+    def _static_url(self, endpoint: str, values: dict[str, Any]) -> str:
+        """In production, files do not change under a running process."""
+        key, known = (endpoint, values["filename"]), self.extensions.setdefault("static_urls", {})
+        is_lasting = len(values) == 1 and self.config["APP_ENV"] == "production"
+        if is_lasting and key in known:
+            return str(known[key])
+        version = static_files.fingerprint(self, *key)
+        values.setdefault("v", version)
+        url = super().url_for(endpoint, **values)
+        if is_lasting and version:
+            known[key] = url
+        return url
+
+    def _plain_url(self, current: Request, endpoint: str, values: dict[str, Any]) -> str | None:
+        """The usual case, without Flask's search: one rule, and just the values that it takes."""
+        rule = self._plain_rules.get(endpoint)
+        if rule is None or current.root_path or None in values.values():
+            return None
+        if SLUG_ARGUMENT in rule.arguments and (organization := g.get("organization")):
+            values = {SLUG_ARGUMENT: organization.slug} | values
+        built = rule.build(values, False) if values.keys() == rule.arguments else None
+        return built[1] if built else None
+
+    @cached_property
+    def _plain_rules(self) -> dict[str, Rule]:
+        if sum(map(len, self.url_default_functions.values())) > 1:  # more than the gate's own
+            return {}
+        rules = {name: list(self.url_map.iter_rules(name)) for name in self.view_functions}
+        return {
+            name: rule
+            for name, (rule, *others) in rules.items()
+            if not (others or rule.defaults or rule.subdomain or rule.websocket)
+        }

@@ -1,0 +1,53 @@
+# The app, PostgreSQL and Caddy on one machine. docs/deployment.md says what to put in .env.
+x-app: &app
+  build: .
+  env_file: .env
+  environment:
+    APP_ENV: production
+    DATA_DIR: /data
+    DATABASE_URL: postgresql://app:${DATABASE_PASSWORD:?Set it in .env}@postgres/app
+    TRUSTED_PROXIES: "1"
+  volumes: [data:/data]
+
+services:
+  migrate:
+    <<: *app
+    command: [flask, db, upgrade]
+    depends_on:
+      postgres: { condition: service_healthy }
+
+  app:
+    <<: *app
+    restart: unless-stopped
+    depends_on:
+      migrate: { condition: service_completed_successfully }
+
+  postgres:
+    image: postgres:17
+    restart: unless-stopped
+    environment:
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Set it in .env}
+      DATABASE_PASSWORD: ${DATABASE_PASSWORD:?Set it in .env}
+    volumes:
+      - postgres:/var/lib/postgresql/data
+      - ./deploy/postgres.sql:/docker-entrypoint-initdb.d/app.sql:ro
+    healthcheck:
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=postgres]
+      interval: 2s
+      retries: 30
+
+  caddy:
+    image: caddy:2
+    restart: unless-stopped
+    environment:
+      UPSTREAM: app:8000
+    ports: ["80:80", "443:443", "443:443/udp"]
+    volumes:
+      - caddy:/data
+      - ./deploy/Caddyfile:/etc/caddy/Caddyfile:ro
+    depends_on: [app]
+
+volumes:
+  data:
+  postgres:
+  caddy:

@@ -1,0 +1,15 @@
+"""gunicorn -c deploy/gunicorn.conf.py wsgi:app"""
+
+import os
+
+bind = os.environ.get("BIND", f"127.0.0.1:{os.environ.get('PORT', '8000')}")
+workers = int(os.environ.get("WEB_CONCURRENCY", min(os.cpu_count() or 1, 4)))
+# With threads, a slow upload or identity provider does not hold up a whole worker.
+threads = 4
+keepalive = 125  # longer than Caddy's two minutes, so that it never reuses a closed connection
+limit_request_line = 8190  # Entra's codes are long
+forwarded_allow_ips = ""  # TRUSTED_PROXIES is the one place where proxies are declared
+accesslog = None  # the app writes its own, with the user and without tokens
+control_socket_disable = True
+if os.path.isdir("/dev/shm"):  # noqa: PTH112, S108
+    worker_tmp_dir = "/dev/shm"  # a container's disk can stall the heartbeat  # noqa: S108
