@@ -11,6 +11,7 @@ from app import create_app
 from app.models import Base, db
 from app.tenancy import across_organizations
 from tests.support import databases
+from tests.support.clone import ROOT
 
 pytest_plugins = [
     "tests.support.api",
@@ -72,3 +73,15 @@ def environ(database, tmp_path):
     """Settings with an empty database of their own, for a test that builds or runs an app."""
     with databases.empty(database, tmp_path) as url:
         yield config.for_throwaway_data(url, tmp_path)
+
+
+@pytest.fixture
+def postgres(monkeypatch):
+    """A whole PostgreSQL of the test's own, which it can crash or give a superuser."""
+    if not os.environ.get("TEST_DATABASE_URL"):
+        pytest.skip("needs PostgreSQL")
+    monkeypatch.syspath_prepend(ROOT / "bin")
+    from _postgres import throwaway_server
+
+    with throwaway_server() as server:
+        yield server

@@ -3,11 +3,11 @@ from io import BytesIO
 import pytest
 
 from app.adapters import storage
-from app.domain import audit, gallery, outbox
-from app.models import AuditEvent, Image
+from app.domain import audit, files, gallery, outbox
+from app.models import AuditEvent, Image, OutboxTask, now
 from app.tenancy import organization_scope
 from tests.support.cast import ACME, GLOBEX, account, actor, join
-from tests.support.databases import count, rows
+from tests.support.databases import change, count, rows, statements
 from tests.support.pictures import opened, picture, send, upload
 
 GALLERY = f"{ACME}/gallery"
@@ -130,3 +130,21 @@ def test_an_image_outlives_the_account_that_uploaded_it(member, viewer):
     url = upload(member)
     assert "has been deleted" in member.post("/account/delete")
     assert "A deleted account" in viewer.get(url)
+
+
+def test_the_page_takes_two_queries_however_many_images_there_are(member):
+    for number in range(3):
+        upload(member, str(number))
+        with statements() as seen:
+            member.get(f"{ACME}/gallery")
+        assert [statement.split()[0] for statement in seen] == ["SELECT"] * 2
+
+
+def test_an_upload_whose_files_have_been_swept_gets_no_row(member, monkeypatch):
+    def save_slowly(path, data):
+        change(OutboxTask, run_at=now())
+        outbox.run_due()
+
+    monkeypatch.setattr(files, "save", save_slowly)
+    assert "took so long" in send(member, {"a.jpg": picture()})
+    assert count(Image) == 0

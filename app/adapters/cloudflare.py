@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from typing import Any
 from urllib.parse import urlencode
 
@@ -17,6 +18,9 @@ PER_PAGE, MAX_PAGES = 50, 20
 SSL = {"method": "http", "type": "dv"}
 # From these it does not move on until it is asked to try again.
 STALLED = ("moved", "deleted", "_timed_out")
+NOT_LIVE = re.compile(
+    r"^(pending|initializing|moved|deleted|.*blocked|.*timed_out|expired|inactive)"
+)
 
 
 def is_configured() -> bool:
@@ -32,6 +36,8 @@ def request_certificate(name: str) -> str | None:
         return None
     if any(state.endswith(STALLED) for state in states):
         _call("PATCH", f"/{entry['id']}", {"ssl": SSL})
+    if not any(NOT_LIVE.search(state) for state in states):  # no reason to take a live host down
+        raise Failed(f"Cloudflare calls it {' and '.join(states)}.")
     errors = [each.get("message") for each in ssl.get("validation_errors") or []]
     reasons = [*(entry.get("verification_errors") or []), *errors]
     waiting = next(state for state in states if state != "active")
@@ -69,4 +75,6 @@ def _call(method: str, path: str, body: object = None) -> dict[str, Any]:
     ):  # a delete may give just an id
         log.warning("Cloudflare answered %s with %d: %s", method, status, reply.get("errors"))
         raise Failed("Cloudflare is busy." if status == 429 else f"Cloudflare refused ({status}).")
+    if not isinstance(reply.get("result"), {"GET": list, "POST": dict}.get(method, object)):
+        raise Failed("Cloudflare gave an answer that we cannot read.")
     return reply

@@ -22,6 +22,7 @@ class Identity(NamedTuple):
     email_verified: bool | None  # None if the provider does not say
     name: str
     hosted_domain: str = ""  # Google's word that the account belongs to a company
+    authenticated_at: float | None = None  # when they last gave the provider a password or the like
 
 
 def authorization_url(endpoint: str, client_id: str, attempt: Attempt, **extra: str | None) -> str:

@@ -67,7 +67,8 @@ def identify(issuer: str, client_id: str, secret: str, attempt: Attempt, code: s
     verified = claims.get("email_verified")
     email, name, hosted_domain = (str(claims.get(key) or "") for key in ("email", "name", "hd"))
     is_verified = None if verified is None else verified in (True, "true")
-    return Identity(claims["sub"], email, is_verified, name, hosted_domain)
+    since = claims.get("auth_time") if isinstance(claims.get("auth_time"), int | float) else None
+    return Identity(claims["sub"], email, is_verified, name, hosted_domain, since)
 
 
 def _checked(

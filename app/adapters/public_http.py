@@ -10,6 +10,7 @@ import re
 import socket
 import ssl
 import threading
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from ipaddress import IPv6Address, IPv6Network, ip_address
@@ -20,7 +21,7 @@ from flask import current_app
 
 from app.adapters import dns_records
 
-TIMEOUT_SECONDS = 10.0
+TIMEOUT_SECONDS, REST_SECONDS = 10.0, 30
 MAX_URL_LENGTH, MAX_REPLY_KB = 2000, 512
 
 
@@ -36,7 +37,11 @@ class Reply(NamedTuple):
 def call(
     method: str, url: str, headers: Mapping[str, str] | None = None, body: str | None = None
 ) -> Reply:
-    parts, address = urlsplit(url), address_of(url)
+    parts, address, began = _split(url), address_of(url), time.monotonic()
+    # A server that has just kept us waiting gets a rest, or it could hold every thread.
+    resting: dict[str, float] = current_app.extensions.setdefault("resting_servers", {})
+    if began < resting.get(parts.netloc, 0):
+        raise Failed(f"{parts.hostname} has just taken too long. Try again in a minute.")
     target = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
     ours = {"Host": parts.netloc, "Accept": "application/json", "User-Agent": "Python"}
     try:
@@ -47,6 +52,8 @@ def call(
     except ssl.SSLCertVerificationError:
         raise Failed(f"The certificate of {parts.hostname} is not valid.") from None
     except (OSError, ValueError, http.client.HTTPException):
+        if time.monotonic() - began >= TIMEOUT_SECONDS:
+            resting[parts.netloc] = time.monotonic() + REST_SECONDS
         raise Failed(f"{parts.hostname} could not be reached, or took too long.") from None
     if 300 <= status < 400:
         raise Failed(f"{parts.hostname} answered with a redirect, which is not followed.")

@@ -62,7 +62,7 @@ def new() -> ResponseReturnValue:
 @requires("org:manage")
 def check(hostname_id: UUID) -> ResponseReturnValue:
     hostname = hostnames.reconcile(current_actor(), hostname_id)
-    tone = "warning" if hostname.problem else "success"
+    tone = "info" if hostname.problem else "success"
     return _done(f"{hostname.name} is {hostname.state}.", tone)
 
 

@@ -15,7 +15,7 @@ from app.tenancy import (
     organization_blueprint,
     requires,
 )
-from app.tenancy.access import without_two_factor
+from app.tenancy.access import not_on_custom_hostnames, without_two_factor
 from app.web.authentication import recently_authenticated
 from app.web.forms import Form, argument, page_number
 from app.web.navigation import Panel, Stat, add_section, dashboard_panel
@@ -41,6 +41,7 @@ def index() -> ResponseReturnValue:
 
 @bp.get("/<uuid:user_id>")
 @any_member
+@not_on_custom_hostnames
 def show(user_id: UUID) -> ResponseReturnValue:
     return _member_page(user_id, RoleForm(role=members.get(user_id).role))
 

@@ -35,9 +35,10 @@ def start(service: str) -> ResponseReturnValue:
 def callback(service: str) -> ResponseReturnValue:
     attempt, kept = trips.from_provider(_callback_url(service))
     identity = social.identify(service, attempt, trips.code())
-    if "linking" not in kept:
-        return authentication.sign_in(social.sign_in(service, identity, client()), kept["next"])
     user = user_if_signed_in()
+    if "linking" not in kept:
+        user = social.sign_in(service, identity, user, client())
+        return authentication.sign_in(user, kept["next"])
     if user is None or str(user.id) != kept["linking"]:
         raise trips.Lost
     social.link(user, service, identity, client())

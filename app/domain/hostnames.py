@@ -150,7 +150,10 @@ def remove(actor: Actor, hostname_id: UUID) -> None:
 
 def release_all() -> None:
     """For an organization that is being deleted. If it is restored, they are checked afresh."""
-    for hostname in of_organization():
+    for hostname in (each for each in of_organization() if each.state != UNVERIFIED):
+        audit.record(
+            Actor.system("deletion"), CHANGED, hostname, old=hostname.state, new=UNVERIFIED
+        )
         _set_state(hostname, UNVERIFIED)
 
 

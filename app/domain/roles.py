@@ -115,6 +115,8 @@ def replacements(actor: Actor, row: CustomRole) -> list[Role]:
 def delete(actor: Actor, role_id: UUID, replacement: str = "") -> None:
     with exclusively(actor, "roles:manage") as actor:
         row = _editable(actor, role_id)
+        # Not the replacement: only an owner chooses what single sign-on gives to newcomers.
+        db.session.execute(update(SsoProvider).filter_by(role=row.name).values(role=VIEWER))
         if any(holders(row.name)):
             new = next(
                 (
@@ -128,7 +130,6 @@ def delete(actor: Actor, role_id: UUID, replacement: str = "") -> None:
                 raise Refusal("Choose a role for those who hold this one.", "role")
             _move_holders(row.name, new.name)
             audit.record(actor, REPLACED, row, row.name, new=new.label)
-        db.session.execute(update(SsoProvider).filter_by(role=row.name).values(role=VIEWER))
         audit.record(actor, DELETED, row, row.name)
         db.session.delete(row)
         end_overreaching_invitations()

@@ -12,8 +12,10 @@ from app.adapters.secrets import digest, new_token
 from app.domain import history
 from app.domain.history import Client, Event
 from app.domain.operations import transaction
+from app.domain.paging import EPOCH
 from app.domain.text import fit
 from app.models import Membership, Organization, Slug, User, UserSession, db, now
+from app.models.users import BY_SSO
 from app.tenancy import across_organizations
 from app.tenancy.actors import Seat, as_seats, joined_to_seats
 from app.tenancy.gate import could_be_slug
@@ -36,7 +38,7 @@ def start(user: User, client: Client, family: UUID | None = None) -> str:
     until = now() + timedelta(days=current_app.config["SESSION_DAYS"])
     with transaction():
         history.record(user, Event.SIGNED_IN, client)
-        return _add(user, client, until, first_id=family)
+        return _add(user, client, until, now(), first_id=family)
 
 
 def start_confined(
@@ -46,16 +48,18 @@ def start_confined(
     basis: str,
     lifetime: timedelta,
     family: UUID | None,
+    is_recent: bool = True,
 ) -> str:
     """One that opens a single organization on the main host. A step of an operation."""
-    until = now() + lifetime
-    return _add(user, client, until, confined_to=organization_id, basis=basis, first_id=family)
+    bounds = {"confined_to": organization_id, "basis": basis, "first_id": family}
+    return _add(user, client, now() + lifetime, now() if is_recent else EPOCH, **bounds)
 
 
 def extend_to(origin: UserSession, organization_id: UUID, host: str, client: Client) -> str:
     """One for an organization's own host, which can do no more and lasts no longer."""
     inherited = {"basis": origin.basis, "first_id": origin.family, "host": host}
-    return _add(origin.user, client, origin.expires_at, confined_to=organization_id, **inherited)
+    until = origin.expires_at
+    return _add(origin.user, client, until, EPOCH, confined_to=organization_id, **inherited)
 
 
 def resume(token: str) -> UserSession | None:
@@ -142,14 +146,16 @@ def revoke_others(session: UserSession, client: Client) -> None:
         history.record(session.user, Event.OTHER_SESSIONS_REVOKED, client)
 
 
-def _add(user: User, client: Client, expires_at: datetime, **more: object) -> str:
+def _add(
+    user: User, client: Client, expires_at: datetime, authenticated_at: datetime, **more: object
+) -> str:
     token = new_token()
     session = UserSession(
         user_id=user.id,
         token_hash=digest(token),
         user_agent=fit(client.user_agent, 255),
         ip_address=client.ip_address,
-        authenticated_at=now(),
+        authenticated_at=authenticated_at,
         last_used_at=now(),
         expires_at=expires_at,
         **more,
@@ -161,6 +167,8 @@ def _add(user: User, client: Client, expires_at: datetime, **more: object) -> st
 def _is_live(session: UserSession) -> bool:
     """Notes the use, too."""
     if session.expires_at <= now():
+        return False
+    if session.confined_to and session.basis == BY_SSO and not current_app.config["ALLOW_SSO"]:
         return False
     if now() - session.last_used_at > LAST_USE_PRECISION:
         with transaction():

@@ -46,7 +46,7 @@ def identify(service: str, attempt: Attempt, code: str) -> Identity:
         raise Refusal(str(error)) from None
 
 
-def sign_in(service: str, identity: Identity, client: Client) -> User:
+def sign_in(service: str, identity: Identity, signed_in: User | None, client: Client) -> User:
     """The account that is linked already, or else that of the address, made if need be."""
     if user_id := _holder(service, identity):
         return db.session.get_one(User, user_id)
@@ -54,7 +54,9 @@ def sign_in(service: str, identity: Identity, client: Client) -> User:
     with transaction():
         user, is_new = accounts.find_or_create(email)
         was_verified = user.email_verified_at is not None
-        if not was_verified:
+        if user == signed_in:
+            accounts.mark_verified(user, client)
+        elif not was_verified:
             signups.finish_by_other_link(user, client)
             user.name = fit(identity.name, 100) or user.name
         if is_new:

@@ -12,7 +12,7 @@ from sqlalchemy import delete, func, select
 
 from app.adapters.secrets import InvalidToken, decrypt, digest, encrypt
 from app.domain import history, links, mail, rate_limits, sessions
-from app.domain.errors import Refusal
+from app.domain.errors import DeadLink, Refusal
 from app.domain.history import Client, Event
 from app.domain.links import Purpose
 from app.domain.operations import lock, transaction
@@ -105,6 +105,15 @@ def vouched_by(token: str) -> UUID | None:
     """The organization whose provider gave the first factor, and which alone may be opened."""
     organization_id = links.payload(links.peek(Purpose.SECOND_FACTOR, token)).get("vouched_by")
     return UUID(organization_id) if organization_id else None
+
+
+def is_awaited(token: str, user: User, organization_id: UUID | None) -> bool:
+    """Whether the token is a live one for just this sign-in."""
+    try:
+        is_theirs = links.peek(Purpose.SECOND_FACTOR, token).user == user
+    except DeadLink:
+        return False
+    return is_theirs and vouched_by(token) == organization_id
 
 
 def finish_sign_in(token: str, code: str, client: Client) -> User:

@@ -82,6 +82,12 @@ def on_any_host(view: View) -> View:
     return view
 
 
+def not_on_custom_hostnames(view: View) -> View:
+    """For a page with a form that such a host would not take. It moves to the main host."""
+    vars(view)["not_on_custom_hostnames"] = True
+    return view
+
+
 def access_of(app: Flask, rule: Rule) -> Access:
     """The route's declared access. Raises if there is none, or if it cannot be enforced."""
     if is_static(app, rule):

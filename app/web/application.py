@@ -9,6 +9,7 @@ from typing import Any
 from flask import Flask, Request, Response, g, has_request_context, request
 from flask.sessions import SecureCookieSessionInterface, SessionMixin
 from flask.templating import Environment
+from werkzeug.exceptions import BadHost
 from werkzeug.routing import MapAdapter, Rule
 
 from app.tenancy.access import SLUG_ARGUMENT
@@ -40,7 +41,7 @@ class App(Flask):
     def create_url_adapter(self, request: Request | None) -> MapAdapter | None:
         try:
             adapter = super().create_url_adapter(request)
-        except UnicodeError:  # a Host header that is no name
+        except (BadHost, UnicodeError):  # no name at all, but its error page needs URLs too
             return self.url_map.bind("invalid", path_info=request.path if request else None)
         if adapter and request and hosts.own_host_of(self, request) is not None:
             adapter.path_info = hosts.routed(adapter, adapter.path_info)

@@ -84,27 +84,33 @@ def recently_authenticated(
     return guarded
 
 
-def sign_in(user: User, to: str | None = None, vouched_by: UUID | None = None) -> Response:
+def sign_in(
+    user: User, to: str | None = None, vouched_by: UUID | None = None, is_recent: bool = True
+) -> Response:
     """Every way in ends here, so none of them gets round the second factor.
 
     `vouched_by` is the organization whose provider has signed them in. Only that one opens.
     """
     if not user.two_factor_enabled_at or (vouched_by and user == user_if_signed_in()):
-        return start_session(user, to, vouched_by)
+        return start_session(user, to, vouched_by, is_recent)
     to = to or destination()
-    _make_way_for(user)
-    session["second_factor"] = two_factor.begin_sign_in(user, vouched_by)
+    if not two_factor.is_awaited(session.get("second_factor", ""), user, vouched_by):  # another tab
+        _make_way_for(user)
+        session["second_factor"] = two_factor.begin_sign_in(user, vouched_by)
     return_later(to)
-    return redirect(url_for("auth.second_factor"))
+    return redirect(url_for("auth.second_factor", next=to if vouched_by else None))
 
 
-def start_session(user: User, to: str | None = None, vouched_by: UUID | None = None) -> Response:
+def start_session(
+    user: User, to: str | None = None, vouched_by: UUID | None = None, is_recent: bool = True
+) -> Response:
     """For a user who has given every factor. Redirects to where they were going."""
     to = to or destination() or landing(user, "AFTER_SIGNIN_PATH")
     is_addition = vouched_by and user == user_if_signed_in()
     family = g.whole_session.family if is_addition else _make_way_for(user)
     if vouched_by:
-        keep_confined(vouched_by, sign_ins.start_session(user, vouched_by, client(), family))
+        token = sign_ins.start_session(user, vouched_by, client(), family, is_recent)
+        keep_confined(vouched_by, token)
     else:
         session.permanent = True
         login_user(_Token(sessions.start(user, client(), family)))

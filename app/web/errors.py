@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 from urllib.parse import quote
 
-from flask import Flask, current_app, flash, g, redirect, render_template, request, url_for
+from flask import Flask, current_app, flash, g, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
 from flask_login import current_user
 from flask_wtf.csrf import CSRFError
@@ -183,7 +183,8 @@ def _explain_csrf(error: CSRFError) -> ResponseReturnValue:
         return redirect(with_query(request.path))
     # A sign-in form in a second tab, after the first has signed in.
     wanted = local_path(request.args.get("next"))
-    if wanted and request.endpoint == "auth.signin" and current_user.is_authenticated:
+    is_sign_in = request.endpoint in ("auth.signin", "auth.second_factor")
+    if wanted and is_sign_in and (current_user.is_authenticated or "confined" in session):
         return redirect(wanted)
     return error_page(400, "This form has expired. Go back, reload the page, and send it again.")
 

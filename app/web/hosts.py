@@ -18,6 +18,10 @@ from app.web.security import HEADERS
 
 # Stands in for the slug while a URL is matched, which is before the database can be asked.
 THIS_ONE = "_"
+# With one of these, a session caught on a custom hostname could outlive it, or take all the data.
+LASTING = frozenset(
+    {"keys:manage", "members:assign", "members:invite", "org:export", "roles:manage"}
+)
 
 
 class UnknownHost(NotFound):
@@ -64,7 +68,7 @@ def routed(routes: MapAdapter, path: str) -> str:
 
 def localize(endpoint: str, url: str) -> str:
     """What a URL that was built for the main host becomes on an organization's own."""
-    path = url.removeprefix(request.host_url[:-1])
+    path = url.removeprefix(f"{request.scheme}://{request.host}")
     local = _local(endpoint, path)
     return url.removesuffix(path) + local if local else current_app.config["BASE_URL"] + path
 
@@ -89,9 +93,17 @@ def _keep_to_the_host() -> ResponseReturnValue | None:
         if g.slug.lower() not in (THIS_ONE, organization.slug):
             abort(404)
         g.slug = g.host_slug = organization.slug
-    elif request.url_rule:
-        return redirect(on_main_host()) if request.method in ("GET", "HEAD") else abort(404)
-    return None
+        if host == hosts.subdomain_of(organization) or not _gives_lasting_access():
+            return None
+    elif request.url_rule is None:
+        return None
+    return redirect(on_main_host()) if request.method in ("GET", "HEAD") else abort(404)
+
+
+def _gives_lasting_access() -> bool:
+    view = vars(current_app.view_functions[str(request.endpoint)])
+    needed = view["access"].permissions
+    return "not_on_custom_hostnames" in view or (bool(needed) and LASTING.issuperset(needed))
 
 
 def _is_everywhere(endpoint: str | None) -> bool:

@@ -17,7 +17,8 @@ from app.adapters.secrets import InvalidToken, decrypt, encrypt, new_token
 from app.domain import rate_limits
 from app.domain.errors import Refusal
 
-PREFIX, MAX_TRIPS, LIFETIME = "trip_", 4, timedelta(minutes=30)
+PREFIX, LIFETIME = "trip_", timedelta(minutes=30)
+MAX_BYTES = 3500  # of them all, since servers refuse a long header
 MAX_CODE_LENGTH = 4096
 
 
@@ -30,8 +31,8 @@ def begin(purpose: str, **kept: Any) -> str:
     """Return the state, which the other site has to send back."""
     state = new_token()
     earlier = [name for name in request.cookies if name.startswith(PREFIX)]
-    for name in earlier[: 1 - MAX_TRIPS]:  # browsers send the oldest first
-        _set_cookie(name, None)
+    while sum(len(request.cookies[name]) for name in earlier) > MAX_BYTES:
+        _set_cookie(earlier.pop(0), None)  # browsers send the oldest first
     _set_cookie(PREFIX + state[:10], encrypt(json.dumps([purpose, state, kept])))
     return state
 

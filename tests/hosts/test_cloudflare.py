@@ -91,6 +91,14 @@ def test_a_host_is_live_only_when_it_and_its_certificate_are_active(owner, servi
     assert (owner.get(CUSTOM).status, len(service.entries)) == (200, 1)
 
 
+def test_a_live_host_survives_an_unknown_state_but_not_a_bad_one(owner, service):
+    for states in (("active", "active"), ("active_redeploying", "active"), ("active", "new_one")):
+        service.set(*states)
+        assert "is active" in check(owner)
+    service.set("blocked", "active")
+    assert "is verified" in check(owner)
+
+
 def test_it_is_found_on_a_later_page(owner, service):
     service.entries[:0] = [{"id": str(n), "hostname": f"{n}.app.acme.test"} for n in range(120)]
     service.set("active", "active")
@@ -105,7 +113,12 @@ def test_a_validation_that_has_timed_out_is_started_again(owner, service):
 
 @pytest.mark.parametrize(
     "failure",
-    [error(429, 971, "Please wait"), error(403, 10000, "Authentication error"), ("<html>", 502)],
+    [
+        error(429, 971, "Please wait"),
+        error(403, 10000, "Authentication error"),
+        ("<html>", 502),
+        success(None),
+    ],
 )
 def test_a_failure_at_cloudflare_takes_nothing_down_and_loses_no_removal(owner, service, failure):
     service.set("active", "active")

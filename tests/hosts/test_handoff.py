@@ -1,12 +1,15 @@
 """Crossing from the main host, and what a session on another host is worth."""
 
+from datetime import timedelta
+
 import pytest
 
-from app.models import AccountToken, UserSession, now
+from app.models import AccountToken, Invitation, Membership, UserSession, now
 from tests.hosts.conftest import CUSTOM, SUBDOMAIN
 from tests.support.cast import ACME, GLOBEX, join
 from tests.support.client import PASSWORD, Client
-from tests.support.databases import change, count
+from tests.support.databases import change, count, rows
+from tests.support.journeys import Authenticator
 from tests.support.providers import require_sso, to_provider
 
 
@@ -42,6 +45,7 @@ def test_a_handoff_works_once_and_only_in_the_browser_that_began_it(owner, visit
 
 def test_it_is_short_lived(owner):
     link = link_in(owner)
+    assert rows(AccountToken)[0].expires_at - now() <= timedelta(minutes=1)
     change(AccountToken, expires_at=now())
     page = owner.get(link)
     assert (page.status, page.click("Try again").path) == (410, "/dashboard")
@@ -103,3 +107,27 @@ def test_requiring_single_sign_on_reaches_a_session_that_has_crossed_over(owner,
     require_sso(owner)
     page = sso.approve(to_provider(member, f"{SUBDOMAIN}/roles"), member.user.email)
     assert (page.status, page.url) == (200, f"{SUBDOMAIN}/roles")
+
+
+def test_a_session_on_a_custom_hostname_cannot_give_access_that_outlasts_it(owner, viewer, custom):
+    page, member = owner.get(f"{CUSTOM}/members"), f"{CUSTOM}/members/{viewer.user.id}"
+    data = {"csrf_token": page.value("csrf_token"), "role": "owner", "email": "x@example.com"}
+    for url in (f"{member}/role", f"{CUSTOM}/invitations/new"):
+        assert owner.open("POST", url, data=data).status == 404
+    assert (count(Membership, role="owner"), count(Invitation)) == (1, 0)
+    assert "has been changed" in owner.get(member).submit("Change role", role="admin")
+    assert owner.get(f"{SUBDOMAIN}/invitations").url == f"{SUBDOMAIN}/invitations"
+
+
+def test_two_tabs_finish_for_a_member_with_a_second_factor(member, visitor, custom, sso):
+    code, paths = Authenticator(member).code(), ("members", "roles")
+    tabs = [to_provider(visitor, f"{CUSTOM}/{path}") for path in paths]
+    prompts = [sso.approve(tab, member.user.email) for tab in tabs]
+    assert [p.submit("Continue", code=code).url for p in prompts] == [
+        f"{CUSTOM}/{p}" for p in paths
+    ]
+
+
+def test_many_tabs_can_cross_at_once(owner):
+    links = [link_in(owner) for _ in range(10)]
+    assert {owner.get(link).status for link in links} == {200}

@@ -1,13 +1,15 @@
 """Which organization a host serves, and what else it serves."""
 
 import http.client
+from contextvars import Context
 
 import flask_migrate
 import pytest
+from werkzeug.test import EnvironBuilder, run_wsgi_app
 
 from app import create_app
-from app.domain import lifecycle, organizations
-from app.models import Organization, db
+from app.domain import hostnames, lifecycle, organizations
+from app.models import Hostname, Organization, db
 from app.tenancy import hosts, organization_scope
 from tests.hosts.conftest import CUSTOM, SUBDOMAIN
 from tests.support.cast import ACME, GLOBEX, account, actor, join
@@ -115,10 +117,13 @@ def test_a_change_holds_on_the_next_request_in_every_process(environ):
     environ |= {"TENANT_DOMAIN": "localhost"}
     app = create_app(environ)
 
-    def statuses(slug):
+    def statuses(name):
         db.session.commit()
-        cookie = owner.http.get_cookie("session", f"{slug}.localhost")
-        headers = {"Host": f"{slug}.localhost", "Cookie": f"session={cookie.value}"}
+        host = name if "." in name else f"{name}.localhost"
+        headers = {
+            "Host": host,
+            "Cookie": f"session={owner.http.get_cookie('session', host).value}",
+        }
         connections = [http.client.HTTPConnection("127.0.0.1", each.port) for each in (one, two)]
         for connection in connections:
             connection.request("GET", "/members", headers=headers)
@@ -134,6 +139,14 @@ def test_a_change_holds_on_the_next_request_in_every_process(environ):
         for slug in made:
             owner.get(f"http://{slug}.localhost")
             assert statuses(slug) == [200, 200]
+        with organization_scope(ids["c"]):
+            custom = hostnames.add(as_owner, "c.invalid").id
+        change(Hostname, state="active", held_name="c.invalid")
+        owner.get("http://c.invalid")
+        assert statuses("c.invalid") == [200, 200]
+        with organization_scope(ids["c"]):
+            hostnames.remove(as_owner, custom)
+        assert statuses("c.invalid") == [404, 404]
         with organization_scope(ids["a"]):
             organizations.update(as_owner, slug="renamed")
         lifecycle.delete(SYSTEM, ids["b"], "b")
@@ -142,3 +155,9 @@ def test_a_change_holds_on_the_next_request_in_every_process(environ):
         assert "is suspended" in owner.get("http://c.localhost")
         db.session.close()
         db.engine.dispose()
+
+
+@pytest.mark.parametrize("host", ["xn--.localhost", "acme..localhost", "a" * 70 + ".localhost", ""])
+def test_a_host_header_that_is_no_name_gets_an_error_page(app, host):
+    environ = EnvironBuilder("/auth/signin").get_environ() | {"HTTP_HOST": host}
+    assert Context().run(run_wsgi_app, app, environ, True)[1][:3] in ("400", "404")

@@ -51,7 +51,7 @@ def test_it_changes_nothing_even_through_a_page_that_writes_on_a_get(helper, acm
         db.session.get(Organization, acme.id).name = "Changed"
         db.session.commit()
 
-    monkeypatch.setattr(members, "search", write)
+    monkeypatch.setattr(members, "listing", write)
     assert (helper.get(f"{ACME}/members").status, rows(Organization)[0].name) == (403, "Acme")
 
 

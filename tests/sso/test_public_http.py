@@ -94,6 +94,8 @@ class TestWithAPublicAddress:
         monkeypatch.setattr(public_http, "TIMEOUT_SECONDS", 0.5)
         with refused("took too long"):
             public_http.call("GET", f"{server.url}/slow")
+        with refused("Try again in a minute"):
+            public_http.call("GET", server.url)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Setting single sign-on up, requiring it, and keeping its secret."""
 
 import logging
+import re
 from io import BytesIO
 from zipfile import ZipFile
 
@@ -9,7 +10,7 @@ from sqlalchemy.exc import InvalidRequestError
 
 from app.domain import outbox
 from app.domain.sso import providers
-from app.models import AuditEvent, Membership, Organization, SsoProvider, db
+from app.models import AuditEvent, Membership, Organization, SsoProvider, User, db
 from app.tenancy import organization_scope
 from tests.support.api import ACME_API, API, organization_key
 from tests.support.cast import ACME, GLOBEX, account, join, signed_in
@@ -62,6 +63,33 @@ def test_a_test_does_not_vouch_for_settings_that_were_saved_after_it_began(owner
     away = save_provider(owner, sso).click("Test sign-in")
     save_provider(owner, sso, client_secret="untested")
     assert "have just changed" in sso.approve(away)
+
+
+def test_a_test_ends_when_its_owner_signs_out(owner, provider, zone):
+    save_provider(owner, provider)
+    away = prove_domain(owner, zone).click("Test sign-in")
+    owner.post("/auth/signout")
+    provider.approve(away)
+    assert count(SsoProvider, is_live=True) == 0
+
+
+def test_testing_as_themself_costs_an_unconfirmed_owner_nothing(owner, visitor, sso):
+    change(User, email_verified_at=None)
+    sso.approve(owner.get(SSO).click("Test sign-in"), owner.user.email)
+    visitor.sign_in(owner.user.email)
+    assert (owner.is_signed_in, visitor.is_signed_in) == (True, True)
+
+
+def test_a_role_that_comes_with_untested_settings_is_discarded_with_them(owner, sso):
+    page = save_provider(owner, sso, role="admin").submit("Discard the new settings")
+    assert page.fact("People join as") == "Member"
+
+
+@pytest.mark.parametrize(
+    "issuer", ["https://[yours].okta.test", "okta", "https://é.test", "x" * 600]
+)
+def test_an_issuer_that_is_no_address_is_refused_beside_the_field(owner, provider, issuer):
+    assert save_provider(owner, provider, issuer=issuer).error("issuer")
 
 
 def test_the_stored_secret_is_never_sent_to_other_settings(owner, sso):
@@ -168,6 +196,6 @@ def test_the_secret_is_in_no_file_log_page_or_export(app, owner, acme, provider,
     assert [each[:80] for each in everything if SECRET.encode() in each] == []
     assert b"gAAAA" not in b"".join(exported)  # nor its ciphertext
     with organization_scope(acme.id):
-        assert "secret" not in repr(providers.live())
+        assert not re.search(f"secret|gAAAA|{SECRET}", repr(providers.live()))
         with pytest.raises(InvalidRequestError):
             _ = rows(SsoProvider)[0].encrypted_client_secret

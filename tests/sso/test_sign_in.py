@@ -8,7 +8,7 @@ from joserfc.jwk import ECKey
 
 from app.adapters import oidc
 from app.domain import lifecycle
-from app.models import Membership, User, UserSession, now
+from app.models import Membership, User, UserSession
 from tests.support.cast import ACME, GLOBEX, account, join
 from tests.support.client import PASSWORD, Client
 from tests.support.databases import change, count, rows
@@ -82,10 +82,23 @@ def test_the_second_factor_is_still_asked_for_and_opens_no_more(member, visitor,
 
 def test_a_sensitive_change_goes_through_the_provider_again(visitor, sso):
     sso.approve(to_provider(visitor), "admin@example.com")
-    change(UserSession, authenticated_at=now().replace(year=2020))
-    away = visitor.get(f"{ACME}/keys/new")
-    assert "max_age=0" in away.leads_to
-    assert sso.approve(away, "admin@example.com").path == f"{ACME}/keys/new"
+    url = f"{ACME}/keys/new"
+    assert "max_age=0" in visitor.get(url).leads_to
+    assert "did not ask" in sso.approve(visitor.get(url), "admin@example.com", auth_time=1)
+    assert sso.approve(visitor.get(url), "admin@example.com", auth_time=time.time()).path == url
+
+
+def test_a_known_subject_does_not_reach_outside_the_verified_domains(app, visitor, sso):
+    sso.approve(to_provider(visitor), sub="7")
+    assert "not in a domain" in sso.approve(to_provider(Client(app)), "ann@example.org", sub="7")
+    change(User, User.email == ANN, email="ann@example.org")
+    assert "not in a domain" in sso.approve(to_provider(Client(app)), sub="7")
+
+
+def test_turning_it_off_for_the_site_ends_its_sessions(app, visitor, sso):
+    sso.approve(to_provider(visitor))
+    app.config["ALLOW_SSO"] = False
+    assert visitor.get(MEMBERS).path == "/auth/signin"
 
 
 @pytest.mark.parametrize("email", ["ann@example.org", "ann@sub.example.com", "ann@notexample.com"])
@@ -168,9 +181,9 @@ def test_saying_no_at_the_provider_keeps_the_destination(visitor, sso):
 
 
 def test_abandoned_trips_do_not_pile_up_in_the_cookies(visitor, sso):
-    for _ in range(8):
+    for _ in range(20):
         away = to_provider(visitor)
-    assert sum(name.startswith("trip_") for *_, name in visitor.http._cookies) == 4
+    assert sum(len(cookie.value) for cookie in visitor.http._cookies.values()) < 4500
     assert sso.approve(away).path == MEMBERS
 
 

@@ -38,13 +38,14 @@ def is_listening(port):
 
 
 @contextmanager
-def web_server(app, ssl_context=None):
-    server = make_server("127.0.0.1", 0, app, threaded=True, ssl_context=ssl_context)
+def web_server(app, ssl_context=None, port=0):
+    server = make_server("127.0.0.1", port, app, threaded=True, ssl_context=ssl_context)
     threading.Thread(target=server.serve_forever, args=[0.02]).start()
     try:
         yield f"{'https' if ssl_context else 'http'}://127.0.0.1:{server.port}"
     finally:
         server.shutdown()
+        server.server_close()
 
 
 @contextmanager
@@ -81,14 +82,14 @@ def redis_server():
 
 
 @contextmanager
-def smtp_server(port, reply="250 OK", **options):
+def smtp_server(port, reply="250 OK", on_mail=None, **options):
     """Yields the list of messages that it takes. Options are those of aiosmtpd's Controller."""
     received = []
 
     class Handler:
         async def handle_DATA(self, server, session, envelope):  # noqa: N802
             if reply.startswith("2"):
-                received.append(Mail(envelope.content, envelope.rcpt_tos))
+                (on_mail or received.append)(Mail(envelope.content, envelope.rcpt_tos))
             return reply.format(mail=" ".join(Mail(envelope.content).text.split()))
 
     controller = Controller(
@@ -102,11 +103,14 @@ def smtp_server(port, reply="250 OK", **options):
 
 
 @contextmanager
-def s3_server():
+def s3_server(port=0, before_request=None):
     """Yields the environment that points an S3 client at it, and at nothing else."""
     from moto.moto_server.werkzeug_app import create_backend_app  # slow to import
 
-    with web_server(create_backend_app("s3")) as url:
+    moto = create_backend_app("s3")
+    if before_request:
+        moto.before_request(before_request)
+    with web_server(moto, port=port) as url:
         yield {
             "AWS_ENDPOINT_URL": url,
             "AWS_ALLOW_HTTP": "true",

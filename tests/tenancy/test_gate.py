@@ -6,7 +6,7 @@ from flask import Blueprint, Flask
 from app.models import AuditEvent, Membership, Organization
 from app.tenancy import any_member, organization_blueprint, public, requires
 from app.tenancy.access import AccessError, check_routes
-from tests.support.cast import ACME, GLOBEX, join
+from tests.support.cast import ACME, GLOBEX, account, join
 from tests.support.databases import change, count, rows, statements
 
 
@@ -81,7 +81,17 @@ def test_an_impossible_slug_is_simply_missing(viewer, slug):
     assert viewer.get(f"/organizations/{slug}/members").path == "/organizations/"
 
 
-def test_a_page_view_takes_two_queries_and_writes_nothing(owner):
+def test_no_ordinary_page_writes(owner):
+    with statements() as seen:
+        for link in owner.get(ACME).soup.select(".sidebar a[href^='/']"):
+            assert owner.get(link["href"]).status == 200
+    assert {statement.split()[0] for statement in seen} == {"SELECT"}
+
+
+@pytest.mark.parametrize("more", [0, 30])
+def test_the_members_page_takes_two_queries_whatever_its_size(owner, acme, more):
+    for number in range(more):
+        join(acme, account(f"user{number}"), "member")
     with statements() as seen:
         assert owner.get(f"{ACME}/members").status == 200
     assert [statement.split()[0] for statement in seen] == ["SELECT"] * 2

@@ -20,7 +20,7 @@ from app.tenancy import (
     requires,
     unchecked,
 )
-from app.web.authentication import recently_authenticated
+from app.web.authentication import current_session, recently_authenticated
 from app.web.forms import Form, rule
 
 bp = organization_blueprint("sso_settings", __name__, "/settings/sso")
@@ -137,7 +137,7 @@ def remove_domain(domain_id: UUID) -> ResponseReturnValue:
 def test() -> ResponseReturnValue:
     latest = providers.latest() or abort(404)
     try:
-        tester = str(current_actor().id)
+        tester = str(current_session().id)
         return go_to_provider(current_organization(), latest, url_for(".index"), tester=tester)
     except Refusal as refusal:
         return _done(refusal.message, "danger")

@@ -12,7 +12,7 @@ from app.domain import mail
 from app.domain.errors import Refusal
 from app.domain.sso import enforcement, sign_ins
 from app.domain.sso.providers import Provider
-from app.models import Organization, User, db
+from app.models import Organization, User, UserSession, db
 from app.tenancy import Actor, current_seats, organization_scope, public, signed_in
 from app.tenancy.gate import requires_sso
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
@@ -54,14 +54,17 @@ def callback(organization_id: UUID) -> ResponseReturnValue:
         provider_id, code = UUID(kept["provider_id"]), trips.code()
         with organization_scope(organization_id):
             identity = sign_ins.identify(provider_id, attempt, code)
+            is_recent = sign_ins.is_recent(identity, was_demanded=kept["again"])
             if kept["tester"] and not _pass_test(UUID(kept["tester"]), provider_id, identity):
                 return redirect(kept["next"])
-            user = sign_ins.admit(provider_id, identity, client())
+            user = sign_ins.admit(
+                provider_id, identity, authentication.user_if_signed_in(), client()
+            )
     except Refusal as refusal:
         flash(refusal.message, "danger")
         is_test = kept.get("tester")
         return redirect(kept["next"] if is_test else url_for("auth.signin", next=kept.get("next")))
-    return authentication.sign_in(user, kept["next"], vouched_by=organization_id)
+    return authentication.sign_in(user, kept["next"], organization_id, is_recent)
 
 
 @bp.route("/owner/<slug>", methods=["GET", "POST"])
@@ -97,12 +100,15 @@ def go_to_provider(
         provider_id=str(provider.id),
         next=to or url_for("dashboard.index", organization_slug=organization.slug),
         tester=tester,
+        again=bool(extra.get("max_age")),
     )
 
 
-def _pass_test(tester_id: UUID, provider_id: UUID, identity: Identity) -> bool:
+def _pass_test(session_id: UUID, provider_id: UUID, identity: Identity) -> bool:
     """Returns whether they tested as themselves, in which case it counts as a sign-in too."""
-    tester = db.session.get(User, tester_id) or abort(404)
+    if (session := db.session.get(UserSession, session_id)) is None:  # they have signed out since
+        raise trips.Lost
+    tester = session.user
     sign_ins.pass_test(_as_owner(tester), provider_id, identity)
     flash(f"The test has passed: the provider signed in {identity.email}.", "success")
     return identity.email == tester.email

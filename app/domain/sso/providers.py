@@ -90,7 +90,8 @@ def save(actor: Actor, issuer: str, client_id: str, secret: str, role_name: str)
             db.session.add(row)
             audit.record(actor, SAVED, row, issuer)
         if before is None or before.role != role.name:
-            db.session.execute(update(SsoProvider).values(role=role.name))
+            edited = update(SsoProvider).filter_by(is_live=untested() is None)
+            db.session.execute(edited.values(role=role.name))
             audit.record(actor, ROLE_CHOSEN, _organization(), issuer, role=role.label)
 
 

@@ -59,18 +59,19 @@ def identify(provider_id: UUID, attempt: Attempt, code: str) -> Identity:
     return identity._replace(email=email)
 
 
-def admit(provider_id: UUID, identity: Identity, client: Client) -> User:
+def admit(provider_id: UUID, identity: Identity, signed_in: User | None, client: Client) -> User:
     """The member that this is. A first sign-in makes the account and the membership."""
     with _holding(Actor.system("single sign-on")):
         provider = providers.by_id(provider_id)
-        known = db.session.scalar(select(SsoIdentity).filter_by(subject=identity.subject))
-        if known:
-            # The account keeps its address: a provider that could change it could take it over.
-            _require_domain(identity.email, known.membership.user.email)
-            return known.membership.user
         _require_domain(identity.email)
+        if known := db.session.scalar(select(SsoIdentity).filter_by(subject=identity.subject)):
+            # The account keeps its address: a provider that could change it could take it over.
+            _require_domain(known.membership.user.email)
+            return known.membership.user
         user, _ = accounts.find_or_create(identity.email, fit(identity.name, 100))
-        if not user.email_verified_at:  # or whoever registered it would be let in too
+        if user == signed_in:
+            accounts.mark_verified(user, client)
+        elif not user.email_verified_at:  # or whoever registered it would be let in too
             user.name = fit(identity.name, 100)
             accounts.take_over(user, client)
         membership = _join(user, provider, client)
@@ -90,12 +91,27 @@ def pass_test(actor: Actor, provider_id: UUID, identity: Identity) -> None:
         providers.pass_test(actor, providers.by_id(provider_id), identity.email)
 
 
-def start_session(user: User, organization_id: UUID, client: Client, family: UUID | None) -> str:
+def is_recent(identity: Identity, was_demanded: bool) -> bool:
+    """Whether they have just proved who they are. Google never says when, even if asked."""
+    if identity.authenticated_at is None:
+        return was_demanded
+    limit = current_app.config["RECENT_AUTH_MINUTES"] * 60
+    is_within = now().timestamp() - identity.authenticated_at < limit
+    if was_demanded and not is_within:
+        raise Refusal("The provider did not ask who you are. Sign out there, and try again.")
+    return bool(is_within)
+
+
+def start_session(
+    user: User, organization_id: UUID, client: Client, family: UUID | None, is_recent: bool
+) -> str:
     lifetime = timedelta(hours=current_app.config["SSO_SESSION_HOURS"])
     with transaction():
         organization = db.session.get_one(Organization, organization_id)
         history.record(user, Event.SIGNED_IN_BY_SSO, client, organization.name)
-        return sessions.start_confined(user, client, organization_id, BY_SSO, lifetime, family)
+        return sessions.start_confined(
+            user, client, organization_id, BY_SSO, lifetime, family, is_recent
+        )
 
 
 def _offer(organization_id: UUID | None) -> tuple[Organization, Provider] | None:
@@ -107,9 +123,9 @@ def _offer(organization_id: UUID | None) -> tuple[Organization, Provider] | None
     return (organization, provider) if provider else None
 
 
-def _require_domain(*emails: str) -> None:
-    if domains.verified().isdisjoint(map(domains.domain_of, emails)):
-        raise Refusal(f"{emails[0]} is not in a domain that this organization has verified.")
+def _require_domain(email: str) -> None:
+    if domains.domain_of(email) not in domains.verified():
+        raise Refusal(f"{email} is not in a domain that this organization has verified.")
 
 
 def _join(user: User, provider: Provider, client: Client) -> Membership:

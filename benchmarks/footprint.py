@@ -1,0 +1,40 @@
+"""A worker's memory, and the dashboard's first load. Run: python -m benchmarks.footprint"""
+
+import re
+
+from app.domain import accounts, api_keys, organizations
+from app.domain.history import Client
+from app.domain.operations import transaction
+from benchmarks.site import megabytes_of, picture, site
+
+ACME = "/organizations/acme"
+
+
+def main() -> None:
+    with site() as installed:
+        with installed.app.app_context(), transaction():
+            user = accounts.create("owner@example.com", "Owner", None)
+            organizations.create(user, "Acme")
+            key = api_keys.create_personal(user, "Benchmark", None, Client())
+            browser = installed.browser_of(user)
+        with installed.node() as node:
+            (worker,) = node.workers()
+            for page in ["dashboard", "members", "gallery", "audit", "settings", "roles"] * 200:
+                browser.get(node.port, f"{ACME}/{page}")
+            print(f"{megabytes_of(worker):5.0f} MB after 1,200 pages")
+            for number in range(12):
+                browser.post(
+                    node.port, f"{ACME}/gallery", images=picture(str(number), (1600, 1200))
+                )
+                browser.get(node.port, f"/api/v1{ACME}/members", Authorization=f"Bearer {key}")
+            print(f"{megabytes_of(worker):5.0f} MB after 12 uploads of 2 megapixels and API calls")
+
+            html = browser.get(node.port, f"{ACME}/dashboard").data
+            urls = set(re.findall(r'(?:src|href)="([^"]*/static/[^"]*)"', html.decode()))
+            files = (browser.get(node.port, url, **{"Accept-Encoding": "gzip"}) for url in urls)
+            total = len(html) + sum(len(file.data) for file in files)
+            print(f"{total / 1024:5.0f} KB for the dashboard and its {len(urls)} static files")
+
+
+if __name__ == "__main__":
+    main()

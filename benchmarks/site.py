@@ -1,0 +1,130 @@
+"""A throwaway installation in production mode, and a client for it. It needs Linux."""
+
+import http.client
+import os
+import re
+import secrets
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from io import BytesIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import flask_migrate
+from flask import Flask, g, session
+from flask_wtf.csrf import generate_csrf
+from sqlalchemy import make_url
+from werkzeug.test import encode_multipart
+
+from app import create_app
+from app.commands.tenancy.sandbox import throwaway_schema
+from app.models import User, db
+from app.web import authentication
+
+ROOT = Path(__file__).parent.parent
+
+
+class Reply(NamedTuple):
+    status: int
+    headers: http.client.HTTPMessage
+    data: bytes
+
+
+class Browser(NamedTuple):
+    """A signed-in user's cookie. It follows no redirect, and can visit any node."""
+
+    cookie: str
+    csrf_token: str
+
+    def get(self, port: int, path: str, **headers: str) -> Reply:
+        return self._send(port, "GET", path, None, headers)
+
+    def post(self, port: int, path: str, **fields: object) -> Reply:
+        boundary, body = encode_multipart({"csrf_token": self.csrf_token, **fields})
+        kind = {"Content-Type": f"multipart/form-data; boundary={boundary}"}
+        return self._send(port, "POST", path, body, kind)
+
+    def _send(
+        self, port: int, method: str, path: str, body: bytes | None, headers: Mapping[str, str]
+    ) -> Reply:
+        with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
+            connection.request(method, path, body, {"Cookie": self.cookie, **headers})
+            response = connection.getresponse()
+            return Reply(response.status, response.headers, response.read())
+
+
+class Site(NamedTuple):
+    app: Flask
+    settings: dict[str, str]
+    log: Path
+
+    def browser_of(self, user: User) -> Browser:
+        """In an app context. Signs them in without the cost of a password."""
+        with self.app.test_request_context():
+            vars(g).clear()  # of the last one's user and CSRF token
+            authentication.start_session(user, "/")
+            token, response = generate_csrf(), self.app.response_class()
+            self.app.session_interface.save_session(self.app, session, response)
+        return Browser(response.headers["Set-Cookie"].partition(";")[0], token)
+
+    @contextmanager
+    def node(self, workers: int = 1) -> Iterator["Node"]:
+        """gunicorn, configured as for production."""
+        with (
+            socket.create_server(("127.0.0.1", 0), backlog=1024) as port,
+            self.log.open("a") as log,
+        ):
+            options = ["-cdeploy/gunicorn.conf.py", f"-bfd://{port.fileno()}", f"-w{workers}"]
+            with subprocess.Popen(
+                [sys.executable, "-m", "gunicorn", *options, "--graceful-timeout=2", "wsgi:app"],
+                cwd=ROOT, env=self.settings, pass_fds=[port.fileno()], stderr=log,
+            ) as server:  # fmt: skip
+                try:
+                    node = Node(port.getsockname()[1], server.pid)
+                    Browser("", "").get(node.port, "/readyz")
+                    yield node
+                finally:
+                    server.terminate()
+
+
+class Node(NamedTuple):
+    port: int
+    process_id: int
+
+    def workers(self) -> list[int]:
+        listed = subprocess.run(["pgrep", f"-P{self.process_id}"], capture_output=True)  # noqa: S607
+        return list(map(int, listed.stdout.split()))
+
+
+@contextmanager
+def site(**settings: str) -> Iterator[Site]:
+    """Migrated and empty: in a schema of TEST_DATABASE_URL if that is set, or else on SQLite."""
+    with ExitStack() as stack:
+        folder = stack.enter_context(TemporaryDirectory())
+        if "DATABASE_URL" not in settings and (server := os.environ.get("TEST_DATABASE_URL")):
+            settings["DATABASE_URL"] = stack.enter_context(throwaway_schema(make_url(server)))
+        settings |= {"BASE_URL": "http://127.0.0.1", "DATA_DIR": folder}
+        settings |= {name: secrets.token_hex(32) for name in ("SECRET_KEY", "DATA_KEYS")}
+        app = create_app(settings | {"OUTBOX_THREAD": "false", "LOG_REQUESTS": "false"})
+        with app.app_context():
+            stack.callback(db.engine.dispose)
+            flask_migrate.upgrade()
+        yield Site(app, settings, Path(folder, "server.log"))
+
+
+def picture(name: str, size: tuple[int, int] = (64, 48)) -> object:
+    """A JPEG, for a form."""
+    from PIL import Image
+    from werkzeug.datastructures import FileStorage
+
+    Image.effect_noise(size, 40).convert("RGB").save(data := BytesIO(), "JPEG")
+    return FileStorage(BytesIO(data.getvalue()), f"{name}.jpg")
+
+
+def megabytes_of(process_id: int) -> float:
+    (resident,) = re.findall(r"VmRSS:\s+(\d+)", Path(f"/proc/{process_id}/status").read_text())
+    return int(resident) / 1024
