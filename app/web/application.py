@@ -78,8 +78,9 @@ class App(Flask):
         rule = self._plain_rules.get(endpoint)
         if rule is None or current.root_path or None in values.values():
             return None
-        if SLUG_ARGUMENT in rule.arguments and (organization := g.get("organization")):
-            values = {SLUG_ARGUMENT: organization.slug} | values
+        lacks_slug = SLUG_ARGUMENT in rule.arguments and SLUG_ARGUMENT not in values
+        if lacks_slug and (organization := g.get("organization")):
+            values = values | {SLUG_ARGUMENT: organization.slug}
         built = rule.build(values, False) if values.keys() == rule.arguments else None
         return built[1] if built else None
 
