@@ -30,7 +30,7 @@ FILL = """
     INSERT INTO {table} (id, organization_id, created_at, {columns})
     WITH RECURSIVE numbers(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < :rows)
     SELECT {uuid}, o.id, {moment}, {values}
-    FROM numbers CROSS JOIN organizations o WHERE o.slug LIKE :slug ORDER BY n
+    FROM organizations o CROSS JOIN numbers WHERE o.slug LIKE :slug ORDER BY n
 """
 CONTENTS = {
     "images": {
