@@ -3,7 +3,7 @@
 from functools import partial
 from uuid import UUID
 
-from flask import Blueprint, flash, redirect, render_template, url_for
+from flask import Blueprint, render_template
 from flask.typing import ResponseReturnValue
 from wtforms import SelectChoice, SelectField, StringField
 
@@ -28,7 +28,7 @@ from app.web.authentication import (
     signed_in_user,
     user_if_signed_in,
 )
-from app.web.forms import EmailForm, Form, NewPasswordForm, argument, rule
+from app.web.forms import EmailForm, Form, NewPasswordForm, argument, done, rule
 from app.web.times import time_zones
 
 bp = Blueprint("account", __name__, url_prefix="/account")
@@ -51,7 +51,7 @@ def index() -> ResponseReturnValue:
     form = ProfileForm(obj=user)
     if form.submitted():
         accounts.update_profile(user, form.text_of("name"), form.text_of("time_zone") or None)
-        return _done("Your profile has been saved.")
+        return done("Your profile has been saved.")
     return render_template(
         "account/index.html",
         form=form,
@@ -73,7 +73,7 @@ def change_email() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             email_changes.request(signed_in_user(), form.text_of("email"), client())
-            return _done("Open the link that we have sent to the new address.")
+            return done("Open the link that we have sent to the new address.")
     return render_template("account/change_email.html", form=form)
 
 
@@ -81,7 +81,7 @@ def change_email() -> ResponseReturnValue:
 @signed_in
 def cancel_email_change() -> ResponseReturnValue:
     email_changes.cancel(signed_in_user())
-    return _done("Your address stays as it is.")
+    return done("Your address stays as it is.")
 
 
 @bp.route("/email/confirm", methods=["GET", "POST"])
@@ -92,9 +92,8 @@ def confirm_email() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             if email_changes.confirm(token, client()) == user_if_signed_in():
-                return _done(f"Your address is now {email}.")
-            flash(f"{email} is confirmed. Use it to sign in to that account.", "success")
-            return redirect(url_for("auth.signin"))
+                return done(f"Your address is now {email}.")
+            return done(f"{email} is confirmed. Use it to sign in to that account.", "auth.signin")
     return render_template("account/confirm_email.html", form=form, email=email)
 
 
@@ -106,7 +105,7 @@ def change_password() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             passwords.change(current_session(), form.text_of("password"), client())
-            return _done("Your password has been saved, and your other devices signed out.")
+            return done("Your password has been saved, and your other devices signed out.")
     has_password = passwords.is_set(signed_in_user())
     return render_template("account/change_password.html", form=form, has_password=has_password)
 
@@ -115,14 +114,14 @@ def change_password() -> ResponseReturnValue:
 @signed_in
 def revoke_session(session_id: UUID) -> ResponseReturnValue:
     sessions.revoke(signed_in_user(), session_id, client())
-    return _done("That device is signed out.")
+    return done("That device is signed out.")
 
 
 @bp.post("/sessions/revoke-others")
 @signed_in
 def revoke_other_sessions() -> ResponseReturnValue:
     sessions.revoke_others(current_session(), client())
-    return _done("Your other devices are signed out.")
+    return done("Your other devices are signed out.")
 
 
 @bp.get("/history")
@@ -141,11 +140,5 @@ def delete() -> ResponseReturnValue:
         with form.showing_refusals():
             accounts.delete(user, client())
             sign_out()
-            flash("Your account has been deleted.", "success")
-            return redirect(url_for("home.index"))
+            return done("Your account has been deleted.", "home.index")
     return render_template("account/delete.html", form=form, owned=accounts.owned_alone(user))
-
-
-def _done(message: str) -> ResponseReturnValue:
-    flash(message, "success")
-    return redirect(url_for(".index"))

@@ -2,7 +2,7 @@
 
 from uuid import UUID
 
-from flask import Blueprint, abort, flash, redirect, render_template, url_for
+from flask import Blueprint, abort, render_template
 from flask.typing import ResponseReturnValue
 from wtforms import SelectChoice, SelectField, StringField
 
@@ -11,7 +11,7 @@ from app.domain.text import clean_name
 from app.models import OrganizationKey
 from app.tenancy import current_actor, find_or_404, organization_blueprint, requires, signed_in
 from app.web.authentication import client, recently_authenticated, signed_in_user
-from app.web.forms import Form, rule
+from app.web.forms import Form, done, rule
 from app.web.navigation import add_section
 
 personal = Blueprint("personal_keys", __name__, url_prefix="/account/keys")
@@ -66,7 +66,7 @@ def revoke_own(key_id: UUID) -> ResponseReturnValue:
     key = next((key for key in api_keys.of_user(user) if key.id == key_id), None) or abort(404)
     if form.submitted():
         api_keys.revoke_personal(user, key_id, client())
-        return _revoked()
+        return done("The key has been revoked.")
     return render_template("api_keys/revoke.html", form=form, key=key)
 
 
@@ -99,10 +99,5 @@ def revoke(key_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             api_keys.revoke_for_organization(current_actor(), key_id)
-            return _revoked()
+            return done("The key has been revoked.")
     return render_template("api_keys/revoke.html", form=form, key=key)
-
-
-def _revoked() -> ResponseReturnValue:
-    flash("The key has been revoked.", "success")
-    return redirect(url_for(".index"))

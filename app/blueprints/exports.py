@@ -2,7 +2,7 @@
 
 from uuid import UUID
 
-from flask import Response, abort, flash, redirect, render_template, url_for
+from flask import Response, abort, render_template
 from flask.typing import ResponseReturnValue
 
 from app.domain import exports, outbox
@@ -17,7 +17,7 @@ from app.tenancy import (
 )
 from app.web.authentication import recently_authenticated
 from app.web.downloads import as_attachment
-from app.web.forms import Form
+from app.web.forms import Form, done
 
 bp = organization_blueprint("exports", __name__, "/exports")
 
@@ -30,8 +30,7 @@ def index() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             exports.request(current_actor())
-            flash("The export is being built. We will mail you when it is ready.", "success")
-            return redirect(url_for(".index"))
+            return done("The export is being built. We will mail you when it is ready.")
     current = exports.current()
     troubles = outbox.troubles(export.topic for export in current)
     return render_template("exports/index.html", form=form, exports=current, troubles=troubles)

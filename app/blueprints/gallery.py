@@ -22,7 +22,7 @@ from app.tenancy import (
     serves_file,
 )
 from app.web.downloads import private_file
-from app.web.forms import Form, argument, rule
+from app.web.forms import Form, argument, done, rule
 from app.web.navigation import Panel, Stat, Step, add_section, dashboard_panel
 from app.web.security import accepts_uploads
 from app.web.templating import file_size
@@ -113,8 +113,7 @@ def delete(image_id: UUID) -> ResponseReturnValue:
     gallery.require_change(current_actor(), image)
     if form.submitted():
         gallery.delete(current_actor(), image)
-        flash(f"{image.name} has been deleted.", "success")
-        return redirect(url_for(".index"))
+        return done(f"{image.name} has been deleted.")
     return render_template("gallery/delete.html", image=image, form=form)
 
 

@@ -2,7 +2,7 @@
 
 from uuid import UUID
 
-from flask import abort, current_app, flash, redirect, render_template, url_for
+from flask import abort, current_app, render_template
 from flask.typing import ResponseReturnValue
 from wtforms import StringField
 
@@ -18,7 +18,7 @@ from app.tenancy import (
     requires,
 )
 from app.web.authentication import recently_authenticated
-from app.web.forms import Form, rule
+from app.web.forms import Form, done, rule
 
 bp = organization_blueprint("hostnames", __name__, "/settings/hostnames")
 
@@ -54,7 +54,7 @@ def new() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             hostname = hostnames.add(current_actor(), form.text_of("name"))
-            return _done(f"Now create the two records for {hostname.name}.")
+            return done(f"Now create the two records for {hostname.name}.")
     return render_template("hostnames/new.html", form=form)
 
 
@@ -63,7 +63,7 @@ def new() -> ResponseReturnValue:
 def check(hostname_id: UUID) -> ResponseReturnValue:
     hostname = hostnames.reconcile(current_actor(), hostname_id)
     tone = "info" if hostname.problem else "success"
-    return _done(f"{hostname.name} is {hostname.state}.", tone)
+    return done(f"{hostname.name} is {hostname.state}.", tone=tone)
 
 
 @bp.route("/<uuid:hostname_id>/remove", methods=["GET", "POST"])
@@ -73,10 +73,5 @@ def remove(hostname_id: UUID) -> ResponseReturnValue:
     form, hostname = Form(), find_or_404(Hostname, hostname_id)
     if form.submitted():
         hostnames.remove(current_actor(), hostname_id)
-        return _done(f"{hostname.name} has been removed.")
+        return done(f"{hostname.name} has been removed.")
     return render_template("hostnames/remove.html", form=form, hostname=hostname)
-
-
-def _done(message: str, tone: str = "success") -> ResponseReturnValue:
-    flash(message, tone)
-    return redirect(url_for(".index"))

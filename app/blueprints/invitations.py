@@ -3,7 +3,7 @@
 from functools import partial
 from uuid import UUID
 
-from flask import current_app, flash, redirect, render_template, url_for
+from flask import current_app, render_template, url_for
 from flask.typing import ResponseReturnValue
 from wtforms import (
     EmailField,
@@ -20,7 +20,7 @@ from app.domain import invitations, members, outbox, roles
 from app.domain.text import clean_email, clean_name, plural
 from app.models import Invitation
 from app.tenancy import checked_with, current_actor, find_or_404, organization_blueprint, requires
-from app.web.forms import Form, argument, page_number, rule
+from app.web.forms import Form, argument, done, page_number, rule
 from app.web.navigation import Panel, Step, dashboard_panel
 from app.web.security import accepts_uploads
 
@@ -59,8 +59,8 @@ class CheckedListForm(Form):
 def panel() -> Panel:
     if not current_actor().can("members:invite"):
         return Panel()
-    done = members.count() > 1 or invitations.search("", 1).total > 0
-    return Panel(steps=[Step("Invite your team", url_for("invitations.new"), done)])
+    has_team = members.count() > 1 or invitations.search("", 1).total > 0
+    return Panel(steps=[Step("Invite your team", url_for("invitations.new"), has_team)])
 
 
 @bp.get("")
@@ -86,7 +86,7 @@ def new() -> ResponseReturnValue:
             invitations.invite(
                 actor, form.text_of("email"), form.text_of("role"), form.text_of("name")
             )
-            return _done(f"An invitation is on its way to {clean_email(form.text_of('email'))}.")
+            return done(f"An invitation is on its way to {clean_email(form.text_of('email'))}.")
     return render_template("invitations/new.html", form=form, roles=roles.grantable_by(actor))
 
 
@@ -95,7 +95,7 @@ def new() -> ResponseReturnValue:
 def resend(invitation_id: UUID) -> ResponseReturnValue:
     invitation = find_or_404(Invitation, invitation_id)
     invitations.resend(current_actor(), invitation_id)
-    return _done(f"A new link is on its way to {invitation.email}.")
+    return done(f"A new link is on its way to {invitation.email}.")
 
 
 @bp.route("/<uuid:invitation_id>/revoke", methods=["GET", "POST"])
@@ -105,7 +105,7 @@ def revoke(invitation_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             invitations.revoke(current_actor(), invitation_id)
-            return _done(f"The invitation for {email} has been revoked.")
+            return done(f"The invitation for {email} has been revoked.")
     return render_template("invitations/revoke.html", form=form, email=email)
 
 
@@ -138,9 +138,4 @@ def confirm_bulk() -> ResponseReturnValue:
     outcomes = invitations.invite_all(current_actor(), entries)
     if any(outcome.problem for outcome in outcomes):  # something has changed since the preview
         return render_template("invitations/results.html", outcomes=outcomes)
-    return _done(f"Sent {plural(len(outcomes), 'invitation')}.")
-
-
-def _done(message: str) -> ResponseReturnValue:
-    flash(message, "success")
-    return redirect(url_for(".index"))
+    return done(f"Sent {plural(len(outcomes), 'invitation')}.")

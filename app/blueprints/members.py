@@ -2,7 +2,7 @@
 
 from uuid import UUID
 
-from flask import flash, redirect, render_template, url_for
+from flask import render_template, url_for
 from flask.typing import ResponseReturnValue
 from wtforms import StringField
 
@@ -15,9 +15,9 @@ from app.tenancy import (
     organization_blueprint,
     requires,
 )
-from app.tenancy.access import not_on_custom_hostnames, without_two_factor
+from app.tenancy.access import despite_sign_in_rules, not_on_custom_hostnames
 from app.web.authentication import recently_authenticated
-from app.web.forms import Form, argument, page_number
+from app.web.forms import Form, argument, done, page_number
 from app.web.navigation import Panel, Stat, add_section, dashboard_panel
 
 bp = organization_blueprint("members", __name__, "/members")
@@ -54,8 +54,7 @@ def change_role(user_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             members.change_role(current_actor(), user_id, form.text_of("role"))
-            flash("The role has been changed.", "success")
-            return redirect(url_for(".index"))
+            return done("The role has been changed.")
     return _member_page(user_id, form)
 
 
@@ -68,8 +67,7 @@ def remove(user_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             members.remove(current_actor(), user_id)
-            flash(f"{user.display_name} has been removed.", "success")
-            return redirect(url_for(".index"))
+            return done(f"{user.display_name} has been removed.")
     return render_template("members/remove.html", form=form, user=user)
 
 
@@ -81,21 +79,19 @@ def transfer(user_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             members.transfer_ownership(current_actor(), user_id)
-            flash(f"{user.display_name} is now an owner, and you are an admin.", "success")
-            return redirect(url_for(".index"))
+            return done(f"{user.display_name} is now an owner, and you are an admin.")
     return render_template("members/transfer.html", form=form, user=user)
 
 
 @bp.route("/leave", methods=["GET", "POST"])
 @any_member
-@without_two_factor
+@despite_sign_in_rules
 def leave() -> ResponseReturnValue:
     form = Form()
     if form.submitted():
         with form.showing_refusals():
             members.leave(current_actor())
-            flash(f"You have left {current_organization().name}.", "success")
-            return redirect(url_for("organizations.index"))
+            return done(f"You have left {current_organization().name}.", "organizations.index")
     is_last_owner = members.is_last_owner(members.get(current_actor().id))
     return render_template("members/leave.html", form=form, is_last_owner=is_last_owner)
 

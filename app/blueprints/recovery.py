@@ -9,7 +9,7 @@ from app.domain.links import Purpose
 from app.tenancy import public, signed_in
 from app.web import authentication
 from app.web.authentication import client, current_session, signed_in_user, user_if_signed_in
-from app.web.forms import EmailForm, Form, NewPasswordForm, argument
+from app.web.forms import EmailForm, Form, NewPasswordForm, argument, done
 
 bp = Blueprint("recovery", __name__, url_prefix="/auth")
 
@@ -28,8 +28,7 @@ def reset_password() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             recovery.reset_password(token, form.text_of("password"), client())
-            flash("Your password has been reset. Sign in with the new one.", "success")
-            return redirect(url_for("auth.signin"))
+            return done("Your password has been reset. Sign in with the new one.", "auth.signin")
     return render_template("recovery/reset_password.html", form=form, email=user.email)
 
 

@@ -3,7 +3,7 @@
 from functools import partial
 from uuid import UUID
 
-from flask import abort, current_app, flash, redirect, render_template, request, url_for
+from flask import abort, current_app, render_template, request
 from flask.typing import ResponseReturnValue
 from wtforms import SelectChoice, SelectMultipleField, StringField
 
@@ -12,7 +12,7 @@ from app.domain.text import clean_name
 from app.models import CustomRole
 from app.tenancy import any_member, current_actor, find_or_404, organization_blueprint, requires
 from app.tenancy.permissions import PERMISSIONS
-from app.web.forms import Form, rule
+from app.web.forms import Form, done, rule
 
 bp = organization_blueprint("roles", __name__, "/roles")
 
@@ -55,7 +55,7 @@ def new() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             role = roles.create(current_actor(), form.text_of("name"), form.permissions.data or [])
-            return _done(f"The role {role.name} is ready to be given to members.")
+            return done(f"The role {role.name} is ready to be given to members.")
     return render_template("roles/form.html", form=form)
 
 
@@ -68,7 +68,7 @@ def edit(role_id: UUID) -> ResponseReturnValue:
         with form.showing_refusals():
             ticked = form.permissions.data or []
             roles.edit(current_actor(), role_id, form.text_of("name"), ticked)
-            return _done("The role has been saved.")
+            return done("The role has been saved.")
     return render_template("roles/form.html", form=form, role=role)
 
 
@@ -79,7 +79,7 @@ def delete(role_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             roles.delete(current_actor(), role_id, form.text_of("role"))
-            return _done("The role has been deleted.")
+            return done("The role has been deleted.")
     return render_template(
         "roles/delete.html",
         form=form,
@@ -87,8 +87,3 @@ def delete(role_id: UUID) -> ResponseReturnValue:
         holders=roles.holders(role.name),
         replacements=roles.replacements(current_actor(), role),
     )
-
-
-def _done(message: str) -> ResponseReturnValue:
-    flash(message, "success")
-    return redirect(url_for(".index"))

@@ -1,6 +1,6 @@
 """An organization's name, slug and sign-in rule, and deleting it."""
 
-from flask import abort, current_app, flash, redirect, render_template, request, url_for
+from flask import abort, current_app, render_template, request
 from flask.typing import ResponseReturnValue
 from wtforms import StringField
 from wtforms.validators import InputRequired
@@ -15,7 +15,7 @@ from app.tenancy import (
     requires,
 )
 from app.web.authentication import recently_authenticated
-from app.web.forms import Form, rule
+from app.web.forms import Form, done, rule
 from app.web.navigation import add_section
 
 bp = organization_blueprint("settings", __name__, "/settings")
@@ -44,8 +44,7 @@ def update() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             organizations.update(current_actor(), form.text_of("name"), form.text_of("slug"))
-            flash("The settings have been saved.", "success")
-            return redirect(url_for(".index"))
+            return done("The settings have been saved.")
     return render_template("settings/index.html", form=form)
 
 
@@ -60,8 +59,7 @@ def two_factor() -> ResponseReturnValue:
             required = request.form.get("required") == "yes"
             organizations.require_two_factor(current_actor(), required)
             state = "required" if required else "optional"
-            flash(f"Two-factor authentication is now {state}.", "success")
-            return redirect(url_for(".index"))
+            return done(f"Two-factor authentication is now {state}.")
     without = members.count_without_two_factor()
     return render_template("settings/two_factor.html", form=form, without=without)
 
@@ -71,8 +69,7 @@ def two_factor() -> ResponseReturnValue:
 @checked_with()
 def support_access(state: str) -> ResponseReturnValue:
     support.allow(current_actor(), state == "on")
-    flash(f"Support access is {state}.", "success")
-    return redirect(url_for(".index"))
+    return done(f"Support access is {state}.")
 
 
 @bp.route("/delete", methods=["GET", "POST"])
@@ -85,6 +82,5 @@ def delete() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             lifecycle.delete(current_actor(), current_organization().id, form.text_of("slug"))
-            flash(f"{name} has been deleted.", "success")
-            return redirect(url_for("organizations.index"))
+            return done(f"{name} has been deleted.", "organizations.index")
     return render_template("settings/delete.html", form=form)

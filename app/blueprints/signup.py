@@ -14,7 +14,7 @@ from app.models import User
 from app.tenancy import public
 from app.web import authentication
 from app.web.authentication import client, user_if_signed_in
-from app.web.forms import EmailForm, Form, NewPasswordForm, argument, rule
+from app.web.forms import EmailForm, Form, NewPasswordForm, argument, done, rule
 
 bp = Blueprint("signup", __name__, url_prefix="/auth")
 
@@ -69,8 +69,7 @@ def _wait_for_link() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             signups.resend(form.text_of("email"), client())
-            flash("If that address has signed up, a new mail is on its way.", "success")
-            return redirect(url_for(".verify_email"))
+            return done("If that address has signed up, a new mail is on its way.", ".verify_email")
     # Only for the address that this browser signed up with: for any other, trouble with its mail
     # would show that it has an account.
     trouble = email and signups.mail_trouble(email)

@@ -11,7 +11,7 @@ from app.domain.errors import Refusal
 from app.tenancy import public, signed_in
 from app.web import authentication, trips
 from app.web.authentication import client, recently_authenticated, signed_in_user, user_if_signed_in
-from app.web.forms import Form
+from app.web.forms import Form, done
 
 bp = Blueprint("social", __name__)
 
@@ -42,7 +42,7 @@ def callback(service: str) -> ResponseReturnValue:
     if user is None or str(user.id) != kept["linking"]:
         raise trips.Lost
     social.link(user, service, identity, client())
-    return _done(f"You can now sign in with {social.SERVICES[service]}.")
+    return done(f"You can now sign in with {social.SERVICES[service]}.", "account.index")
 
 
 @bp.route(f"/account/{SERVICE}/link", methods=["GET", "POST"])
@@ -62,7 +62,7 @@ def unlink(service: str) -> ResponseReturnValue:
     form, label = Form(), social.SERVICES[service]
     if form.submitted():
         social.unlink(signed_in_user(), service, client())
-        return _done(f"{label} has been unlinked.")
+        return done(f"{label} has been unlinked.", "account.index")
     return render_template("social/unlink.html", form=form, label=label)
 
 
@@ -79,8 +79,3 @@ def _go_to(service: str, **kept: Any) -> ResponseReturnValue:
 
 def _callback_url(service: str) -> str:
     return mail.link("social.callback", service=service)
-
-
-def _done(message: str) -> ResponseReturnValue:
-    flash(message, "success")
-    return redirect(url_for("account.index"))

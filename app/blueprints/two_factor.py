@@ -9,7 +9,7 @@ from app.adapters.secrets import decrypt, encrypt
 from app.domain import two_factor
 from app.tenancy import signed_in
 from app.web.authentication import client, current_session, recently_authenticated, signed_in_user
-from app.web.forms import Form
+from app.web.forms import Form, done
 
 bp = Blueprint("two_factor", __name__, url_prefix="/account/two-factor")
 
@@ -62,6 +62,5 @@ def disable() -> ResponseReturnValue:
     form = Form()
     if form.submitted():
         two_factor.disable(signed_in_user(), client())
-        flash("Two-factor authentication is off.", "success")
-        return redirect(url_for("account.index"))
+        return done("Two-factor authentication is off.", "account.index")
     return render_template("two_factor/disable.html", form=form)

@@ -15,7 +15,7 @@ from sqlalchemy.exc import DBAPIError
 
 from app.adapters import hashing, smtp, storage
 from app.adapters.secrets import InvalidToken, decrypt
-from app.commands.tenancy.report import first_line
+from app.commands.shared import first_line
 from app.domain import schema, snapshots
 from app.domain.text import plural
 from app.models import Base, Credentials, OutboxTask, db, now

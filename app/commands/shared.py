@@ -1,4 +1,4 @@
-"""What commands have in common: their actor, and the place where a refusal becomes a message."""
+"""What commands have in common: their actor, and how a refusal or an error becomes a message."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,3 +19,8 @@ def operation() -> Iterator[None]:
             yield
     except Refusal as refusal:
         raise click.ClickException(refusal.message) from None
+
+
+def first_line(error: BaseException) -> str:
+    cause = getattr(error, "orig", None) or error  # the database's own words, without the SQL
+    return f"{type(cause).__name__}: {cause}".splitlines()[0][:200].rstrip(".")

@@ -5,6 +5,7 @@ from flask import current_app
 from flask.cli import with_appcontext
 
 from app.domain import hostnames, housekeeping, outbox
+from app.domain.text import plural
 from app.domain.worker import Worker
 
 
@@ -14,7 +15,7 @@ from app.domain.worker import Worker
 def command(once: bool) -> None:
     """Run background tasks: mail, file removal and purges."""
     if once:
-        click.echo(f"Ran {outbox.run_due()} task(s).")
+        click.echo(f"Ran {plural(outbox.run_due(), 'task')}.")
         hostnames.reconcile_all(only_due=True)
         housekeeping.sweep()
         return

@@ -17,8 +17,8 @@ from sqlalchemy import Boolean, Column, Connection, Select, select
 from app.domain import audit, files, mail, outbox, rate_limits, samples, snapshots
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
-from app.models import Base, DataExport, Membership, Organization, User, db, now
-from app.tenancy import Actor, current_organization_id
+from app.models import Base, DataExport, Membership, User, db, now
+from app.tenancy import Actor, current_organization_id, organization_in_scope
 
 KEEP = timedelta(days=7)
 # The names of columns that are left out. A column's own info={"secret": ...} overrules this.
@@ -76,7 +76,7 @@ def _build(export_id: str, email: str | None) -> None:
         files.save(_path(export.id), file)
     export.byte_size = size
     if email:
-        organization = db.session.get_one(Organization, current_organization_id())
+        organization = organization_in_scope()
         mail.send("export_ready", email, organization=organization, lifetime=KEEP)
 
 

@@ -28,6 +28,7 @@ from app.tenancy import (
     current_organization_id,
     find_or_404,
     hosts,
+    organization_in_scope,
     organization_scope,
 )
 from app.tenancy.operator_actions import OperatorAction
@@ -141,7 +142,7 @@ def remove(actor: Actor, hostname_id: UUID) -> None:
     with exclusively(actor) as actor:
         _require(actor)
         hostname = find_or_404(Hostname, hostname_id)
-        platform_log.record_in_both(actor, REMOVED, _organization(), hostname=hostname.name)
+        platform_log.record_in_both(actor, REMOVED, organization_in_scope(), hostname=hostname.name)
         if hostname.state != UNVERIFIED:
             members.tell_owners("hostname_status", hostname=hostname, state="removed")
         _set_state(hostname, UNVERIFIED)
@@ -187,7 +188,7 @@ def _set_state(hostname: Hostname, state: str) -> None:
     if hostname.state == ACTIVE:
         sessions.end_confined(current_organization_id(), host=hostname.name)
     hostname.state, hostname.held_name = state, None if state == UNVERIFIED else hostname.name
-    _organization().version += 1
+    organization_in_scope().version += 1
 
 
 @outbox.task("hostnames.withdraw_certificate", max_attempts=12)
@@ -202,10 +203,6 @@ def _require(actor: Actor) -> None:
         actor.require_owner()
     else:
         actor.require_action(OperatorAction.MANAGE_HOSTNAMES)
-
-
-def _organization() -> Organization:
-    return db.session.get_one(Organization, current_organization_id())
 
 
 @samples.adjust(Hostname)

@@ -16,8 +16,8 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.paging import Page, matching, page_of
 from app.domain.text import clean_email, clean_name
-from app.models import Invitation, Membership, Organization, User, db, now
-from app.tenancy import Actor, current_organization_id, find_or_404
+from app.models import Invitation, Membership, User, db, now
+from app.tenancy import Actor, find_or_404, organization_in_scope
 from app.tenancy.permissions import role_label
 
 SENT = audit.action("invitation.sent", "invited {target} as {role}")
@@ -127,7 +127,7 @@ class _Plan:
 
 
 def _send(actor: Actor, entry: Entry) -> str:
-    organization = db.session.get_one(Organization, current_organization_id())
+    organization = organization_in_scope()
     rate_limits.before_invitation(actor, organization.id, entry.email)
 
     token, lifetime = new_token(), _lifetime()

@@ -16,8 +16,8 @@ from app.domain import audit, mail, rate_limits, roles
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively, lock
 from app.domain.paging import Page, matching, page_of, page_of_columns
-from app.models import Invitation, Membership, Organization, User, db
-from app.tenancy import Actor, current_organization_id, seats_of
+from app.models import Invitation, Membership, User, db
+from app.tenancy import Actor, current_organization_id, organization_in_scope, seats_of
 from app.tenancy.permissions import ADMIN, OWNER, Role, role_label
 
 JOINED = audit.action("member.joined", "joined as {role}", for_everyone=True)
@@ -134,7 +134,7 @@ def add_existing(actor: Actor, user_id: UUID, role_name: str) -> Membership:
         membership = add(user, role.name)
         db.session.flush()
         _record(actor, ADDED, membership, role=role.label)
-        organization = db.session.get_one(Organization, current_organization_id())
+        organization = organization_in_scope()
         mail.send("added", user.email, sender=actor, organization=organization, role=role.label)
     return membership
 
@@ -176,7 +176,7 @@ def transfer_ownership(actor: Actor, user_id: UUID) -> None:
 
 def tell_owners(template: str, **context: Any) -> None:
     """Mail each of them, with `organization` in the template's context."""
-    organization = db.session.get_one(Organization, current_organization_id())
+    organization = organization_in_scope()
     owners = select(User.email).join(Membership).filter_by(role=OWNER)
     for email in db.session.scalars(owners).all():
         mail.send(template, email, organization=organization, **context)

@@ -12,7 +12,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively, transaction
 from app.domain.text import clean_name
 from app.models import Organization, User, db
-from app.tenancy import Actor, current_organization_id, organization_scope
+from app.tenancy import Actor, organization_in_scope, organization_scope
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
 
 MAX_METADATA_KB, MAX_METADATA_DEPTH = 16, 32
@@ -71,7 +71,7 @@ def update(
 ) -> Organization:
     """Whatever is None stays as it is."""
     with exclusively(actor, "org:manage"):
-        organization = _current()
+        organization = organization_in_scope()
         name = organization.name if name is None else clean_name(name)
         if metadata is not None and json.dumps(_checked(metadata)) != json.dumps(organization.meta):
             audit.record(actor, METADATA_CHANGED, organization, name)
@@ -91,7 +91,7 @@ def update(
 
 def require_two_factor(actor: Actor, required: bool) -> None:
     with exclusively(actor, "org:manage"):
-        organization = _current()
+        organization = organization_in_scope()
         user = db.session.get(User, actor.id) if actor.id else None
         if required and user and not user.two_factor_enabled_at:
             raise Refusal("Turn on two-factor authentication for your own account first.")
@@ -116,10 +116,6 @@ def _checked(metadata: dict[str, Any]) -> dict[str, Any]:
 def _depth(value: object) -> int:
     inner = list(value.values()) if isinstance(value, dict) else value
     return 1 + max(map(_depth, inner), default=0) if isinstance(inner, list) else 0
-
-
-def _current() -> Organization:
-    return db.session.get_one(Organization, current_organization_id())
 
 
 def _refuse_if_single(message: str, field: str | None = None) -> None:

@@ -13,7 +13,12 @@ from app.domain.errors import DeadLink, Refusal
 from app.domain.operations import exclusively, lock, transaction
 from app.domain.text import clean_reason
 from app.models import Operator, Organization, SupportSession, db, now
-from app.tenancy import Actor, across_organizations, current_organization_id, organization_scope
+from app.tenancy import (
+    Actor,
+    across_organizations,
+    organization_in_scope,
+    organization_scope,
+)
 from app.tenancy.gate import is_served
 from app.tenancy.operator_actions import OperatorAction
 from app.tenancy.permissions import Role
@@ -105,7 +110,7 @@ def end_all_of(operator: Operator) -> None:
 
 def allow(actor: Actor, allowed: bool) -> None:
     with exclusively(actor, "org:manage"):
-        organization = db.session.get_one(Organization, current_organization_id())
+        organization = organization_in_scope()
         if allowed != organization.allows_support_access:
             organization.allows_support_access = allowed
             audit.record(

@@ -21,7 +21,7 @@ from app.domain import audit
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively, transaction
 from app.models import Organization, SigningKey, db, now
-from app.tenancy import Actor, current_organization_id
+from app.tenancy import Actor, organization_in_scope
 
 if TYPE_CHECKING:  # the library loads at the first token, which most workers never see
     from joserfc.jwk import ECKey
@@ -48,7 +48,7 @@ def mint(actor: Actor, audience: str | None = None) -> Minted:
     settings = current_app.config
     if audience is not None and audience not in settings["TOKEN_AUDIENCES"]:
         raise Refusal(f"Choose one of: {', '.join(settings['TOKEN_AUDIENCES'])}.", "audience")
-    organization = db.session.get_one(Organization, current_organization_id())
+    organization = organization_in_scope()
     issued_at = now().replace(microsecond=0)
     expires_at = issued_at + timedelta(minutes=settings["TOKEN_MINUTES"])
     claims = {
@@ -88,7 +88,7 @@ def verify(token: str, organization_id: UUID, audience: str | None = None) -> Cl
 def revoke_all(actor: Actor) -> int:
     """Make the tokens of the organization in scope stale, and return its new session version."""
     with exclusively(actor, "org:manage"):
-        organization = db.session.get_one(Organization, current_organization_id())
+        organization = organization_in_scope()
         organization.session_version += 1
         audit.record(actor, REVOKED, organization, organization.name)
     return organization.session_version

@@ -13,7 +13,12 @@ from app.tenancy.access import (
 from app.tenancy.actors import Actor, NotAMember, PermissionDenied, seats_of
 from app.tenancy.gate import current_actor, current_organization, current_seats
 from app.tenancy.hints import checked_with, unchecked
-from app.tenancy.scope import across_organizations, find_or_404, organization_scope
+from app.tenancy.scope import (
+    across_organizations,
+    find_or_404,
+    organization_in_scope,
+    organization_scope,
+)
 
 __all__ = [
     "Actor",
@@ -30,6 +35,7 @@ __all__ = [
     "current_seats",
     "find_or_404",
     "organization_blueprint",
+    "organization_in_scope",
     "organization_scope",
     "public",
     "requires",

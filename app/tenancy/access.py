@@ -70,9 +70,9 @@ def serves_file(view: View) -> View:
     return view
 
 
-def without_two_factor(view: View) -> View:
+def despite_sign_in_rules(view: View) -> View:
     """Open even to a member who lacks the second factor or single sign-on that is required."""
-    vars(view)["without_two_factor"] = True
+    vars(view)["despite_sign_in_rules"] = True
     return view
 
 

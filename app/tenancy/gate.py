@@ -152,7 +152,7 @@ def _admit_member(access: Access, slug: str) -> None:
 
 def _member(seat: Seat) -> Actor:
     user = current_user._get_current_object()
-    if not hasattr(current_app.view_functions[str(request.endpoint)], "without_two_factor"):
+    if not hasattr(current_app.view_functions[str(request.endpoint)], "despite_sign_in_rules"):
         if requires_sso(seat.organization) and not _is_vouched_for(seat):
             raise SsoRequired(seat)
         if seat.organization.requires_two_factor and not user.two_factor_enabled_at:

@@ -18,7 +18,7 @@ from sqlalchemy.orm import Mapper, ORMExecuteState, Session, with_loader_criteri
 from sqlalchemy.orm.attributes import instance_state
 from werkzeug.exceptions import NotFound
 
-from app.models import TenantModel, db
+from app.models import Organization, TenantModel, db
 from app.models.tenant import IsolationError, Scope, active_scope, current_organization_id
 from app.tenancy import postgresql
 
@@ -40,6 +40,11 @@ def across_organizations(reason: str) -> AbstractContextManager[None]:
         raise IsolationError("across_organizations needs a reason.")
     log.debug("Crossing organizations: %s", reason)
     return _scope("*")
+
+
+def organization_in_scope() -> Organization:
+    """Like `current_organization`, for code that may run outside a request."""
+    return db.session.get_one(Organization, current_organization_id())
 
 
 def find_or_404(model: type[Row], row_id: UUID) -> Row:

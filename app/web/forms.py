@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from flask import Response, abort, after_this_request, request
+from flask import Response, abort, after_this_request, flash, redirect, request, url_for
+from flask.typing import ResponseReturnValue
 from werkzeug.datastructures import MultiDict
 from wtforms import EmailField, Field, FileField, PasswordField, ValidationError
 
@@ -87,6 +88,12 @@ class EmailForm(Form):
 
 class NewPasswordForm(Form):
     password = PasswordField("Password", [rule(passwords.check_new, required=True)])
+
+
+def done(message: str, endpoint: str = ".index", *, tone: str = "success") -> ResponseReturnValue:
+    """The usual answer to a form: say what has happened, on the blueprint's first page."""
+    flash(message, tone)
+    return redirect(url_for(endpoint))
 
 
 def argument(name: str) -> str:

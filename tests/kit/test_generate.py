@@ -72,6 +72,7 @@ def test_a_dry_run_shows_the_changes_and_makes_none(untouched):
         ("Project 'a:choice(one)'", "needs 2 to 50"),
         ("Project 'a:choice(x\",y)'", "1 to 30 characters"),
         ("Project 'a:ref(User)'", "ref(Membership)?"),
+        ("Project 'a:ref(SsoProvider)'", "these tenant models: Image, Membership."),
         ("Project 'a:ref(Membership)'", "could no longer be removed"),
     ],
 )

@@ -6,7 +6,7 @@ from pydantic import AliasPath, Field
 
 from app.domain import members, roles
 from app.tenancy import any_member, checked_with, current_actor, requires
-from app.tenancy.access import without_two_factor
+from app.tenancy.access import despite_sign_in_rules
 from app.tenancy.hints import UNRELATED_USER
 from app.tenancy.permissions import PERMISSION_NAMES
 from app.web.api import Input, Listing, Output, Search, api_blueprint, operation
@@ -75,7 +75,7 @@ def change_role(user_id: UUID, body: MemberRoleIn) -> MemberOut:
 
 @bp.delete("/me")
 @any_member
-@without_two_factor
+@despite_sign_in_rules
 @operation()
 def leave() -> None:
     """Leave the organization."""

@@ -11,7 +11,7 @@ from app.domain import flags, overview
 from app.tenancy.access import operator_blueprint, operator_may
 from app.tenancy.operator_actions import OperatorAction
 from app.web.console import operator_actor
-from app.web.forms import Form
+from app.web.forms import Form, done
 
 bp = operator_blueprint("flags", __name__, "/flags")
 
@@ -63,8 +63,7 @@ def delete(flag_id: UUID) -> ResponseReturnValue:
     form, shown = Form(), flags.get(flag_id)
     if form.submitted():
         flags.remove(operator_actor(), flag_id)
-        flash("The flag has been deleted.", "success")
-        return redirect(url_for(".index"))
+        return done("The flag has been deleted.")
     return render_template("operator/flags/delete.html", form=form, shown=shown)
 
 

@@ -23,7 +23,7 @@ from app.tenancy import organization_scope
 from app.tenancy.access import operator_blueprint, operator_may
 from app.tenancy.operator_actions import OperatorAction
 from app.web.console import operator_actor
-from app.web.forms import EmailForm, Form, argument, page_number, rule
+from app.web.forms import EmailForm, Form, argument, done, page_number, rule
 
 bp = operator_blueprint("organizations", __name__)
 
@@ -122,8 +122,7 @@ def delete(organization_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             lifecycle.delete(operator_actor(), organization_id, form.text_of("slug"))
-            flash(f"{organization.name} is deleted.", "success")
-            return redirect(url_for(".index"))
+            return done(f"{organization.name} is deleted.")
     return _page("delete", organization, form=form)
 
 

@@ -2,7 +2,7 @@
 
 from uuid import UUID
 
-from flask import abort, flash, redirect, render_template, url_for
+from flask import abort, render_template
 from flask.typing import ResponseReturnValue
 from wtforms import SelectChoice, SelectField
 
@@ -11,7 +11,7 @@ from app.models import Operator, db
 from app.tenancy.access import operator_blueprint, operator_may
 from app.tenancy.operator_actions import OPERATOR_ROLES, READ_ONLY, OperatorAction
 from app.web.console import operator_actor
-from app.web.forms import EmailForm, Form
+from app.web.forms import EmailForm, Form, done
 
 bp = operator_blueprint("team", __name__, "/operators")
 
@@ -49,7 +49,7 @@ def show(operator_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             operators.change_role(operator_actor(), operator_id, form.text_of("role"))
-            return _done("The role has been changed.")
+            return done("The role has been changed.")
     return render_template("operator/team/show.html", form=form, operator=operator)
 
 
@@ -71,14 +71,9 @@ def deactivate(operator_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             operators.deactivate(operator_actor(), operator_id)
-            return _done(f"{operator} is deactivated.")
+            return done(f"{operator} is deactivated.")
     return render_template("operator/team/deactivate.html", form=form, operator=operator)
 
 
 def _find(operator_id: UUID) -> Operator:
     return db.session.get(Operator, operator_id) or abort(404)
-
-
-def _done(message: str) -> ResponseReturnValue:
-    flash(message, "success")
-    return redirect(url_for(".index"))

@@ -2,7 +2,7 @@
 
 from uuid import UUID
 
-from flask import abort, current_app, flash, redirect, render_template, request, url_for
+from flask import abort, current_app, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from wtforms import PasswordField, StringField
 
@@ -21,7 +21,7 @@ from app.tenancy import (
     unchecked,
 )
 from app.web.authentication import current_session, recently_authenticated
-from app.web.forms import Form, rule
+from app.web.forms import Form, done, rule
 
 bp = organization_blueprint("sso_settings", __name__, "/settings/sso")
 
@@ -68,7 +68,7 @@ def provider() -> ResponseReturnValue:
         with form.showing_refusals():
             fields = ("issuer", "client_id", "client_secret", "role")
             providers.save(actor, *map(form.text_of, fields))
-            return _done("The provider has been saved.")
+            return done("The provider has been saved.")
     return render_template(
         "sso/provider.html",
         form=form,
@@ -82,7 +82,7 @@ def provider() -> ResponseReturnValue:
 @requires("org:manage")
 def discard() -> ResponseReturnValue:
     providers.discard_untested(current_actor())
-    return _done("The untested settings have been discarded.")
+    return done("The untested settings have been discarded.")
 
 
 @bp.route("/provider/remove", methods=["GET", "POST"])
@@ -93,7 +93,7 @@ def remove_provider() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             providers.remove(current_actor())
-            return _done("The provider has been removed.")
+            return done("The provider has been removed.")
     return render_template("sso/remove_provider.html", form=form)
 
 
@@ -106,7 +106,7 @@ def new_domain() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             domain = domains.add(current_actor(), form.text_of("name"))
-            return _done(f"Now create the TXT record for {domain.name}.")
+            return done(f"Now create the TXT record for {domain.name}.")
     return render_template("sso/new_domain.html", form=form)
 
 
@@ -115,7 +115,7 @@ def new_domain() -> ResponseReturnValue:
 @checked_with()
 def verify_domain(domain_id: UUID) -> ResponseReturnValue:
     domains.verify(current_actor(), domain_id)
-    return _done("The domain is verified.")
+    return done("The domain is verified.")
 
 
 @bp.route("/domains/<uuid:domain_id>/remove", methods=["GET", "POST"])
@@ -126,7 +126,7 @@ def remove_domain(domain_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             domains.remove(current_actor(), domain_id)
-            return _done(f"{domain.name} has been removed.")
+            return done(f"{domain.name} has been removed.")
     return render_template("sso/remove_domain.html", form=form, domain=domain)
 
 
@@ -140,7 +140,7 @@ def test() -> ResponseReturnValue:
         tester = str(current_session().id)
         return go_to_provider(current_organization(), latest, url_for(".index"), tester=tester)
     except Refusal as refusal:
-        return _done(refusal.message, "danger")
+        return done(refusal.message, tone="danger")
 
 
 @bp.route("/requirement", methods=["GET", "POST"])
@@ -153,10 +153,5 @@ def requirement() -> ResponseReturnValue:
         with form.showing_refusals():
             required = request.form.get("required") == "yes"
             enforcement.require(current_actor(), required)
-            return _done(f"Single sign-on is now {'required' if required else 'optional'}.")
+            return done(f"Single sign-on is now {'required' if required else 'optional'}.")
     return render_template("sso/requirement.html", form=form, left_out=enforcement.left_out())
-
-
-def _done(message: str, tone: str = "success") -> ResponseReturnValue:
-    flash(message, tone)
-    return redirect(url_for(".index"))

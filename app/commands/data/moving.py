@@ -14,7 +14,7 @@ from sqlalchemy import URL, Connection, NullPool, Table, create_engine, func, in
 from sqlalchemy.exc import StatementError
 
 import config
-from app.commands.tenancy.report import first_line
+from app.commands.shared import first_line
 from app.domain import schema, snapshots
 from app.models import Base, db
 from app.tenancy import across_organizations

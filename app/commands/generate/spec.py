@@ -7,18 +7,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from app.domain.text import humanize
-from app.models import (
-    AuditEvent,
-    Base,
-    CustomRole,
-    DataExport,
-    FlagOverride,
-    Invitation,
-    Membership,
-    OrganizationKey,
-    SupportSession,
-    TenantModel,
-)
+from app.models import Base, Membership, TenantModel
 from app.web.forms import Form
 
 Target = type[TenantModel]
@@ -31,6 +20,11 @@ KNOWN_AS = {
 MAX_NAME_LENGTH, MAX_FIELDS, MAX_CHOICES = 30, 50, 50
 
 FIELD = re.compile(r"(?P<name>[^:?]*):(?P<type>\w*)(?:\((?P<argument>.*)\))?(?P<optional>\?)?")
+# No ref points to these: its select field would list them to members who may not see them.
+RESTRICTED = {
+    "AuditEvent", "CustomRole", "DataExport", "FlagOverride", "Hostname", "Invitation",
+    "OrganizationKey", "SsoDomain", "SsoIdentity", "SsoProvider", "SupportSession",
+}  # fmt: skip
 # Beyond the attributes of a model or a form: what their bodies and their instances use.
 RESERVED = {
     *("bool", "int", "str", "mapped_column", "self", "organization", "registry"),
@@ -198,17 +192,8 @@ def _choices(argument: str) -> tuple[str, ...]:
 
 
 def _target(name: str, model: str, optional: bool) -> Target:
-    models = (mapper.class_ for mapper in Base.registry.mappers)
-    unfit = (
-        AuditEvent,
-        CustomRole,
-        DataExport,
-        FlagOverride,
-        Invitation,
-        OrganizationKey,
-        SupportSession,
-    )  # not every member may see these
-    targets = {m.__name__: m for m in models if issubclass(m, TenantModel) and m not in unfit}
+    models = (m.class_ for m in Base.registry.mappers if m.class_.__name__ not in RESTRICTED)
+    targets = {each.__name__: each for each in models if issubclass(each, TenantModel)}
     if name == model:
         raise CannotGenerate(
             f"ref({name}) points to itself. Add that reference by hand afterwards."

@@ -11,8 +11,8 @@ from flask import got_request_exception, message_flashed, template_rendered
 from werkzeug.test import TestResponse
 from wtforms import Field, FileField, Form, HiddenField, SelectField
 
+from app.commands.shared import first_line
 from app.commands.tenancy import leaks
-from app.commands.tenancy.report import first_line
 from app.commands.tenancy.world import OUR_MARKER, Caller, World
 from app.web.api import problems
 from app.web.security import local_path

@@ -39,8 +39,3 @@ def show(results: list[Result], database: str, verbose: bool) -> None:
     click.echo(f"\n{database:<12}" + "".join(f"{verdict:>13}" for verdict in Verdict))
     for kind in ("Tables", "Routes"):
         click.echo(f"{kind:<12}" + "".join(f"{counts[kind, verdict]:>13}" for verdict in Verdict))
-
-
-def first_line(error: BaseException) -> str:
-    cause = getattr(error, "orig", None) or error  # the database's own words, without the SQL
-    return f"{type(cause).__name__}: {cause}".splitlines()[0][:200].rstrip(".")

@@ -13,7 +13,7 @@ from sqlalchemy import URL, NullPool, create_engine
 from sqlalchemy.exc import DBAPIError
 
 import config
-from app.commands.tenancy.report import first_line
+from app.commands.shared import first_line
 from app.models import Base, db
 
 # The optional features are on, so that their routes are tried too.

@@ -13,7 +13,7 @@ from flask_wtf.csrf import generate_csrf
 from sqlalchemy import Table, inspect, update
 from werkzeug.http import parse_cookie
 
-from app.commands.tenancy.report import first_line
+from app.commands.shared import first_line
 from app.domain import accounts, api_keys, members, organizations
 from app.domain.history import Client
 from app.domain.operations import transaction

@@ -11,9 +11,9 @@ from app.domain import audit, claims, members, rate_limits, samples, sessions
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.text import ascii_email
-from app.models import Organization, SsoDomain, db
+from app.models import SsoDomain, db
 from app.models.users import BY_SSO
-from app.tenancy import Actor, current_organization_id, find_or_404
+from app.tenancy import Actor, current_organization_id, find_or_404, organization_in_scope
 
 MAX_DOMAINS = 20
 
@@ -77,7 +77,7 @@ def remove(actor: Actor, domain_id: UUID) -> None:
     with exclusively(actor, "org:manage") as actor:
         actor.require_owner()
         domain = find_or_404(SsoDomain, domain_id)
-        organization = db.session.get_one(Organization, current_organization_id())
+        organization = organization_in_scope()
         if organization.sso_required_at and verified() == {domain.name}:
             raise Refusal("Nobody could sign in without it. Stop requiring single sign-on first.")
         if domain.held_name:

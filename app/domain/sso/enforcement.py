@@ -9,9 +9,9 @@ from app.domain.errors import Refusal
 from app.domain.history import Client
 from app.domain.operations import exclusively
 from app.domain.sso import domains, providers
-from app.models import Membership, Organization, User, UserSession, db, now
+from app.models import Membership, User, UserSession, db, now
 from app.models.users import AS_OWNER
-from app.tenancy import Actor, current_organization_id
+from app.tenancy import Actor, organization_in_scope
 
 OWNERS_VISIT = timedelta(hours=1)
 
@@ -33,7 +33,7 @@ def left_out() -> list[str]:
 def require(actor: Actor, required: bool) -> None:
     with exclusively(actor, "org:manage") as actor:
         actor.require_owner()
-        organization = db.session.get_one(Organization, current_organization_id())
+        organization = organization_in_scope()
         if required == bool(organization.sso_required_at):
             return
         if required and not can_be_required():
@@ -51,7 +51,7 @@ def let_owner_in(actor: Actor, session: UserSession, client: Client) -> str:
     rate_limits.before_mail("sso-bypass", session.user.email, client.ip_address)
     with exclusively(actor, "org:manage") as actor:
         actor.require_owner()
-        organization = db.session.get_one(Organization, current_organization_id())
+        organization = organization_in_scope()
         audit.record(actor, BYPASSED, organization, organization.name)
         members.tell_owners("sso_notice", what=f"{actor.name} has come in without single sign-on")
         return sessions.start_confined(

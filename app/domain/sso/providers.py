@@ -17,9 +17,9 @@ from app.adapters.secrets import InvalidToken, decrypt, encrypt
 from app.domain import audit, rate_limits, roles, samples, sessions
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
-from app.models import Organization, SsoIdentity, SsoProvider, db
+from app.models import SsoIdentity, SsoProvider, db
 from app.models.users import BY_SSO
-from app.tenancy import Actor, current_organization_id
+from app.tenancy import Actor, current_organization_id, organization_in_scope
 from app.tenancy.permissions import MEMBER, OWNER, Role
 
 LIMITS = {"issuer": 500, "client_id": 255, "client_secret": 1024}
@@ -92,12 +92,12 @@ def save(actor: Actor, issuer: str, client_id: str, secret: str, role_name: str)
         if before is None or before.role != role.name:
             edited = update(SsoProvider).filter_by(is_live=untested() is None)
             db.session.execute(edited.values(role=role.name))
-            audit.record(actor, ROLE_CHOSEN, _organization(), issuer, role=role.label)
+            audit.record(actor, ROLE_CHOSEN, organization_in_scope(), issuer, role=role.label)
 
 
 def pass_test(actor: Actor, provider: Provider, email: str) -> None:
     """Put the tested settings to use. A step of an operation that holds the organization."""
-    audit.record(actor, TESTED, _organization(), provider.issuer, email=email)
+    audit.record(actor, TESTED, organization_in_scope(), provider.issuer, email=email)
     if (old := live()) and old.id != provider.id:
         if (old.issuer, old.client_id) != (provider.issuer, provider.client_id):
             _forget_sign_ins()
@@ -114,10 +114,10 @@ def discard_untested(actor: Actor) -> None:
 def remove(actor: Actor) -> None:
     with exclusively(actor, "org:manage") as actor:
         actor.require_owner()
-        if _organization().sso_required_at:
+        if organization_in_scope().sso_required_at:
             raise Refusal("Stop requiring single sign-on first.")
         if provider := live() or untested():
-            audit.record(actor, REMOVED, _organization(), provider.issuer)
+            audit.record(actor, REMOVED, organization_in_scope(), provider.issuer)
             db.session.execute(delete(SsoProvider))
             _forget_sign_ins()
 
@@ -152,10 +152,6 @@ def _forget_sign_ins() -> None:
     """Another provider, or another client of the same one, has other names for people."""
     db.session.execute(delete(SsoIdentity))
     sessions.end_confined(current_organization_id(), basis=BY_SSO)
-
-
-def _organization() -> Organization:
-    return db.session.get_one(Organization, current_organization_id())
 
 
 @samples.adjust(SsoProvider)

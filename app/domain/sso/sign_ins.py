@@ -20,7 +20,12 @@ from app.domain.text import clean_email, fit
 from app.models import Invitation, Membership, Organization, Slug, SsoDomain, SsoIdentity, User, db
 from app.models.base import now
 from app.models.users import BY_SSO
-from app.tenancy import Actor, NotAMember, current_organization_id, organization_scope
+from app.tenancy import (
+    Actor,
+    NotAMember,
+    organization_in_scope,
+    organization_scope,
+)
 from app.tenancy.gate import could_be_slug, is_served
 
 
@@ -142,7 +147,7 @@ def _join(user: User, provider: Provider, client: Client) -> Membership:
 def _holding(actor: Actor) -> Iterator[Actor]:
     try:
         with exclusively(actor) as actor:
-            organization = db.session.get_one(Organization, current_organization_id())
+            organization = organization_in_scope()
             if organization.suspended_at:
                 raise Refusal(f"{organization.name} is suspended. Try again later.")
             yield actor
