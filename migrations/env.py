@@ -36,6 +36,10 @@ def postgresql_transaction(connection: Connection) -> Iterator[None]:
 if context.is_offline_mode():
     raise CommandError("These migrations need a connection: --sql is not supported.")
 
+if db.engine.dialect.name == "postgresql":
+    # Production refuses a superuser here too: the app's role could not use the tables it made.
+    db.engine.connect().close()
+
 engine = create_engine(db.engine.url, poolclass=NullPool, hide_parameters=True)
 transaction = sqlite_transaction if engine.dialect.name == "sqlite" else postgresql_transaction
 with engine.connect() as connection, transaction(connection):

@@ -23,6 +23,13 @@ from app.tenancy import postgresql
 from config import MAKE_A_SECRET
 
 LATE = timedelta(minutes=10)
+PERMISSION_DENIED = "42501"
+# Permissive policies add up, so any but our own opens the table further.
+WIDER_POLICIES = text("""
+    SELECT tablename FROM pg_policies
+    WHERE schemaname = current_schema() AND permissive = 'PERMISSIVE'
+    AND (policyname <> 'isolation' OR with_check IS NOT NULL OR strpos(qual, 'app.scope') = 0)
+""")
 
 
 class Finding(NamedTuple):
@@ -51,7 +58,10 @@ def command() -> None:
         with engine.connect() as connection:
             is_healthy &= _examine(connection)
     except DBAPIError as error:
-        finding = Finding(f"{first_line(error)}.", "Start it, or correct DATABASE_URL.")
+        fix = "Start it, or correct DATABASE_URL."
+        if getattr(error.orig, "sqlstate", None) == PERMISSION_DENIED:
+            fix = "Another role owns the tables. Back up as that role, and restore as this one."
+        finding = Finding(f"{first_line(error)}.", fix)
         is_healthy &= _report("Database", lambda: iter([finding]))
     if not is_healthy:
         raise SystemExit(1)
@@ -166,9 +176,14 @@ def _isolation(connection: Connection) -> Findings:
         yield Finding(postgresql.BYPASS_PROBLEM, postgresql.BYPASS_FIX, is_fatal=not is_meant)
         return
     _set_scope(connection, str(uuid4()))
+    opened = set(connection.scalars(WIDER_POLICIES))
     for table in snapshots.tables():
         is_bound = connection.scalar(select(func.row_security_active(f'"{table.name}"')))
-        if not is_bound or connection.scalar(select(exists(table.select()))):
+        if (
+            not is_bound
+            or table.name in opened
+            or connection.scalar(select(exists(table.select())))
+        ):
             fix = f'Leave it just the policy of isolation.isolate("{table.name}"), in a migration.'
             yield Finding(f"Row-level security does not hold on {table.name}.", fix)
 

@@ -13,9 +13,17 @@ def is_behind(connection: Connection) -> bool:
     """One that is ahead is not: during a deploy, the older nodes have to go on serving."""
     if not inspect(connection).has_table("alembic_version"):
         return True
-    current = set(connection.scalars(text("SELECT version_num FROM alembic_version")))
-    revisions, parents = _history()
+    current, (revisions, parents) = _current(connection), _history()
     return current <= revisions and not revisions - parents <= current
+
+
+def is_ahead(connection: Connection) -> bool:
+    """Whether it has a migration that this code does not know."""
+    return not _current(connection) <= _history()[0]
+
+
+def _current(connection: Connection) -> set[str]:
+    return set(connection.scalars(text("SELECT version_num FROM alembic_version")))
 
 
 @cache

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from click import ClickException
 from sqlalchemy import Connection, Engine, event
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
@@ -20,6 +21,10 @@ from config import SettingsError
 BYPASSES = "SELECT rolsuper OR rolbypassrls FROM pg_roles WHERE rolname = current_user"
 BYPASS_PROBLEM = "The role bypasses row-level security, so raw SQL reaches every organization."
 BYPASS_FIX = "Put a role that is no superuser, and has no BYPASSRLS, in DATABASE_URL."
+
+
+class BypassingRole(SettingsError, ClickException):
+    """A command shows it as a message, without a traceback."""
 
 
 def guard(engine: Engine) -> None:
@@ -67,7 +72,7 @@ def _refuse_bypass(driver: Any, record: object) -> None:
     (bypasses,) = driver.execute(BYPASSES).fetchone()
     driver.rollback()
     if bypasses:
-        raise SettingsError(
+        raise BypassingRole(
             f"{BYPASS_PROBLEM} {BYPASS_FIX} To accept it, set ALLOW_RLS_BYPASS=true."
         )
 

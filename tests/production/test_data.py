@@ -14,8 +14,11 @@ from app.tenancy import across_organizations, organization_scope
 from tests.support.cast import ACME, account, fill
 from tests.support.client import Client
 from tests.support.databases import change, count
+from tests.support.settings import PRODUCTION
 
 pytestmark = pytest.mark.slow
+
+WAL_MODE = b"\2\2"  # in a SQLite file's header. Such a file cannot be read in a read-only folder.
 
 
 @contextmanager
@@ -64,6 +67,8 @@ def test_a_backup_is_restored_whole_and_still_isolated(kind, request, tmp_path):
         assert "is empty" in data(app, "backup", file).output
         before = populate()
         assert data(app, "backup", file).exit_code == 0
+        assert file.read_bytes()[18:20] != WAL_MODE
+        assert "No backup has been written" in data(app, "backup", file / "below-a-file").output
         assert "exists" in data(app, "backup", file).output
         assert "has tables" in data(app, "restore", file).output
     with installation(new, tmp_path) as app:
@@ -78,6 +83,9 @@ def test_a_backup_is_restored_whole_and_still_isolated(kind, request, tmp_path):
 def test_sqlite_is_copied_to_an_empty_postgresql(postgres, tmp_path):
     with installation("", tmp_path) as app:
         before = populate()
+        other_driver = postgres.url.replace("postgres:", "postgresql+psycopg2:")
+        assert "a URL such as" in data(app, "copy", other_driver).output
+        assert "Nothing has been copied" in data(app, "copy", f"{postgres.url}-missing").output
         assert " 4 memberships" in data(app, "copy", postgres.url).output
         assert "not empty" in data(app, "copy", postgres.url).output
     with installation(postgres.url, tmp_path) as app:
@@ -94,5 +102,32 @@ def test_a_copy_that_would_lose_anything_copies_nothing(postgres, tmp_path):
         db.session.execute(text("CREATE TABLE handmade (a)"))
         db.session.commit()
         assert "handmade has no model" in data(app, "copy", postgres.url).output
+        db.session.execute(text("ALTER TABLE flags ADD COLUMN handmade"))
+        db.session.commit()
+        assert "flags.handmade is in no model" in data(app, "copy", postgres.url).output
+        db.session.execute(text("UPDATE alembic_version SET version_num = 'later'"))
+        db.session.commit()
+        assert "newer release" in data(app, "copy", postgres.url).output
     with installation(postgres.url, tmp_path):
         assert count(Organization) == 0
+
+
+def test_a_superusers_install_moves_to_the_apps_role_by_a_backup(postgres, tmp_path, monkeypatch):
+    postgres.as_superuser(f"CREATE ROLE root LOGIN SUPERUSER PASSWORD '{postgres.password}'")
+    postgres.as_superuser("CREATE DATABASE app2 OWNER app")
+    as_root, file = postgres.url.replace("//app:", "//root:"), tmp_path / "backup"
+    with installation(as_root, tmp_path):
+        before = populate()
+    with installation(postgres.url, tmp_path) as app:
+        assert "Back up as that role" in app.test_cli_runner().invoke(args=["doctor"]).output
+
+    monkeypatch.setenv("FLASK_RUN_FROM_CLI", "true")
+    app = create_app(PRODUCTION | {"DATABASE_URL": as_root, "DATA_DIR": str(tmp_path)})
+    with app.app_context():
+        refused = app.test_cli_runner().invoke(args=["db", "upgrade"], catch_exceptions=False)
+        assert (refused.exit_code, "ALLOW_RLS_BYPASS" in refused.output) == (1, True)
+        assert data(app, "backup", file).exit_code == 0
+        assert "ALLOW_RLS_BYPASS" in data(app, "restore", file).output
+    with installation(f"{postgres.url}2", tmp_path) as app:
+        assert data(app, "restore", file).exit_code == 0
+        assert_in_working_order(app, before)

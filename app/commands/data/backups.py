@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from urllib.parse import quote, urlencode
 
 from click import ClickException
-from sqlalchemy import inspect
+from sqlalchemy import NullPool, create_engine, inspect
 
 from app.models import db
 
@@ -21,7 +21,7 @@ def write(file: Path) -> None:
     """The file appears complete, or not at all."""
     if file.exists():
         raise ClickException(f"{file} exists. Name a new file.")
-    if not inspect(db.engine).get_table_names():
+    if not _has_tables():
         raise ClickException("The database is empty. Are DATABASE_URL and DATA_DIR the app's?")
     file.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=file.parent) as folder:
@@ -39,7 +39,7 @@ def restore(file: Path) -> None:
     with file.open("rb") as opened:
         if not opened.read(20).startswith(MARKS[kind]):
             raise ClickException(f"{file} is not a backup of a {kind} database.")
-    if inspect(db.engine).get_table_names():
+    if inspect(db.engine).get_table_names():  # refuses a superuser, who would own the tables
         raise ClickException("The database has tables. Restore into a new one, before migrating.")
     db.engine.dispose()
     if kind == "sqlite":
@@ -48,19 +48,25 @@ def restore(file: Path) -> None:
         _run("pg_restore", "--single-transaction", "--no-owner", "--no-acl", str(file.resolve()))
 
 
+def _has_tables() -> bool:
+    """Not through the app's engine: a backup is how one moves away from a role that it refuses."""
+    return bool(inspect(create_engine(db.engine.url, poolclass=NullPool)).get_table_names())
+
+
 def _copy_sqlite(source: Path, destination: Path) -> None:
     try:
         with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(destination)) as new:
             if (verdict := old.execute("PRAGMA quick_check").fetchone()[0]) != "ok":
                 raise sqlite3.DatabaseError(verdict)
             old.backup(new)
+            new.execute("PRAGMA journal_mode = DELETE")  # or reading it needs a writable folder
     except sqlite3.DatabaseError as error:
         raise ClickException(f"{source} could not be copied: {error}") from None
 
 
 def _run(program: str, *arguments: str) -> None:
     if not shutil.which(program):
-        raise ClickException(f"This needs {program}, of the server's version or a later one.")
+        raise ClickException(f"This needs {program}, of the server's own major version.")
     url = db.engine.url
     # Without this scope, every tenant table would be dumped as empty, with no error.
     query = {**url.query, "options": f"{url.query.get('options', '')} -capp.scope=*".strip()}

@@ -19,6 +19,7 @@ from app.domain import schema, snapshots
 from app.models import Base, db
 from app.tenancy import across_organizations
 
+USAGE = "This copies from SQLite to a URL such as postgresql://user:password@host/name."
 IMMEDIATE_KEYS = text("""
     SELECT format('ALTER TABLE %s ALTER CONSTRAINT %I', conrelid::regclass, conname)
     FROM pg_constraint
@@ -29,27 +30,36 @@ IMMEDIATE_KEYS = text("""
 def copy_to(url: str) -> dict[str, int]:
     """Returns how many rows each table has."""
     if db.engine.dialect.name != "sqlite" or not url.startswith("postgres"):
-        raise ClickException("This copies from SQLite to a postgresql:// URL.")
-    try:
-        with across_organizations("the whole database is moving"), snapshots.snapshot() as source:
-            _require_models(source)
-            with create_engine(_migrated(url), poolclass=NullPool).begin() as target:
-                return _copy(source, target)
-    except (StatementError, config.SettingsError) as error:
-        raise ClickException(f"Nothing has been copied. {first_line(error)}.") from None
+        raise ClickException(USAGE)
+    with across_organizations("the whole database is moving"), snapshots.snapshot() as source:
+        _require_models(source)
+        with create_engine(_migrated(url), poolclass=NullPool).begin() as target:
+            return _copy(source, target)
 
 
 def _require_models(source: Connection) -> None:
+    """Rows are read through the models, so whatever they lack would be left behind."""
     if schema.is_behind(source):
         raise ClickException("Run flask db upgrade first.")
-    stored = set(inspect(source).get_table_names()) - {"alembic_version"}
-    if unknown := stored - set(Base.metadata.tables):
-        raise ClickException(f"{min(unknown)} has no model, so it would be left behind.")
+    if schema.is_ahead(source):
+        raise ClickException("A newer release has migrated this database. Copy it with that one.")
+    stored = inspect(source)
+    for name in sorted(set(stored.get_table_names()) - {"alembic_version"}):
+        if (table := Base.metadata.tables.get(name)) is None:
+            raise ClickException(f"{name} has no model, so it would be left behind.")
+        known = {column.name for column in table.c}
+        if unknown := {column["name"] for column in stored.get_columns(name)} - known:
+            raise ClickException(
+                f"{name}.{min(unknown)} is in no model, so it would be left behind."
+            )
 
 
 def _migrated(url: str) -> URL:
     with TemporaryDirectory() as folder:
-        app = current_app.extensions["create_app"](config.for_throwaway_data(url, Path(folder)))
+        try:
+            app = current_app.extensions["create_app"](config.for_throwaway_data(url, Path(folder)))
+        except config.SettingsError:
+            raise ClickException(USAGE) from None
         with app.app_context(), across_organizations("seeing that the new database is empty"):
             # Empty tables of our own are what a copy that has failed leaves.
             for name in set(inspect(db.engine).get_table_names()) - {"alembic_version"}:
