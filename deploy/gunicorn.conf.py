@@ -1,6 +1,7 @@
 """gunicorn -c deploy/gunicorn.conf.py wsgi:app"""
 
 import os
+from typing import Any
 
 bind = os.environ.get("BIND", f"127.0.0.1:{os.environ.get('PORT', '8000')}")
 workers = int(os.environ.get("WEB_CONCURRENCY", min(os.cpu_count() or 1, 4)))
@@ -13,3 +14,10 @@ accesslog = None  # the app writes its own, with the user and without tokens
 control_socket_disable = True
 if os.path.isdir("/dev/shm"):  # noqa: PTH112, S108
     worker_tmp_dir = "/dev/shm"  # a container's disk can stall the heartbeat  # noqa: S108
+
+
+def post_worker_init(worker: Any) -> None:
+    """Mail that was queued before a restart does not wait for the next visitor."""
+    from app.domain.worker import start
+
+    start(worker.wsgi)

@@ -12,6 +12,8 @@ log = logging.getLogger(__name__)
 
 POLL_SECONDS, HOSTNAME_SECONDS, SWEEP_SECONDS = 2, 60, 3600
 
+_starting = threading.Lock()
+
 
 class Worker(threading.Thread):
     def __init__(self, app: Flask) -> None:
@@ -43,13 +45,14 @@ class Worker(threading.Thread):
 
 
 def init_app(app: Flask) -> None:
-    """Start the thread on the first request: commands never get one, and it outlives no fork."""
-    starting = threading.Lock()
+    """Not started here: commands need no thread, and none outlives a server's fork."""
+    app.before_request(lambda: start(app))
 
-    @app.before_request
-    def start_worker() -> None:
-        if app.config["OUTBOX_THREAD"] and "worker" not in app.extensions:
-            with starting:
-                if "worker" not in app.extensions:
-                    app.extensions["worker"] = Worker(app)
-                    app.extensions["worker"].start()
+
+def start(app: Flask) -> None:
+    """Starts this process's thread, unless it has one or OUTBOX_THREAD is off."""
+    if app.config["OUTBOX_THREAD"] and "worker" not in app.extensions:
+        with _starting:
+            if "worker" not in app.extensions:
+                app.extensions["worker"] = Worker(app)
+                app.extensions["worker"].start()

@@ -13,8 +13,10 @@ from flask import request
 from app.models import Image, Invitation, OutboxTask, db, now
 from benchmarks.site import picture
 from tests.support.cast import ACME
+from tests.support.client import Client
 from tests.support.databases import change, count, rows
-from tests.support.servers import eventually
+from tests.support.journeys import invite
+from tests.support.servers import eventually, gunicorn
 
 pytestmark = pytest.mark.slow
 
@@ -133,3 +135,11 @@ def test_the_mail_server_and_s3_go_away_and_come_back(traffic, s3, smtp):
         assert set(flow.statuses["invite"]) == {302}
         s3.start()
         smtp.start()
+
+
+def test_mail_that_was_queued_goes_out_when_a_node_starts_without_any_visitor(installed, smtp):
+    owner = Client(installed.app)
+    owner.sign_in("owner@example.com")
+    invite(owner, "ann@example.com")
+    with gunicorn(installed.settings, "-cdeploy/gunicorn.conf.py", "-w1"):
+        eventually(lambda: "ann@example.com" in {mail.to for mail in smtp.received})
