@@ -1,6 +1,6 @@
-FROM python:3.13-slim
+FROM python:3.13-slim-trixie
 
-# pg_dump and pg_restore, for `flask data backup` and `restore`.
+# For `flask data backup` and `restore`. Trixie's client is version 17, like compose.yaml's server.
 RUN apt-get update && apt-get install -y --no-install-recommends postgresql-client \
     && rm -rf /var/lib/apt/lists/*
 

@@ -6,6 +6,7 @@ x-app: &app
     APP_ENV: production
     DATA_DIR: /data
     DATABASE_URL: postgresql://app:${DATABASE_PASSWORD:?Set it in .env}@postgres/app
+    POSTGRES_PASSWORD: "" # .env has it, and the app has no need of a superuser
     TRUSTED_PROXIES: "1"
   volumes: [data:/data]
 

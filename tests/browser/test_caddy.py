@@ -32,21 +32,22 @@ def caddy(app, tmp_path, monkeypatch):
     """
     shipped = (ROOT / "deploy/Caddyfile").read_text()
     (tmp_path / "Caddyfile").write_text(shipped.replace("\n{\n", f"\n{{{local}\n", 1))
-    with web_server(app) as url:
+    with web_server(app) as url, (tmp_path / "log").open("w") as log:
         env = {"PATH": os.environ["PATH"], "HOME": str(tmp_path), "UPSTREAM": url[7:]}
-        with process(["caddy", "run"], port, cwd=tmp_path, env=env):
+        with process(["caddy", "run"], port, cwd=tmp_path, env=env, stderr=log):
             yield port
 
 
-def get(host, port, folder):
+def get(host, port, folder, path="/healthz", **headers):
     (root,) = eventually(lambda: list(folder.rglob("root.crt")))
     connection, plain = http.client.HTTPConnection(host, port), socket.socket()
+    plain.settimeout(30)
     plain.connect(("127.0.0.1", port))
     connection.sock = ssl.create_default_context(cafile=root).wrap_socket(
         plain, server_hostname=host
     )
-    connection.request("GET", "/healthz")
-    return connection.getresponse().status
+    connection.request("GET", path, headers=headers)
+    return connection.getresponse()
 
 
 def test_an_active_hostname_gets_a_certificate_and_no_other(
@@ -61,7 +62,7 @@ def test_an_active_hostname_gets_a_certificate_and_no_other(
     app.config.update(BASE_URL=main, OPERATOR_URL=main, SESSION_COOKIE_SECURE=True)
 
     for host in ("main.localhost", "acme.localhost", "acme.example.test"):
-        assert get(host, caddy, tmp_path) == 200
+        assert get(host, caddy, tmp_path).status == 200
     for host in ("unverified.localhost", "nope.example.test"):
         with pytest.raises(ssl.SSLError, match="ALERT"):
             get(host, caddy, tmp_path)
@@ -75,3 +76,21 @@ def test_an_active_hostname_gets_a_certificate_and_no_other(
         page.wait_for_url(f"https://acme.localhost:{caddy}/settings")
         press(page, "Save changes")
         page.get_by_text("The settings have been saved").wait_for()
+
+
+def test_caddy_passes_on_no_visitors_request_id_and_logs_no_token(
+    app, caddy, tmp_path, monkeypatch
+):
+    app.config.update(BASE_URL=f"https://main.localhost:{caddy}", TRUSTED_PROXIES=1)
+    reply = get("main.localhost", caddy, tmp_path, **{"X-Request-ID": "from-a-visitor"})
+    assert reply.headers["X-Request-ID"] != "from-a-visitor"
+
+    def hang_up(environ, start_response):
+        environ["werkzeug.socket"].shutdown(socket.SHUT_RDWR)
+        raise ConnectionError
+
+    monkeypatch.setattr(app, "wsgi_app", hang_up)
+    link = "/auth/reset-password?token=private"
+    assert get("main.localhost", caddy, tmp_path, link, Referer=link).status == 502
+    eventually(lambda: "http.log.error" in (tmp_path / "log").read_text())
+    assert "private" not in (tmp_path / "log").read_text()
