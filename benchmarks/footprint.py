@@ -5,9 +5,15 @@ import re
 from app.domain import accounts, api_keys, organizations
 from app.domain.history import Client
 from app.domain.operations import transaction
-from benchmarks.site import megabytes_of, picture, site
+from benchmarks.site import Reply, megabytes_of, picture, site
 
 ACME = "/organizations/acme"
+
+
+def expect(status: int, reply: Reply) -> bytes:
+    if reply.status != status:
+        raise SystemExit(f"Got {reply.status} for {status}, so the figures would mean nothing.")
+    return reply.data
 
 
 def main() -> None:
@@ -20,19 +26,18 @@ def main() -> None:
         with installed.node() as node:
             (worker,) = node.workers()
             for page in ["dashboard", "members", "gallery", "audit", "settings", "roles"] * 200:
-                browser.get(node.port, f"{ACME}/{page}")
+                expect(200, browser.get(node.port, f"{ACME}/{page}"))
             print(f"{megabytes_of(worker):5.0f} MB after 1,200 pages")
             for number in range(12):
-                browser.post(
-                    node.port, f"{ACME}/gallery", images=picture(str(number), (1600, 1200))
-                )
-                browser.get(node.port, f"/api/v1{ACME}/members", Authorization=f"Bearer {key}")
+                photo, bearer = picture(str(number), (1600, 1200)), f"Bearer {key}"
+                expect(302, browser.post(node.port, f"{ACME}/gallery", images=photo))
+                expect(200, browser.get(node.port, f"/api/v1{ACME}/members", Authorization=bearer))
             print(f"{megabytes_of(worker):5.0f} MB after 12 uploads of 2 megapixels and API calls")
 
-            html = browser.get(node.port, f"{ACME}/dashboard").data
+            html = expect(200, browser.get(node.port, f"{ACME}/dashboard"))
             urls = set(re.findall(r'(?:src|href)="([^"]*/static/[^"]*)"', html.decode()))
             files = (browser.get(node.port, url, **{"Accept-Encoding": "gzip"}) for url in urls)
-            total = len(html) + sum(len(file.data) for file in files)
+            total = len(html) + sum(len(expect(200, file)) for file in files)
             print(f"{total / 1024:5.0f} KB for the dashboard and its {len(urls)} static files")
 
 
