@@ -59,6 +59,13 @@ def test_it_goes_only_to_a_host_of_that_organization(owner, globex, custom):
     assert owner.get(f"{CUSTOM}/auth/handoff?state=s", follow=False).status == 404
 
 
+def test_a_handoff_to_a_custom_hostname_does_not_open_the_subdomain(owner, visitor, custom):
+    departure = visitor.get(f"{SUBDOMAIN}/members", follow=False).leads_to
+    link = owner.get(departure.replace("acme.localhost", custom.name), follow=False).leads_to
+    assert link.startswith(f"{CUSTOM}/auth/arrive")
+    assert visitor.get(link.replace(CUSTOM, SUBDOMAIN)).status == 410
+
+
 def test_an_outsider_is_not_handed_over(outsider, acme):
     assert "you are not a member" in outsider.get(SUBDOMAIN)
     assert count(AccountToken) == 0
@@ -79,6 +86,17 @@ def test_a_session_on_a_custom_hostname_is_worth_nothing_elsewhere(owner, globex
     owner.get(CUSTOM)
     assert with_cookies_of(owner, custom.name, custom.name).get(CUSTOM).path == "/dashboard"
     assert with_cookies_of(owner, custom.name, url.split("/")[2]).get(url).path == "/auth/signin"
+
+
+@pytest.mark.parametrize("path", ["/account", f"{GLOBEX}/members"])
+def test_nor_does_its_token_pass_for_an_ordinary_sessions(owner, visitor, globex, custom, path):
+    join(globex, owner.user, "owner")
+    owner.get(CUSTOM)
+    with owner.http.session_transaction(base_url=CUSTOM) as cookie:
+        ((_, token),) = cookie["confined"]
+    with visitor.http.session_transaction() as cookie:
+        cookie["_user_id"] = token
+    assert visitor.get(path).path == "/auth/signin"
 
 
 def test_the_main_hosts_session_counts_for_nothing_on_another(owner):
