@@ -49,6 +49,9 @@ EXPECTED = {
     "notes.secret_word": "NOT CHECKED.*changed nothing",
     "notes.indifferent": "NOT CHECKED.*the same for an id that does not exist",
     "notes.charge": "EXEMPT.*payment provider",
+    # The kit's own.
+    "sso_settings.provider": "EXEMPT.*takes no id",
+    "sso_settings.test": "EXEMPT.*takes no id",
 }
 ON_POSTGRESQL = {
     "unforced": "FAILED.*no forced row-level security",
