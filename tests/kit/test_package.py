@@ -17,7 +17,8 @@ def test_it_migrates_loads_the_demo_and_serves_the_workspaces(clone, tmp_path, s
     home, port = tmp_path / "elsewhere", free_port()
     subprocess.check_call([sys.executable, "-m", "venv", home])
     # The locked versions, so that a release elsewhere cannot fail this. pip keeps your settings.
-    pins = re.findall(r"^\w\S*==\S+", (clone.root / "requirements/base.txt").read_text(), re.M)
+    pins = re.findall(r"^(\w.*) \\$", (clone.root / "requirements/base.txt").read_text(), re.M)
+    assert pins
     (home / "pins.txt").write_text("\n".join(pins))
 
     def pip(*arguments):
