@@ -1,6 +1,8 @@
 """gunicorn -c deploy/gunicorn.conf.py wsgi:app"""
 
+import ctypes
 import os
+import platform
 from typing import Any
 
 bind = os.environ.get("BIND", f"127.0.0.1:{os.environ.get('PORT', '8000')}")
@@ -14,6 +16,13 @@ accesslog = None  # the app writes its own, with the user and without tokens
 control_socket_disable = True
 if os.path.isdir("/dev/shm"):  # noqa: PTH112, S108
     worker_tmp_dir = "/dev/shm"  # a container's disk can stall the heartbeat  # noqa: S108
+
+# Left alone, glibc keeps the memory of past uploads: about 30 MB more for each worker.
+if platform.libc_ver()[0] == "glibc":
+    M_MMAP_THRESHOLD, M_ARENA_MAX = -3, -8
+    mallopt = ctypes.CDLL(None).mallopt
+    mallopt(M_MMAP_THRESHOLD, 1024 * 1024)  # a larger block goes back to the system when freed
+    mallopt(M_ARENA_MAX, 1)  # one heap for all threads
 
 
 def post_worker_init(worker: Any) -> None:
