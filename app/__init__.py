@@ -5,15 +5,25 @@ from collections.abc import Mapping
 
 from flask import Flask
 from flask_bootstrap import Bootstrap5
-from flask_wtf import CSRFProtect
 
 import config
 from app import blueprints, commands
 from app.domain import references, worker
 from app.domain.schema import MIGRATIONS as MIGRATIONS
 from app.models import db, engine
-from app.tenancy import access, gate, guards, postgresql
-from app.web import authentication, console, errors, hosts, logs, security, static_files, templating
+from app.tenancy import access, gate, guards, postgresql, unguarded
+from app.web import (
+    authentication,
+    console,
+    errors,
+    hosts,
+    lifetime,
+    logs,
+    security,
+    static_files,
+    templating,
+    visitors,
+)
 from app.web.api import bearers
 from app.web.application import App
 
@@ -33,6 +43,7 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
 
     # These run before each request, in this order. The gate comes before the CSRF check, so that
     # no outsider's upload is ever read.
+    lifetime.init_app(app)
     logs.init_app(app)
     worker.init_app(app)
     security.init_app(app)
@@ -40,7 +51,8 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
     console.init_app(app)
     bearers.init_app(app)
     gate.init_app(app)
-    CSRFProtect(app)
+    visitors.init_app(app)
+    security.csrf.init_app(app)
 
     authentication.init_app(app)
     errors.init_app(app)
@@ -51,4 +63,6 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
     app.extensions["create_app"] = create_app  # the tenancy check builds a second app with it
 
     access.check_routes(app)
+    for warning in unguarded.warnings().values():
+        app.logger.warning(warning)
     return app

@@ -3,6 +3,7 @@
 import logging
 from typing import Any, Literal
 
+from alembic import util
 from alembic.autogenerate import renderers
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import MigrateOperation, ops
@@ -10,6 +11,7 @@ from sqlalchemy import False_, True_
 
 from app.models.base import UTCDateTime
 from app.models.tenant import tenant_tables
+from app.tenancy import unguarded
 
 
 class CallIsolation(MigrateOperation):
@@ -30,6 +32,8 @@ def revise(context: Any, revision: object, scripts: list[Any]) -> None:
     """Isolate each new tenant table, and write no file when nothing has changed."""
     script = scripts[0]
     for operation in list(script.upgrade_ops.ops):
+        if warning := unguarded.warnings().get(getattr(operation, "table_name", "")):
+            util.msg(f"Warning: {warning}")
         if _makes_tenant_table(operation):
             script.upgrade_ops.ops.append(CallIsolation("isolate", operation.table_name))
             if not isinstance(operation, ops.CreateTableOp):

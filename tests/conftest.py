@@ -17,6 +17,7 @@ pytest_plugins = [
     "tests.support.api",
     "tests.support.cast",
     "tests.support.dns",
+    "tests.support.extras",
     "tests.support.mail",
     "tests.support.operators",
     "tests.support.providers",

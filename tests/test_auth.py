@@ -4,6 +4,7 @@ from sqlalchemy.exc import IntegrityError
 
 from app.domain.operations import transaction
 from app.models import Credentials, User, UserSession, db, now
+from app.tenancy import organization_scope
 from tests.support.cast import ACME, GLOBEX, account, join
 from tests.support.client import PASSWORD, Client
 from tests.support.databases import change, rows
@@ -84,8 +85,10 @@ def test_a_hash_is_upgraded_at_sign_in(app, visitor, acme, setting):
     assert old != new == stored()
 
 
-def test_no_hash_is_within_reach_of_a_template_or_an_error_log(owner):
-    assert "argon2" not in repr([getattr(owner.user, a.key) for a in User.__mapper__.attrs])
+def test_no_hash_is_within_reach_of_a_template_or_an_error_log(owner, acme):
+    with organization_scope(acme.id):
+        user = account("owner")
+        assert "argon2" not in repr([getattr(user, a.key) for a in User.__mapper__.attrs])
     (credentials,) = rows(Credentials, user_id=owner.user.id)
     assert "argon2" not in repr(credentials)
     with pytest.raises(IntegrityError) as raised, transaction():

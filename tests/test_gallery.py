@@ -1,13 +1,14 @@
+import logging
 from io import BytesIO
 
 import pytest
 
 from app.adapters import storage
 from app.domain import audit, files, gallery, outbox
-from app.models import AuditEvent, Image, OutboxTask, now
+from app.models import AuditEvent, Image, OutboxTask, SecretLink, now
 from app.tenancy import organization_scope
 from tests.support.cast import ACME, GLOBEX, account, actor, join
-from tests.support.databases import change, count, rows, statements
+from tests.support.databases import change, count, dump, rows, statements
 from tests.support.pictures import opened, picture, send, upload
 
 GALLERY = f"{ACME}/gallery"
@@ -148,3 +149,56 @@ def test_an_upload_whose_files_have_been_swept_gets_no_row(member, monkeypatch):
     monkeypatch.setattr(files, "save", save_slowly)
     assert "took so long" in send(member, {"a.jpg": picture()})
     assert count(Image) == 0
+
+
+def share(client, url, **fields):
+    (link,) = client.get(url).submit("Share by link", **fields).texts("#link")
+    return link.replace("http://localhost:8000", "")
+
+
+def test_a_link_shows_an_image_to_anyone_until_it_is_revoked(member, viewer, visitor):
+    url, _ = upload(member, "Shown"), upload(member, "Private")
+    link = share(member, url)
+    page = visitor.get(link)
+    assert (page.texts("h1"), "Private" in page) == (["Shown"], False)
+    assert opened(page.click("Download").data).size == (64, 48)
+    assert viewer.get(GALLERY).texts(".thumbnails li") == ["Private", "Shown Shared"]
+    assert "Anyone with the link" in viewer.get(url)
+
+    assert "Only members can see" in member.get(url).submit("Stop sharing")
+    assert (visitor.get(link).status, page.click("Download").status) == (404, 404)
+    assert "has been revoked" in visitor.get(link)
+    member.post(f"{url}/unshare")  # a second time records nothing
+    assert [audit.sentence(event) for event in rows(AuditEvent)[-2:]] == [
+        "shared the image Shown by link",
+        "stopped sharing the image Shown",
+    ]
+
+
+def test_only_those_who_may_change_an_image_share_it(member, admin, viewer, visitor):
+    link = share(admin, url := upload(admin))
+    for client in (member, viewer):
+        assert not client.get(url).offers("Stop sharing")
+        assert {client.post(f"{url}/{end}").status for end in ("share", "unshare")} == {403}
+    assert (count(SecretLink), visitor.get(link).status) == (1, 200)
+
+
+def test_a_link_ends_when_it_was_told_to_and_opens_nothing_at_globex(member, visitor, globex):
+    url = upload(member)
+    assert member.post(f"{url}/share", {"days": "3"}).error("days")
+    link = share(member, url, days="7")
+    assert (rows(SecretLink)[0].expires_at - now()).days == 6
+    assert visitor.get(link.replace(ACME, GLOBEX)).status == 404
+    change(SecretLink, expires_at=now())
+    assert visitor.get(link).status == 404
+    assert member.get(GALLERY).texts(".thumbnails li") == ["Sunset"]
+
+
+def test_a_links_token_is_in_no_log_and_no_row(member, visitor, caplog):
+    link = share(member, upload(member))
+    secret = link.partition("token=link_")[2]
+    with caplog.at_level("INFO"):
+        page = visitor.get(link)
+        logging.getLogger("werkzeug").info('"GET %s HTTP/1.1" 200', f"/elsewhere/link_{secret}")
+    assert ("/elsewhere/" in caplog.text, secret in caplog.text + dump()) == (True, False)
+    assert page.headers["Referrer-Policy"] == "strict-origin"

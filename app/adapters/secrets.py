@@ -13,6 +13,10 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from flask import current_app
 
+# A secret link's token can be told by its start, so it is kept out of logs wherever a URL has it.
+LINK_PREFIX = "link_"
+LINK_TOKEN = re.compile(rf"{LINK_PREFIX}[\w-]{{43}}", re.ASCII)
+
 
 def keys_for(purpose: str) -> list[bytes]:
     """One key for each of DATA_KEYS, newest first. No two purposes share a key."""
@@ -43,6 +47,7 @@ def digest(token: str) -> str:
 
 def redact(text: str) -> str:
     """Take the token out of every link in the text, and a provider's code too, for a log."""
+    text = LINK_TOKEN.sub("[redacted]", text)
     text = re.sub(r"([?&]code=)[^\s&\"]+", r"\1[redacted]", text)
     return re.sub(r"(?i)(token(?:=|%(?:25)*3D))[\w-]+", r"\1[redacted]", text)
 

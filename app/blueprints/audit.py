@@ -7,7 +7,7 @@ from flask import abort, render_template
 from flask.typing import ResponseReturnValue
 
 from app.domain import audit
-from app.models import AuditEvent
+from app.models import AuditEvent, db
 from app.tenancy import (
     current_actor,
     current_organization,
@@ -45,7 +45,9 @@ def export() -> ResponseReturnValue:
     if not form.validate():
         abort(400, "That filter is not valid. Correct it on the audit log's page.")
     events = audit.every(current_actor(), form.to_filter())
-    return csv_file(f"{current_organization().slug}-audit.csv", _rows(events, reader_zone()))
+    file = csv_file(f"{current_organization().slug}-audit.csv", _rows(events, reader_zone()))
+    db.session.close()  # or the request would keep its connection until the download ends
+    return file
 
 
 def _rows(events: Iterator[AuditEvent], zone: tzinfo) -> Iterator[list[str]]:

@@ -1,21 +1,24 @@
 """The gallery's pages, and its files, which are served through the gate like any page."""
 
+from datetime import timedelta
 from typing import Literal
 from uuid import UUID
 
 from flask import abort, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from werkzeug.datastructures import FileStorage
-from wtforms import StringField
+from wtforms import SelectChoice, SelectField, StringField
 
-from app.domain import gallery
+from app.domain import gallery, mail
 from app.domain.errors import Refusal
 from app.domain.text import plural
 from app.models import Image
 from app.tenancy import (
     any_member,
+    any_visitor,
     checked_with,
     current_actor,
+    current_organization,
     find_or_404,
     organization_blueprint,
     requires,
@@ -32,10 +35,22 @@ add_section(bp, "Gallery", "images")
 
 # For one request. With JavaScript each file is a request of its own, so these do not apply.
 MAX_FILES, MAX_REQUEST_MB = 50, 500
+LIFETIMES = {"1": "In a day", "7": "In 7 days", "30": "In 30 days", "0": "Never"}
+
+Variant = gallery.Variant | Literal["download"]
 
 
 class RenameForm(Form):
     name = StringField("Name", [rule(gallery.clean_image_name, required=True)])
+
+
+class ShareForm(Form):
+    days = SelectField(
+        "A new link expires",
+        choices=[SelectChoice(*each) for each in LIFETIMES.items()],
+        default=30,
+        coerce=int,
+    )
 
 
 @dashboard_panel(bp)
@@ -72,26 +87,14 @@ def upload() -> ResponseReturnValue:
 @bp.get("/<uuid:image_id>")
 @any_member
 def show(image_id: UUID) -> ResponseReturnValue:
-    image = find_or_404(Image, image_id)
-    return _image_page(image, RenameForm(obj=image))
+    return _image_page(find_or_404(Image, image_id))
 
 
 @bp.get("/<uuid:image_id>/<any(original, preview, thumbnail, download):variant>")
 @any_member
 @serves_file
-def file(image_id: UUID, variant: gallery.Variant | Literal["download"]) -> ResponseReturnValue:
-    image = find_or_404(Image, image_id)
-    stored = "original" if variant == "download" else variant
-    extension = "jpg" if image.format == "jpeg" else image.format
-    try:
-        return private_file(
-            lambda: gallery.read(image, stored),
-            mimetype=f"image/{image.format}" if stored == "original" else "image/webp",
-            etag=f"{image.id}-{stored}",
-            save_as=f"{image.name}.{extension}" if variant == "download" else None,
-        )
-    except FileNotFoundError:
-        abort(404)
+def file(image_id: UUID, variant: Variant) -> ResponseReturnValue:
+    return _image_file(find_or_404(Image, image_id), variant)
 
 
 @bp.post("/<uuid:image_id>/rename")
@@ -103,7 +106,7 @@ def rename(image_id: UUID) -> ResponseReturnValue:
         gallery.rename(current_actor(), image, form.text_of("name"))
         flash("The image has been renamed.", "success")
         return redirect(url_for(".show", image_id=image.id))
-    return _image_page(image, form)
+    return _image_page(image, form=form)
 
 
 @bp.route("/<uuid:image_id>/delete", methods=["GET", "POST"])
@@ -115,6 +118,43 @@ def delete(image_id: UUID) -> ResponseReturnValue:
         gallery.delete(current_actor(), image)
         return done(f"{image.name} has been deleted.")
     return render_template("gallery/delete.html", image=image, form=form)
+
+
+@bp.post("/<uuid:image_id>/share")
+@requires("gallery:manage", "gallery:moderate")
+def share(image_id: UUID) -> ResponseReturnValue:
+    image, form = find_or_404(Image, image_id), ShareForm()
+    gallery.require_change(current_actor(), image)
+    if form.submitted():
+        with form.showing_refusals():
+            lifetime = timedelta(days=form.days.data) or None
+            token = gallery.share(current_actor(), image, lifetime)
+            # On the main host, where it outlasts a change of slug or hostname.
+            slug = current_organization().slug
+            url = mail.link("gallery.shared", organization_slug=slug, token=token)
+            return render_template("gallery/link.html", image=image, url=url)
+    return _image_page(image, share_form=form)
+
+
+@bp.post("/<uuid:image_id>/unshare")
+@requires("gallery:manage", "gallery:moderate")
+def unshare(image_id: UUID) -> ResponseReturnValue:
+    gallery.stop_sharing(current_actor(), find_or_404(Image, image_id))
+    flash("The image is no longer shared. Its links have stopped working.", "success")
+    return redirect(url_for(".show", image_id=image_id))
+
+
+@bp.get("/shared")
+@any_visitor
+def shared() -> ResponseReturnValue:
+    image = gallery.LINKS.find_or_404(token := argument("token"))
+    return render_template("gallery/shared.html", image=image, token=token)
+
+
+@bp.get("/shared/<any(original, preview, download):variant>")
+@any_visitor
+def shared_file(variant: Variant) -> ResponseReturnValue:
+    return _image_file(gallery.LINKS.find_or_404(argument("token")), variant)
 
 
 def _upload_each(uploads: list[FileStorage]) -> tuple[int, list[str]]:
@@ -143,6 +183,23 @@ def _gallery_page(problems: list[str] | None = None) -> str:
     )
 
 
-def _image_page(image: Image, form: RenameForm) -> str:
-    may_change = gallery.may_change(current_actor(), image)
-    return render_template("gallery/show.html", image=image, form=form, may_change=may_change)
+def _image_page(image: Image, **posted: Form) -> str:
+    forms = {"form": RenameForm(None, obj=image), "share_form": ShareForm(None)} | posted
+    may_change, links = gallery.may_change(current_actor(), image), gallery.LINKS.live(image)
+    return render_template(
+        "gallery/show.html", image=image, may_change=may_change, links=links, **forms
+    )
+
+
+def _image_file(image: Image, variant: Variant) -> ResponseReturnValue:
+    stored = "original" if variant == "download" else variant
+    extension = "jpg" if image.format == "jpeg" else image.format
+    try:
+        return private_file(
+            lambda: gallery.read(image, stored),
+            mimetype=f"image/{image.format}" if stored == "original" else "image/webp",
+            etag=f"{image.id}-{stored}",
+            save_as=f"{image.name}.{extension}" if variant == "download" else None,
+        )
+    except FileNotFoundError:
+        abort(404)

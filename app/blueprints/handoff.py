@@ -5,6 +5,7 @@ from flask.typing import ResponseReturnValue
 
 from app.domain import handoffs
 from app.domain.errors import Refusal
+from app.models import Hostname
 from app.tenancy import (
     any_member,
     checked_with,
@@ -52,6 +53,7 @@ def arrive() -> ResponseReturnValue:
 @arrivals.get("/tls/ask")
 @public
 @on_any_host
+@checked_with(domain=Hostname.name)
 def ask() -> ResponseReturnValue:
     """Caddy asks here before it gets a certificate for a name."""
     name = hosts.normalize(argument("domain"))

@@ -97,10 +97,7 @@ def search(
 
 
 def every(actor: Actor, only: Filter) -> Iterator[AuditEvent]:
-    """Every match, newest first, for a response that goes on after its request has ended.
-
-    Each batch has a session of its own, so a slow download holds no connection.
-    """
+    """Every match, newest first. No connection is held between batches, however slow the reader."""
     actor.require("audit:view")
     app_context, organization_id = current_app.app_context, current_organization_id()
 

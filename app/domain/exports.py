@@ -12,7 +12,18 @@ from typing import IO, Any
 from uuid import UUID, uuid4
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
-from sqlalchemy import Boolean, Column, Connection, Select, select
+from sqlalchemy import (
+    ARRAY,
+    JSON,
+    Boolean,
+    Column,
+    Connection,
+    LargeBinary,
+    Select,
+    String,
+    TypeDecorator,
+    select,
+)
 
 from app.domain import audit, files, mail, outbox, rate_limits, samples, snapshots
 from app.domain.errors import Refusal
@@ -23,6 +34,13 @@ from app.tenancy import Actor, current_organization_id, organization_in_scope
 KEEP = timedelta(days=7)
 # The names of columns that are left out. A column's own info={"secret": ...} overrules this.
 SECRET = re.compile(r"encrypted_.*|(.*_)?(password|secret|token|api_key|private_key)(_hash)?")
+# And of those that hold text, bytes or JSON. `password_changed_at` does not.
+SECRET_WORD = re.compile(
+    r"(?:^|_)(?:pass(?:word|wd|phrase|code)|pwd|secret|token|credential|salt|otp|totp|encrypted"
+    r"|(?:api|private|access|signing|encryption|auth|licen[cs]e|ssh)_?key|(?:recovery|backup)_code"
+    r"|(?:pin|key|code)_(?:hash|digest))s?(?:_|$)"
+    r"(?!(?:count|type|kind|id|name|policy|status)$)"  # these are about one, and do not hold it
+)
 
 REQUESTED = audit.action("export.requested", "asked for an export of all data")
 DOWNLOADED = audit.action("export.downloaded", "downloaded an export of all data")
@@ -60,8 +78,11 @@ def download(actor: Actor, export: DataExport) -> tuple[Iterator[bytes], int]:
 
 
 def is_secret(column: Column[Any]) -> bool:
-    by_name = SECRET.fullmatch(column.name) and not isinstance(column.type, Boolean)
-    return bool(column.info.get("secret", by_name))
+    kind = column.type.impl_instance if isinstance(column.type, TypeDecorator) else column.type
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", column.name).lower()
+    is_text = isinstance(kind, String | LargeBinary | JSON | ARRAY) and not hasattr(kind, "enums")
+    by_name = SECRET.fullmatch(name) or (is_text and SECRET_WORD.search(name))
+    return bool(column.info.get("secret", by_name and not isinstance(kind, Boolean)))
 
 
 @outbox.task("exports.build", max_attempts=3)

@@ -1,13 +1,15 @@
 """The gallery: the worked example of a feature. Copy it or delete it; nothing else needs it."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 from pathlib import PureWindowsPath
 from typing import IO, TYPE_CHECKING, Literal, get_args
 from uuid import UUID, uuid4
 
 from sqlalchemy import func, select
+from sqlalchemy.orm import with_expression
 
-from app.domain import audit, files, samples
+from app.domain import audit, files, samples, secret_links
 from app.domain.errors import Refusal
 from app.domain.operations import lock, transaction
 from app.domain.paging import Timeline, timeline_of
@@ -30,10 +32,15 @@ Variant = Literal["original", "preview", "thumbnail"]
 UPLOADED = audit.action("image.uploaded", "uploaded the image {target}", for_everyone=True)
 RENAMED = audit.action("image.renamed", "renamed the image {old} to {target}", for_everyone=True)
 DELETED = audit.action("image.deleted", "deleted the image {target}", for_everyone=True)
+SHARED = audit.action("image.shared", "shared the image {target} by link", for_everyone=True)
+UNSHARED = audit.action("image.unshared", "stopped sharing the image {target}", for_everyone=True)
+
+LINKS = secret_links.kind("image.shared", Image)
 
 
 def browse(before: str = "", after: str = "", per_page: int = PER_PAGE) -> Timeline[Image]:
-    return timeline_of(select(Image), before, after, per_page)
+    images = select(Image).options(with_expression(Image.is_shared, LINKS.is_linked()))
+    return timeline_of(images, before, after, per_page)
 
 
 def totals() -> tuple[int, int]:
@@ -97,6 +104,21 @@ def delete(actor: Actor, image: Image) -> None:
             audit.record(actor, DELETED, image, image.name)
             files.remove_folder.enqueue(_folder(image.id))
             db.session.delete(image)
+
+
+def share(actor: Actor, image: Image, lifetime: timedelta | None) -> str:
+    """Return the token of a new link, with which anyone can see the image."""
+    require_change(actor, image)
+    with transaction():
+        audit.record(actor, SHARED, image, image.name)
+        return LINKS.create(image, lifetime)
+
+
+def stop_sharing(actor: Actor, image: Image) -> None:
+    require_change(actor, image)
+    with transaction():
+        if LINKS.revoke(image):
+            audit.record(actor, UNSHARED, image, image.name)
 
 
 def require_change(actor: Actor, image: Image) -> None:

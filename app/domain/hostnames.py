@@ -207,4 +207,5 @@ def _require(actor: Actor) -> None:
 
 @samples.adjust(Hostname)
 def _nowhere(values: samples.Values, source: samples.Samples) -> None:
-    values.update(name=f"{source.text()}.invalid", held_name=None)
+    name = f"{source.text()}.invalid"
+    values.update(name=name, held_name=name, state=ACTIVE)

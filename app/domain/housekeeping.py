@@ -11,6 +11,7 @@ from app.models import (
     OperatorSession,
     OutboxTask,
     RateCount,
+    SecretLink,
     SupportSession,
     UserSession,
     db,
@@ -32,5 +33,6 @@ def sweep() -> None:
     ):
         with transaction():
             db.session.execute(statement)
-    with transaction(), across_organizations("expired support sessions are in any of them"):
+    with transaction(), across_organizations("these expire in every organization"):
+        db.session.execute(delete(SecretLink).where(SecretLink.expires_at < now()))
         db.session.execute(delete(SupportSession).where(SupportSession.expires_at < now()))

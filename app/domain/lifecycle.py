@@ -12,7 +12,9 @@ from datetime import timedelta
 from uuid import UUID
 
 from flask import current_app
-from sqlalchemy import select, update
+from sqlalchemy import inspect, select, update
+from sqlalchemy.orm import ONETOMANY
+from sqlalchemy.orm.attributes import set_committed_value
 from werkzeug.exceptions import NotFound
 
 from app.domain import (
@@ -31,7 +33,7 @@ from app.domain import (
 from app.domain.errors import Refusal
 from app.domain.operations import as_of_now, lock, transaction
 from app.domain.text import clean_reason
-from app.models import Membership, Organization, Slug, db, now
+from app.models import Membership, Organization, Slug, TenantModel, db, now
 from app.tenancy import Actor, current_organization_id, organization_scope
 from app.tenancy.gate import is_served
 from app.tenancy.operator_actions import OperatorAction
@@ -148,6 +150,9 @@ def purge() -> None:
     if organization and organization.purge_at and organization.purge_at <= now():
         system = Actor.system("end of the grace period")
         platform_log.record(system, PURGED, organization, organization.name, slug=organization.slug)
+        for way in inspect(Organization).relationships:  # or SQLAlchemy would go row by row
+            if issubclass(way.mapper.class_, TenantModel) and way.direction is ONETOMANY:
+                set_committed_value(organization, way.key, [] if way.uselist else None)
         db.session.delete(organization)
         files.remove_folder.enqueue("")
 

@@ -24,16 +24,22 @@ TASK = "mail.deliver"
 def send(template: str, to: str, *, topic: str | None = None, **context: object) -> None:
     """Add the mail in templates/mail/<template>.txt to the open transaction.
 
-    A `topic` lets a page ask how it is going, and replaces any unsent mail with the same one.
+    A `topic` lets a page ask how it is going, and replaces the organization's unsent mail with
+    the same one.
     """
     if topic:
-        cancel(topic)
+        db.session.execute(delete(OutboxTask).filter_by(topic=topic, scope=outbox.present_scope()))
     parts = _render(template, context) | {"to": to, "id": make_msgid(domain=_domain())}
     _deliver.enqueue(encrypt(json.dumps(parts))).topic = topic
 
 
 def cancel(topic: str) -> None:
-    db.session.execute(delete(OutboxTask).filter_by(topic=topic))
+    db.session.execute(delete(OutboxTask).filter_by(topic=topic).where(outbox.is_in_view()))
+
+
+def contents(task: OutboxTask) -> dict[str, str]:
+    """A queued mail's `to`, `subject`, `text` and `html`."""
+    return dict(json.loads(decrypt(task.arguments["args"][0])))
 
 
 def link(endpoint: str, **values: object) -> str:

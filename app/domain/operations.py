@@ -7,31 +7,36 @@ from typing import TypeVar
 from uuid import UUID
 
 from sqlalchemy import update
+from sqlalchemy.orm import Session
 
 from app.models import Model, Organization, db
+from app.models.blocks import BlockVar
 from app.tenancy import Actor, NotAMember, current_organization_id
 from app.tenancy.actors import present_role
 from app.tenancy.gate import Suspended
 
 Row = TypeVar("Row", bound=Model)
 
+_in_transaction: BlockVar[Session | None] = BlockVar("in_transaction", default=None)
+
 
 @contextmanager
 def transaction() -> Iterator[None]:
     """Commit at the end, or roll back on any error. Inside another one, it joins that one."""
-    info = db.session.info
-    if info.get("in_operation"):
+    session = db.session()
+    if _in_transaction.get() is session:
         yield
         return
-    info["in_operation"] = True
+    block = _in_transaction.open(session)
     try:
         yield
-        db.session.commit()
+        session.commit()
     except BaseException:
-        db.session.rollback()
+        if _in_transaction.is_open(block):  # if not, a generator is ending in another request
+            session.rollback()
         raise
     finally:
-        del info["in_operation"]
+        _in_transaction.close(block)
 
 
 def lock(model: type[Row], row_id: UUID) -> Row | None:

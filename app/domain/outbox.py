@@ -14,12 +14,14 @@ from datetime import timedelta
 from typing import Any, Generic, Literal, ParamSpec
 from uuid import UUID
 
-from sqlalchemy import ColumnElement, and_, delete, event, or_, select, update
+from flask import g
+from sqlalchemy import ColumnElement, and_, delete, event, or_, select, true, update
 from sqlalchemy.orm import Session
 
 from app.domain.operations import transaction
 from app.domain.text import fit
 from app.models import OutboxTask, db, now
+from app.models.blocks import clean_context
 from app.models.tenant import active_scope
 from app.tenancy import organization_scope
 
@@ -50,12 +52,8 @@ class Task(Generic[P]):
 
         The arguments must fit in JSON. Set `run_at` on the result to have it run later.
         """
-        scope = active_scope.get()
-        row = OutboxTask(
-            name=self.name,
-            arguments={"args": args, "kwargs": kwargs},
-            scope=scope if isinstance(scope, UUID) else None,
-        )
+        arguments = {"args": args, "kwargs": kwargs}
+        row = OutboxTask(name=self.name, arguments=arguments, scope=present_scope())
         db.session.add(row)
         db.session.info["has_new_tasks"] = True
         return row
@@ -77,18 +75,40 @@ def task(name: str, max_attempts: int | None = None) -> Callable[[Callable[P, No
 def troubles(topics: Iterable[str]) -> dict[str | None, Trouble]:
     """Those of the topics whose task is being retried, or has been given up on."""
     troubled = select(OutboxTask.topic, OutboxTask.failed_at).where(
-        OutboxTask.topic.in_(topics), OutboxTask.last_error.is_not(None)
+        OutboxTask.topic.in_(topics), OutboxTask.last_error.is_not(None), is_in_view()
     )
     return {topic: "failed" if at else "delayed" for topic, at in db.session.execute(troubled)}
+
+
+def present_scope() -> UUID | None:
+    scope = active_scope.get()
+    return scope if isinstance(scope, UUID) else None
+
+
+def is_in_view() -> ColumnElement[bool]:
+    """In a scope, no other organization's task is. Two of them can each have a "ticket:1"."""
+    scope = present_scope()
+    return or_(OutboxTask.scope == scope, OutboxTask.scope.is_(None)) if scope else true()
 
 
 def run_due() -> int:
     """Run every task that is due, and return how many were tried."""
     tried = 0
     while row := _lease_next():
-        _run(row)
+        run(row)
         tried += 1
     return tried
+
+
+def run(row: OutboxTask) -> None:
+    """In its own scope and no other, whatever the caller or an earlier task has left open."""
+    callers = dict(vars(g))
+    vars(g).clear()  # a worker keeps one app context for many tasks
+    try:
+        clean_context().run(_run, row)
+    finally:
+        vars(g).clear()
+        vars(g).update(callers)
 
 
 def _is_due() -> ColumnElement[bool]:

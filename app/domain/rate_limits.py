@@ -73,6 +73,7 @@ KEYS_BY_USER = Limit("key-user", "60 per hour")  # each sends them a mail
 HANDOFFS_BY_USER = Limit("handoff-user", "120 per hour")
 DNS_CHECKS_BY_ORGANIZATION = Limit("dns-organization", "60 per 15 minutes")
 PROVIDER_VISITS_BY_CLIENT = Limit("provider-client", "600 per 15 minutes")  # two for a sign-in
+VISITOR_POSTS_BY_CLIENT = Limit("visitor-client", "20 per 15 minutes")  # in each organization
 INVITATIONS_BY_ADDRESS = Limit("invitation-address", "5 per hour")
 INVITATIONS_BY_SENDER = Limit("invitation-sender", "2000 per day")
 INVITATIONS_BY_CLIENT = Limit("invitation-client", "5000 per day")

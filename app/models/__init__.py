@@ -15,6 +15,7 @@ from app.models.operators import Operator, OperatorCredentials, OperatorSession,
 from app.models.organizations import Organization, Slug
 from app.models.outbox import OutboxTask
 from app.models.rate_limits import RateCount
+from app.models.secret_links import SecretLink
 from app.models.sso import SsoDomain, SsoIdentity, SsoProvider
 from app.models.tenant import TenantModel, globally_unique, tenant_reference
 from app.models.users import (
@@ -76,6 +77,7 @@ __all__ = [
     "PlatformEvent",
     "RateCount",
     "RecoveryCode",
+    "SecretLink",
     "SigningKey",
     "Slug",
     "SsoDomain",

@@ -5,6 +5,7 @@ from typing import Any
 from uuid import UUID, uuid4
 
 from flask_sqlalchemy import SQLAlchemy
+from flask_sqlalchemy.session import Session as FlaskSession
 from sqlalchemy import DateTime, Dialect, MetaData, TypeDecorator
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
@@ -53,5 +54,14 @@ class Model(Base):
     created_at: Mapped[datetime] = mapped_column(default=now, sort_order=-1)
 
 
+class Session(FlaskSession):
+    def get(self, *args: Any, **options: Any) -> Any:
+        """It answers from memory if it can, so a row gets to say that it is not in scope."""
+        row = super().get(*args, **options)
+        return row if getattr(row, "_is_in_scope", True) else None
+
+
 # A session lasts one request or one task, so reloading rows after each commit would buy nothing.
-db = SQLAlchemy(metadata=Base.metadata, session_options={"expire_on_commit": False})
+db = SQLAlchemy(
+    metadata=Base.metadata, session_options={"class_": Session, "expire_on_commit": False}
+)

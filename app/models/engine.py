@@ -51,5 +51,6 @@ def _begin_before_writing(
     does this for plain writes, but would let a savepoint or `WITH ... UPDATE` commit by itself.
     """
     writes = context.is_crud or statement.startswith("SAVEPOINT")
-    if writes and not cursor.connection.in_transaction:
+    is_autocommit = cursor.connection.isolation_level is None  # nothing would commit it
+    if writes and not (cursor.connection.in_transaction or is_autocommit):
         cursor.connection.execute("BEGIN IMMEDIATE")

@@ -1,7 +1,7 @@
 from uuid import UUID
 
 from sqlalchemy import ForeignKey, Index, String
-from sqlalchemy.orm import Mapped, mapped_column, relationship
+from sqlalchemy.orm import Mapped, mapped_column, query_expression, relationship
 
 from app.models.keys import OrganizationKey
 from app.models.tenant import TenantModel, tenant_reference
@@ -26,6 +26,8 @@ class Image(TenantModel):
         ForeignKey("users.id", ondelete="SET NULL"), index=True
     )
     key_id: Mapped[UUID | None]  # in place of the uploader, if that was an organization's key
+
+    is_shared: Mapped[bool | None] = query_expression()  # known only in the gallery's lists
 
     uploader: Mapped[User | None] = relationship()
     key: Mapped[OrganizationKey | None] = relationship(foreign_keys="Image.key_id")

@@ -1,6 +1,5 @@
 """`TenantModel`: subclass it, and the table's rows belong to one organization each."""
 
-from contextvars import ContextVar
 from typing import Any, Literal
 from uuid import UUID
 
@@ -9,11 +8,12 @@ from sqlalchemy.exc import DontWrapMixin
 from sqlalchemy.orm import Mapped, Mapper, declared_attr, mapped_column
 
 from app.models.base import Model
+from app.models.blocks import BlockVar
 from app.models.organizations import Organization
 
 # One organization, every organization, or none. Only app.tenancy.scope sets it.
 Scope = UUID | Literal["*"] | None
-active_scope: ContextVar[Scope] = ContextVar("active_scope", default=None)
+active_scope: BlockVar[Scope] = BlockVar("active_scope", default=None)
 
 # The name of every TenantModel's table. The database guards read it.
 tenant_tables: set[str] = set()
@@ -45,6 +45,11 @@ class TenantModel(Model):
             default=current_organization_id,
             sort_order=-2,
         )
+
+    @property
+    def _is_in_scope(self) -> bool:
+        scope = active_scope.get()
+        return scope == "*" or self.organization_id == scope
 
     def __str__(self) -> str:
         """What pages, select fields and the audit log call this row."""

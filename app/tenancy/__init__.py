@@ -4,6 +4,7 @@ from app.models.tenant import IsolationError, current_organization_id
 from app.tenancy.access import (
     any_caller,
     any_member,
+    any_visitor,
     organization_blueprint,
     public,
     requires,
@@ -28,6 +29,7 @@ __all__ = [
     "across_organizations",
     "any_caller",
     "any_member",
+    "any_visitor",
     "checked_with",
     "current_actor",
     "current_organization",

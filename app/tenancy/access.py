@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
-from flask import Blueprint, Flask, request
+from flask import Blueprint, Flask, current_app, request
 from werkzeug.routing import Rule
 
 from app.tenancy.operator_actions import OperatorAction
@@ -19,7 +19,7 @@ API_PREFIX, OPERATOR_PREFIX = "/api/v1", "/operator"
 
 @dataclass(frozen=True)
 class Access:
-    who: Literal["anyone", "caller", "user", "member", "operator"]
+    who: Literal["anyone", "caller", "user", "visitor", "member", "operator"]
     # A member needs any one of these; none means that every member may.
     permissions: tuple[str, ...] = ()
     action: OperatorAction | None = None
@@ -49,6 +49,11 @@ def any_caller(view: View) -> View:
 
 def signed_in(view: View) -> View:
     return _declare(view, Access("user"))
+
+
+def any_visitor(view: View) -> View:
+    """An organization's public page: in its scope, with no sign-in and no permission."""
+    return _declare(view, Access("visitor"))
 
 
 def any_member(view: View) -> View:
@@ -96,17 +101,20 @@ def access_of(app: Flask, rule: Rule) -> Access:
     inside = SLUG_ARGUMENT in rule.arguments
     is_console = rule.rule.startswith(f"{OPERATOR_PREFIX}/")
     if access is None:
-        fault = "declares no access. Add @requires(...), @any_member, @signed_in or @public."
+        choices = "@requires(...), @any_member, @any_visitor, @signed_in or @public"
+        fault = f"declares no access. Add {choices}."
     elif unknown := set(access.permissions) - PERMISSION_NAMES:
         fault = f"requires {min(unknown)!r}, which is not in app/tenancy/permissions.py."
     elif access.who != "anyone" and (access.who == "operator") != is_console:
         fault = "needs @operator_may(...) and an operator_blueprint(), or neither."
-    elif access.who == "member" and not inside:
-        fault = "is for members, so it belongs in an organization_blueprint()."
-    elif access.who != "member" and (
+    elif access.who in ("member", "visitor") and not inside:
+        fault = f"is for {access.who}s, so it belongs in an organization_blueprint()."
+    elif access.who not in ("member", "visitor") and (
         inside or rule.rule.removeprefix(API_PREFIX).startswith("/organizations/<")
     ):
-        fault = "is inside an organization, so it needs @requires(...) or @any_member."
+        fault = (
+            "is inside an organization, so it needs @requires(...), @any_member or @any_visitor."
+        )
     else:
         return access
     raise AccessError(f"{rule.endpoint} ({rule.rule}) {fault}")
@@ -126,6 +134,12 @@ def check_routes(app: Flask) -> None:
 def is_api_request() -> bool:
     """Keys authenticate these, and cookies never do."""
     return request.path.startswith(f"{API_PREFIX}/")
+
+
+def is_for_visitors() -> bool:
+    """Whether the request is for an organization's public page."""
+    view = current_app.view_functions.get(request.endpoint or "")
+    return getattr(view, "access", None) == Access("visitor")
 
 
 def is_static(app: Flask, rule: Rule) -> bool:

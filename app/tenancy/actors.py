@@ -58,6 +58,11 @@ class Actor:
         )
 
     @classmethod
+    def visitor(cls, ip_address: str | None = None) -> Self:
+        """Whoever is on a public page, even a member. They hold no permission."""
+        return cls("visitor", "A visitor", Role("visitor", frozenset()), ip_address=ip_address)
+
+    @classmethod
     def system(cls, reason: str) -> Self:
         """The app itself, as in a command or a task. It may do whatever an owner may."""
         return cls("system", f"System ({reason})", BUILT_IN_ROLES[OWNER])

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 from flask import Flask, current_app, g, request
 from flask_login import current_user
+from sqlalchemy import select
+from werkzeug.exceptions import NotFound
 
 from app.models import Organization, Slug, db
 from app.models.users import AS_OWNER, BY_SSO
@@ -46,7 +48,7 @@ class Suspended(Exception):
 
 
 class Moved(Exception):
-    """A member used an old slug, or the right one in another letter case."""
+    """Someone has used an old slug, or the right one in another letter case."""
 
     def __init__(self, slug: str) -> None:
         self.slug = slug
@@ -73,7 +75,7 @@ def current_organization() -> Organization:
 
 
 def current_actor() -> Actor:
-    """The member or key that is calling, with its role in the organization in the URL."""
+    """The member, key or visitor that is calling, with its role in the organization in the URL."""
     actor: Actor = g.actor
     return actor
 
@@ -119,6 +121,9 @@ def _admit() -> None:
         return
     if access.who == "anyone":
         return
+    if access.who == "visitor":
+        _admit_visitor(g.slug)
+        return
     with postgresql.switching(db.session()):
         if not (guest() or current_user.is_authenticated):
             raise SignInRequired
@@ -148,6 +153,19 @@ def _admit_member(access: Access, slug: str) -> None:
     g.scope.enter_context(organization_scope(seat.organization.id))
     if is_support:
         g.scope.enter_context(read_only())
+
+
+def _admit_visitor(slug: str) -> None:
+    """A missing, a suspended and a deleted organization get one answer. The reason is private."""
+    holder = select(Organization).join(Slug).where(Slug.slug == slug.lower())
+    organization = db.session.scalar(holder) if could_be_slug(slug) else None
+    if organization is None or not organization.is_open or not is_served(organization):
+        raise NotFound
+    if organization.slug != slug and request.method in ("GET", "HEAD") and not is_api_request():
+        raise Moved(organization.slug)  # a POST is just served: other services follow no redirect
+    g.organization, g.actor = organization, Actor.visitor(request.remote_addr)
+    g.scope = ExitStack()
+    g.scope.enter_context(organization_scope(organization.id))
 
 
 def _member(seat: Seat) -> Actor:

@@ -7,21 +7,21 @@ slips past it finds no rows.
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from functools import lru_cache
 
 from sqlalchemy import Engine, event
 from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import DontWrapMixin
 
+from app.models.blocks import BlockVar
 from app.models.tenant import IsolationError, active_scope, tenant_tables
-from app.tenancy import postgresql, sqlite
+from app.tenancy import filters, postgresql, sqlite
 
 TABLE = re.compile(r'\b(?:FROM|JOIN|INTO|UPDATE)\s+"?(\w+)|(?<![\w.])(\w+)"?\.', re.IGNORECASE)
 TRUNCATE = re.compile(r"\s*TRUNCATE\b", re.IGNORECASE)
 WRITE = re.compile(r"\s*(WITH\b.*\)\s*)?(INSERT|UPDATE|DELETE|REPLACE|MERGE)\b", re.I | re.DOTALL)
 
-_is_read_only = ContextVar("is_read_only", default=False)
+_is_read_only = BlockVar("is_read_only", default=False)
 
 
 class ReadOnly(DontWrapMixin, Exception):
@@ -31,14 +31,15 @@ class ReadOnly(DontWrapMixin, Exception):
 @contextmanager
 def read_only() -> Iterator[None]:
     """Refuse every write, so that a page which writes on a GET cannot do so for support."""
-    token = _is_read_only.set(True)
+    block = _is_read_only.open(True)
     try:
         yield
     finally:
-        _is_read_only.reset(token)
+        _is_read_only.close(block)
 
 
 def install(engine: Engine) -> None:
+    filters.install(engine)
     event.listen(engine, "before_cursor_execute", _require_scope)
     event.listen(engine, "handle_error", _explain)
     (sqlite if engine.dialect.name == "sqlite" else postgresql).guard(engine)
@@ -48,7 +49,7 @@ def _require_scope(connection: object, cursor: object, statement: str, *_: objec
     if _is_read_only.get() and WRITE.match(statement):
         raise ReadOnly
     scope = active_scope.get()
-    if scope is None and (table := _tenant_table_in(statement)):
+    if scope is None and (table := tenant_table_in(statement)):
         raise IsolationError(
             f"'{table}' is a tenant table and no organization is in scope. Wrap this in "
             "`with organization_scope(organization.id):`, or if it really concerns several, in "
@@ -59,7 +60,7 @@ def _require_scope(connection: object, cursor: object, statement: str, *_: objec
 
 
 @lru_cache(maxsize=1024)
-def _tenant_table_in(statement: str) -> str | None:
+def tenant_table_in(statement: str) -> str | None:
     names = ((named or prefix).lower() for named, prefix in TABLE.findall(statement))
     return next((name for name in names if name in tenant_tables), None)
 

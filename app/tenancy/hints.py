@@ -9,7 +9,10 @@ UNRELATED_USER = "<an unrelated user>"
 
 
 def checked_with(**fields: object) -> Callable[[View], View]:
-    """Fields or URL arguments that this view accepts. Bytes go as a file, a model as a row's id."""
+    """Fields or URL arguments that this view accepts.
+
+    Bytes go as a file, a model as a row's id, and a model's column as a row's value.
+    """
 
     def declare(view: View) -> View:
         vars(view)["checked_with"] = fields

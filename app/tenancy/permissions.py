@@ -24,8 +24,8 @@ PERMISSIONS = [
     Permission("audit:view", "Read the audit log", ADMIN),
     Permission("keys:manage", "Create and revoke the organization's API keys", ADMIN),
     Permission("gallery:create", "Upload images", MEMBER),
-    Permission("gallery:manage", "Rename and delete their own images", MEMBER),
-    Permission("gallery:moderate", "Rename and delete anyone's images", ADMIN),
+    Permission("gallery:manage", "Rename, share and delete their own images", MEMBER),
+    Permission("gallery:moderate", "Rename, share and delete anyone's images", ADMIN),
 ]
 PERMISSION_NAMES = frozenset(permission.name for permission in PERMISSIONS)
 

@@ -5,6 +5,7 @@ it on. The policies that read it are in migrations/isolation.py.
 """
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -15,12 +16,13 @@ from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 
 from app.models.postgresql import IDLE, IN_TRANSACTION, set_local
-from app.models.tenant import active_scope
+from app.models.tenant import IsolationError, active_scope, tenant_tables
 from config import SettingsError
 
 BYPASSES = "SELECT rolsuper OR rolbypassrls FROM pg_roles WHERE rolname = current_user"
 BYPASS_PROBLEM = "The role bypasses row-level security, so raw SQL reaches every organization."
 BYPASS_FIX = "Put a role that is no superuser, and has no BYPASSRLS, in DATABASE_URL."
+QUERY = re.compile(r"[\s(]*(SELECT|INSERT|UPDATE|DELETE|MERGE|WITH|TABLE|COPY)\b", re.IGNORECASE)
 
 
 class BypassingRole(SettingsError, ClickException):
@@ -80,16 +82,24 @@ def _refuse_bypass(driver: Any, record: object) -> None:
 def _before_statement(connection: Connection, cursor: object, statement: str, *_: object) -> None:
     if statement[:8].upper() == "ROLLBACK":
         connection.info["scope"] = None  # unknown: a savepoint brings its old setting back
-    else:
-        _send_scope(connection)
+    elif not _send_scope(connection) and QUERY.match(statement):
+        for name in tenant_tables.intersection(re.findall(r"\w+", statement.lower())):
+            raise IsolationError(
+                f"'{name}' would look empty: the scope lasts for a transaction, and an AUTOCOMMIT "
+                "connection has none. Use db.session or db.engine.begin()."
+            )
 
 
-def _send_scope(connection: Connection) -> None:
+def _send_scope(connection: Connection) -> bool:
+    """False if there is no transaction to hold it."""
     driver: Any = connection.connection.driver_connection
     status = driver.pgconn.transaction_status
     if status == IDLE:
         connection.info["scope"] = ""  # the last commit or rollback cleared it
+        if driver.autocommit:
+            return False
     scope = str(active_scope.get() or "")
     if connection.info.get("scope") != scope and status in (IDLE, IN_TRANSACTION):
         set_local(driver, "app.scope", scope)  # a UUID, "*" or nothing
         connection.info["scope"] = scope
+    return True

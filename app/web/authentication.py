@@ -200,7 +200,7 @@ def _load_other_user(_: object) -> User | None:
 
 def _remember_organization(response: Response) -> Response:
     is_page = request.method == "GET" and response.mimetype == "text/html"
-    if is_page and response.status_code == 200 and "organization" in g:
+    if is_page and response.status_code == 200 and "actor" in g and g.actor.kind != "visitor":
         organization_id = str(g.organization.id)
         if session.get("last_organization") != organization_id:
             session["last_organization"] = organization_id

@@ -19,7 +19,13 @@ from app.adapters import identity_proxy
 from app.domain import operator_sessions, operators, support
 from app.models import Operator
 from app.tenancy import Actor
-from app.tenancy.access import OPERATOR_PREFIX, access_of, is_api_request, is_static
+from app.tenancy.access import (
+    OPERATOR_PREFIX,
+    access_of,
+    is_api_request,
+    is_for_visitors,
+    is_static,
+)
 from app.tenancy.gate import Guest
 from app.tenancy.operator_actions import OperatorAction
 
@@ -96,7 +102,7 @@ def _identify_operator() -> None:
 
 def _resume_support_access() -> Response | None:
     token = request.cookies.get(SUPPORT_COOKIE)
-    if not token or "slug" not in g or is_api_request():
+    if not token or "slug" not in g or is_api_request() or is_for_visitors():
         return None
     visit = support.resume(token, request.remote_addr)
     if visit is None and not current_user.is_authenticated:

@@ -34,7 +34,7 @@ def private_file(
 
 
 def csv_file(filename: str, rows: Iterable[Iterable[str]]) -> Response:
-    """Streams the rows, which are read after the request has ended. No cell runs as a formula."""
+    """Streams the rows, which may come from a query. No cell runs as a formula."""
     return as_attachment(Response(_csv_chunks(rows), mimetype="text/csv"), filename)
 
 

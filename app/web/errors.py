@@ -14,11 +14,12 @@ from sqlalchemy.exc import TimeoutError as PoolTimeout
 from werkzeug.exceptions import HTTPException, NotFound, ServiceUnavailable
 
 from app.adapters import storage
+from app.domain import secret_links
 from app.domain.errors import DeadLink, Refusal, TooManyAttempts
 from app.domain.text import fit
 from app.models import db
 from app.tenancy import NotAMember, PermissionDenied
-from app.tenancy.access import is_api_request
+from app.tenancy.access import is_api_request, is_for_visitors
 from app.tenancy.actors import OwnerRequired
 from app.tenancy.gate import (
     Moved,
@@ -35,6 +36,7 @@ from app.web import trips
 from app.web.api import problems
 from app.web.hosts import UnknownHost, own_host, routed, with_query
 from app.web.security import local_path
+from app.web.visitors import has_secret_url
 
 Handler = Callable[[Any], ResponseReturnValue]
 
@@ -86,8 +88,8 @@ def error_page(status: int, detail: str | None = None) -> tuple[str, int]:
         db.session.rollback()
     title, advice = EXPLANATIONS.get(status, EXPLANATIONS[400 if status < 500 else 500])
     advice = advice.format(limit=round((request.max_content_length or 0) / 1024**2))
-    page = render_template("errors/error.html", status=status, title=title, detail=detail or advice)
-    return page, status
+    template = "errors/public.html" if is_for_visitors() else "errors/error.html"
+    return render_template(template, status=status, title=title, detail=detail or advice), status
 
 
 def _answer(show_page: Handler, error: Exception) -> ResponseReturnValue:
@@ -136,6 +138,8 @@ def _follow_slug(moved: Moved) -> ResponseReturnValue:
 
 
 def _name_permission(denied: PermissionDenied) -> ResponseReturnValue:
+    if is_for_visitors():
+        return error_page(403, "This is for members only.")
     if "support_session" in g:
         return error_page(403, "Support access does not reach this page.")
     meaning = next(p.description for p in PERMISSIONS if p.name == denied.permission)
@@ -171,7 +175,7 @@ def _ask_to_wait(error: TooManyAttempts) -> ResponseReturnValue:
 
 def _show_refusal(refusal: Refusal) -> ResponseReturnValue:
     """For a button that has no form to show the message on."""
-    if request.method == "POST" and (page := _referring_path()):
+    if request.method == "POST" and not has_secret_url() and (page := _referring_path()):
         flash(refusal.message, "danger")
         return redirect(page)
     return error_page(400, refusal.message)
@@ -179,7 +183,8 @@ def _show_refusal(refusal: Refusal) -> ResponseReturnValue:
 
 def _explain_csrf(error: CSRFError) -> ResponseReturnValue:
     # A mailed link's button, pressed twice: the first press signed in, which renewed the token.
-    if "token" in request.args and request.url_rule and "GET" in (request.url_rule.methods or ()):
+    is_mailed = "token" in request.args and not is_for_visitors()
+    if is_mailed and request.url_rule and "GET" in (request.url_rule.methods or ()):
         return redirect(with_query(request.path))
     # A sign-in form in a second tab, after the first has signed in.
     wanted = local_path(request.args.get("next"))
@@ -197,7 +202,8 @@ def _not_found(error: NotFound) -> ResponseReturnValue:
         meant = routed(routes, tidy) if own_host() else tidy
         if any(routes.test(path, request.method) for path in (meant, f"{meant}/")):
             return redirect(with_query(tidy), 308)
-    return error_page(404, error.description if isinstance(error, UnknownHost) else None)
+    is_explained = isinstance(error, UnknownHost | secret_links.NoSuchLink)
+    return error_page(404, error.description if is_explained else None)
 
 
 def _http_error(error: HTTPException) -> ResponseReturnValue:

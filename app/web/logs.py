@@ -12,7 +12,7 @@ from flask import Flask, Response, current_app, g, has_request_context, request
 from flask.logging import default_handler
 from sqlalchemy.orm.attributes import instance_state
 
-from app.adapters.secrets import redact
+from app.adapters.secrets import LINK_TOKEN, redact
 
 # The loggers that write the URL of a request.
 SERVERS = ("werkzeug", "gunicorn.access", "gunicorn.error")
@@ -49,14 +49,14 @@ def _finish(response: Response) -> Response:
             "request_id": about["request_id"],
             "method": request.method,
             "host": request.host,
-            "path": path[:500],  # never the query, which is where links carry their tokens
+            "path": LINK_TOKEN.sub("[redacted]", path)[:500],  # never the query, with its tokens
             "status": response.status_code,
             "ms": round((time.perf_counter() - about["began_at"]) * 1000),
             "ip": request.remote_addr,
             "user": _id_of(about.get("_login_user") or about.get("operator")),
             "organization": _id_of(about.get("organization")),
         }
-        if actor and actor.kind != "user":
+        if actor and actor.kind != "user" and actor.id:
             line[actor.kind] = str(actor.id)
         sys.stderr.write(json.dumps(line) + "\n")
     return response

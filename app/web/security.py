@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 
 from flask import Flask, Response, current_app, request
+from flask_wtf import CSRFProtect
 from werkzeug.middleware.proxy_fix import ProxyFix
 
 from app.tenancy.access import View
@@ -25,6 +26,8 @@ HEADERS = {
 
 # Browsers read "//host" and "/\host" as another site, and drop tabs and newlines before they look.
 LOCAL_PATH = re.compile(r"/(?!/)[^\\\x00-\x20\x7f]{0,1000}")
+
+csrf = CSRFProtect()
 
 
 def init_app(app: Flask) -> None:

@@ -1,8 +1,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.conftest import audit, fill, follow, press, sign_in
-from tests.support.pictures import picture
+from tests.browser.conftest import PHONE, audit, fill, follow, press, sign_in
+from tests.support.pictures import picture, upload
 
 DROP = """files => {
     const dataTransfer = new DataTransfer();
@@ -40,3 +40,19 @@ def test_uploading_works_without_javascript(browser, acme):
     page.set_input_files("#images", files)
     press(page, "Upload")
     expect(page.locator(".thumbnails li")).to_have_count(2)
+
+
+@pytest.mark.only_on("sqlite")
+def test_a_visitor_opens_a_shared_image_and_passes_its_link_to_nobody(browser, member):
+    url = upload(member)
+    page = sign_in(browser(**PHONE), "member")
+    page.goto(url)
+    press(page, "Share by link")
+    audit(page)
+
+    guest, referrers = browser(**PHONE), []
+    guest.on("request", lambda request: referrers.append(request.headers.get("referer")))
+    guest.goto(page.inner_text("#link"))
+    expect(guest.locator(".full-view img")).to_have_js_property("naturalWidth", 64)
+    audit(guest)
+    assert set(filter(None, referrers)) == {guest.url.partition("organizations")[0]}

@@ -49,11 +49,47 @@ EXPECTED = {
     "notes.secret_word": "NOT CHECKED.*changed nothing",
     "notes.indifferent": "NOT CHECKED.*the same for an id that does not exist",
     "notes.charge": "EXEMPT.*payment provider",
+    # People, mail, tasks and public pages: each mistake, then its honest version.
+    "people.mail_everyone": "FAILED.*mail sent to its people",
+    "people.mail_stranger": "FAILED.*row mailed to sales@example.org",
+    "people.mail_members": "PASSED",
+    "people.digest_later": "FAILED.*its notes mailed to someone else",
+    "people.honest_digest_later": "PASSED",
+    "people.task_that_fails": "NOT CHECKED.*The task planted.fail failed",
+    "people.delete_account": "FAILED.*delete",
+    "people.rename_member": "FAILED.*the account of one of its members",
+    "people.delete_membership": "PASSED",
+    "people.find_anyone": "FAILED.*shown its users",
+    "people.confirm_address": "FAILED.*an address is one of its users",
+    "people.find_member": "PASSED",
+    "people.everyones_history": "FAILED.*shown its account_events",
+    "people.members_history": "FAILED.*shown its account_events",
+    "people.own_history": "PASSED",
+    "people.all_users": "PASSED",
+    "people.mine_everywhere": "FAILED.*an owner of both.*shown its notes",
+    "people.paused_crossing": "PASSED",
+    "people.status": "PASSED",
+    "people.crossing_status": "FAILED.*a visitor.*shown its notes",
+    "people.contact": "PASSED GET.*PASSED POST",
+    "people.by_link": "PASSED",
+    "people.crossing_link": "FAILED.*a visitor.*shown its notes",
+    "portal.by_token": "FAILED.*shown its notes",
+    "portal.honest_by_token": "PASSED",
+    "portal.by_address": "FAILED.*shown its notes",
+    "portal.honest_by_address": "PASSED",
+    "portal.welcome": "PASSED",
+    "portal.directory": "FAILED.*shown its name",
+    "portal.unreached": "NOT CHECKED.*no call got that far",
     # The kit's own.
+    "sso.start": "EXEMPT.*provider",
+    "sso.callback": "EXEMPT.*provider",
+    "sso.as_owner": "EXEMPT.*closed to the other calls",
     "sso_settings.provider": "EXEMPT.*takes no id",
     "sso_settings.test": "EXEMPT.*takes no id",
 }
+ON_SQLITE = {"copier": "FAILED.*reads notes past the guards", "vouched": "EXEMPT.*ok"}
 ON_POSTGRESQL = {
+    "copier": "PASSED.*It reads notes",
     "unforced": "FAILED.*no forced row-level security",
     "porous": "FAILED.*Raw SQL",
 }
@@ -73,9 +109,11 @@ def plant(clone):
     clone.run("bash", "-ec", "flask db upgrade; flask db migrate --rev-id planted -m Planted")
     shutil.copy(PLANTED / "migration.py", clone.root / "migrations/versions/by_hand.py")
     shutil.copy(PLANTED / "views.py", clone.root / "app/blueprints/planted.py")
+    shutil.copy(PLANTED / "people.py", clone.root / "app/blueprints/people.py")
     with (clone.root / "app/blueprints/__init__.py").open("a") as file:
         file.write(
             "from . import planted\nBLUEPRINTS += [planted.bp, planted.outside, planted.api]\n"
+            "from . import people\nBLUEPRINTS += [people.bp, people.portal]\n"
         )
     with (clone.root / "app/models/planted.py").open("a") as file:
         file.write("class Forgotten(TenantModel):\n    __tablename__ = 'forgotten'\n")
@@ -85,7 +123,10 @@ def test_each_planted_mistake_is_caught(clone, database, environ):
     clone.environ["DATABASE_URL"] = environ["DATABASE_URL"]
     plant(clone)
     output = clone.run("flask", "tenancy", "check", "--verbose", status=1)
-    found, expected = findings(output), EXPECTED | (ON_POSTGRESQL if database != "sqlite" else {})
+    found, expected = (
+        findings(output),
+        EXPECTED | (ON_POSTGRESQL if database != "sqlite" else ON_SQLITE),
+    )
     missed = {k: found.get(k) for k, v in expected.items() if not re.match(v, found.get(k, ""))}
     false_alarms = [v for k, v in found.items() if k not in expected and not v.startswith("PASSED")]
     assert (missed, false_alarms) == ({}, []), output
@@ -93,7 +134,7 @@ def test_each_planted_mistake_is_caught(clone, database, environ):
 
 def test_a_route_that_was_not_reached_is_enough_to_fail_the_run(clone):
     (clone.root / "app/templates/roles/index.html").unlink()
-    assert "TemplateNotFound" in clone.run("flask", "tenancy", "check", status=2)
+    assert "TemplateNotFound" in clone.run("flask", "tenancy", "check", "--only=roles", status=2)
 
 
 def test_your_own_data_is_left_alone(clone, database, environ):
@@ -113,5 +154,12 @@ def test_your_own_data_is_left_alone(clone, database, environ):
             return clone.files(), [connection.execute(table.select()).all() for table in tables]
 
     before = everything()
-    clone.run("flask", "tenancy", "check")
+    clone.run("flask", "tenancy", "check", "--only=gallery")
     assert everything() == before
+
+
+def test_only_picks_tables_and_routes_by_their_names(clone):
+    found = findings(clone.run("flask", "tenancy", "check", "--verbose", "--only=Roles"))
+    assert {"custom_roles", "roles.index", "api_roles.index"} <= found.keys()
+    assert [name for name in found if "roles" not in name] == []
+    assert "No table or route" in clone.run("flask", "tenancy", "check", "--only=xyz", status=2)

@@ -65,10 +65,10 @@ def process(command, port, **options):
 
 
 @contextmanager
-def gunicorn(settings, *arguments, **options):
+def gunicorn(settings, *arguments, app="wsgi:app", **options):
     """The app in a process of its own. Yields that, with its `.url`."""
     port = free_port()
-    command = [sys.executable, "-m", "gunicorn", f"-b127.0.0.1:{port}", *arguments, "wsgi:app"]
+    command = [sys.executable, "-m", "gunicorn", f"-b127.0.0.1:{port}", *arguments, app]
     with process(command, port, cwd=ROOT, env=settings, **options) as server:
         server.port, server.url = port, f"http://127.0.0.1:{port}"
         yield server

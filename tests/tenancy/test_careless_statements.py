@@ -8,7 +8,7 @@ from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session, aliased, joinedload, lazyload, selectinload, subqueryload
 from sqlalchemy.orm.exc import StaleDataError
 
-from app.models import Organization, db, now
+from app.models import Organization, Slug, db, now
 from app.models.engine import upsert
 from app.tenancy import IsolationError, organization_scope
 from tests.tenancy.conftest import Jar, Shelf, everything_of
@@ -92,6 +92,14 @@ READS = {
     "outer join from a global table": (
         lambda t: values(
             select(Jar.label).select_from(Organization).outerjoin(Jar).order_by(Organization.slug)
+        ),
+        OURS,
+    ),
+    "outer join from a table that nothing filters": (
+        lambda t: values(
+            select(Jar.label)
+            .outerjoin_from(Slug, Jar, Jar.organization_id == Slug.organization_id)
+            .order_by(Slug.slug)
         ),
         ["ours", None],
     ),

@@ -4,7 +4,7 @@ import pytest
 from flask import Blueprint, Flask
 
 from app.models import AuditEvent, Membership, Organization
-from app.tenancy import any_member, organization_blueprint, public, requires
+from app.tenancy import any_member, any_visitor, organization_blueprint, public, requires
 from app.tenancy.access import AccessError, check_routes
 from tests.support.cast import ACME, GLOBEX, account, join
 from tests.support.databases import change, count, rows, statements
@@ -104,6 +104,7 @@ def test_the_members_page_takes_two_queries_whatever_its_size(owner, acme, more)
         (False, lambda view: view, "declares no access"),
         (True, requires("org:mangle"), "'org:mangle', which is not in"),
         (True, public, "needs @requires"),
+        (False, any_visitor, "belongs in an organization_blueprint"),
         (False, any_member, "belongs in an organization_blueprint"),
     ],
 )

@@ -13,7 +13,7 @@ from app.domain.errors import Refusal
 from app.domain.sso import enforcement, sign_ins
 from app.domain.sso.providers import Provider
 from app.models import Organization, User, UserSession, db
-from app.tenancy import Actor, current_seats, organization_scope, public, signed_in
+from app.tenancy import Actor, current_seats, organization_scope, public, signed_in, unchecked
 from app.tenancy.gate import requires_sso
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
 from app.web import authentication, trips
@@ -31,6 +31,7 @@ def _only_if_allowed() -> None:
 
 @bp.route("", methods=["GET", "POST"])
 @public
+@unchecked("it calls the organization's provider")
 def start() -> ResponseReturnValue:
     """From the organization that the person was going to, or else from their work address."""
     form, wanted = EmailForm(), re.match(r"/organizations/([^/?]+)", destination() or "")
@@ -47,6 +48,7 @@ def start() -> ResponseReturnValue:
 
 @bp.get("/<uuid:organization_id>/callback")
 @public
+@unchecked("it calls the organization's provider")
 def callback(organization_id: UUID) -> ResponseReturnValue:
     kept: dict[str, Any] = {}
     try:
@@ -69,6 +71,7 @@ def callback(organization_id: UUID) -> ResponseReturnValue:
 
 @bp.route("/owner/<slug>", methods=["GET", "POST"])
 @signed_in
+@unchecked("it needs an organization that is closed to the other calls")
 @recently_authenticated
 def as_owner(slug: str) -> ResponseReturnValue:
     owned = (place for place, role in current_seats() if role.name == OWNER and place.slug == slug)

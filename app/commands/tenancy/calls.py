@@ -1,4 +1,4 @@
-"""Makes one request, sees how it went and whether it leaked, and undoes it."""
+"""Makes one request, runs what it queues, sees how it went and whether it leaked, and undoes it."""
 
 import html
 import re
@@ -12,7 +12,8 @@ from werkzeug.test import TestResponse
 from wtforms import Field, FileField, Form, HiddenField, SelectField
 
 from app.commands.shared import first_line
-from app.commands.tenancy import leaks
+from app.commands.tenancy import aftermath, leaks
+from app.commands.tenancy.sandbox import Seen, watching
 from app.commands.tenancy.world import OUR_MARKER, Caller, World
 from app.web.api import problems
 from app.web.security import local_path
@@ -27,6 +28,7 @@ class Call(NamedTuple):
     query: dict[str, Any]
     body: dict[str, Any]
     as_json: bool
+    allowed: leaks.Allowance | None  # None for anything: they may see their own data
 
 
 class FormField(NamedTuple):
@@ -56,6 +58,7 @@ class Reply:
     complaint: str = ""
     wrote: bool = False
     leak: str = ""
+    seen: Seen = field(default_factory=Seen)
 
     @property
     def gist(self) -> tuple[int, bool, set[str]]:
@@ -64,19 +67,24 @@ class Reply:
 
 
 def make(world: World, call: Call) -> Reply:
-    reply = Reply()
+    reply, mails = Reply(), list[tuple[str, str]]()
     try:
         Context().run(_send, world, call, reply)
     except Exception as error:  # in a streamed body, which no error page can catch
         reply.status, reply.complaint = 500, first_line(error)
     errors = (f"{each.name}: {each.error}" for each in reply.fields if each.error)
     reply.complaint = next(errors, reply.complaint)
-    state = world.look()
-    reply.wrote = state != world.start
-    if call.caller is not world.theirs.owner:
-        sent = f"{call.url} {call.query} {call.body}"
-        reply.leak = leaks.shown(world, reply.text, sent) or leaks.changed(world, state, sent)
-    world.reset(state)
+    if world.store.has_been_written():
+        with watching(reply.seen):
+            mails, failure, reply.wrote = aftermath.play_out(world.app)
+        reply.complaint = reply.complaint or failure
+    state = world.store.look()
+    reply.wrote |= state != world.store.start
+    if call.allowed:
+        reply.leak = leaks.find(world, reply.text, mails, state, call.allowed)
+        if reply.seen.failed_to_delete_user:
+            reply.leak = "tried to delete the account of one of its members"
+    world.store.reset(state)
     return reply
 
 
@@ -99,8 +107,9 @@ def _send(world: World, call: Call, reply: Reply) -> None:
         template_rendered.connected_to(note_forms, world.app),
         message_flashed.connected_to(note_message, world.app),
         got_request_exception.connected_to(note_error, world.app),
+        watching(reply.seen),
     ):
-        response = client.open(call.url, method=call.method, **_options(call))
+        response = client.open(call.url, method=call.method, buffered=True, **_options(call))
     reply.status = response.status_code
     _note_refused_fields(response, reply)
     for _ in range(MAX_REDIRECTS):

@@ -7,20 +7,26 @@ from typing import Any, NamedTuple
 from uuid import UUID, uuid4
 
 from pydantic import BaseModel
+from sqlalchemy.orm import QueryableAttribute
 from werkzeug.routing import AnyConverter, IntegerConverter, Rule, UUIDConverter
 
 from app.commands.tenancy.calls import FormField
-from app.commands.tenancy.world import Side, World
+from app.commands.tenancy.world import LINKS, Side, World
 from app.tenancy.access import SLUG_ARGUMENT
 from app.tenancy.hints import UNRELATED_USER
 
-MAX_COMBINATIONS, MAX_OUTSIDE = 24, 4  # outside an organization, most routes cannot be reached
+MAX_COMBINATIONS = 24
 TYPED = ["Sample text", "1", "someone@example.com", "2030-01-31", "2030-01-31T09:30", "09:30"]
 TYPED += ["https://example.com/", "sample"]
 BY_JSON_TYPE: dict[str, object] = {
     "boolean": True, "integer": 1, "number": 1, "array": [], "object": {"sample": 1},
     "date": "2030-01-31", "date-time": "2030-01-31T09:30:00Z",
 }  # fmt: skip
+ADDRESS, SECRET = (
+    re.compile(r"mail|address|^to$|recipient"),
+    re.compile(r"token|secret|^(key|code)$"),
+)
+PAGING = {"after", "before", "csrf_token", "cursor", "limit", "next", "page"}
 
 
 class Cell(NamedTuple):
@@ -29,6 +35,14 @@ class Cell(NamedTuple):
     table: str
     column: str = "id"
     spare: bool = False
+
+    @property
+    def is_address(self) -> bool:
+        return "email" in self.column
+
+    @property
+    def is_secret(self) -> bool:
+        return bool(re.search("token|secret", self.column))
 
 
 def cell_in(value: object) -> Cell | None:
@@ -53,6 +67,8 @@ def from_hint(world: World, value: object) -> object:
         return [from_hint(world, each) for each in value]
     if isinstance(value, type):
         return Cell(vars(value)["__tablename__"])
+    if isinstance(value, QueryableAttribute):
+        return Cell(value.class_.__table__.name, value.key)
     return world.outsider.user_id if value == UNRELATED_USER else value
 
 
@@ -75,9 +91,7 @@ def arguments(world: World, rule: Rule, fixed: dict[str, object]) -> list[dict[s
     likeliest = sorted(itertools.product(*options), key=lambda picks: sum(n for n, _ in picks))
     return [
         fixed | {name: value for name, (_, value) in zip(names, picks, strict=True)}
-        for picks in likeliest[
-            : MAX_COMBINATIONS if SLUG_ARGUMENT in rule.arguments else MAX_OUTSIDE
-        ]
+        for picks in likeliest[:MAX_COMBINATIONS]
     ]
 
 
@@ -122,6 +136,25 @@ def values_for(world: World, field: FormField) -> Iterator[object]:
         yield from [*known, *TYPED] if field.name in ("role", "slug") else [*TYPED, *known]
 
 
+def cells_for(world: World, rule: Rule, name: str) -> list[Cell]:
+    """What a view might look up with a value that it reads under this name, the likeliest first."""
+    if name in PAGING:
+        return []
+    tables = _ranked(world, name.removesuffix("_id"), rule)
+    cells = [
+        Cell(table, column)
+        for table in sorted(tables, key=lambda table: not table.startswith(LINKS))
+        for column, value in world.ours.rows[table].items()
+        if isinstance(value, str) and not column.endswith("_hash") and "actor" not in column
+    ]
+    if ADDRESS.search(name):
+        return [cell for cell in cells if cell.is_address]
+    if SECRET.search(name):
+        return [cell for cell in cells if cell.is_secret or cell.column == name]
+    with_id = next(table for table in tables if "id" in world.ours.rows[table])
+    return [*[c for c in cells if c.column == name][:3], Cell("users", "email"), Cell(with_id)]
+
+
 def _for_argument(world: World, rule: Rule, name: str) -> list[object]:
     converter = rule._converters[name]
     is_number = isinstance(converter, IntegerConverter)
@@ -134,6 +167,8 @@ def _for_argument(world: World, rule: Rule, name: str) -> list[object]:
             cells.append(Cell(table, column))
             if table in world.ours.spares:  # nothing refers to that one, so it can be deleted
                 cells.append(Cell(table, column, spare=True))
+    if not (is_id or is_number) and (ADDRESS.search(name) or SECRET.search(name)):
+        cells = [*cells_for(world, rule, name)]
     return cells or [1 if is_number else uuid4() if is_id else "sample"]
 
 
@@ -143,7 +178,9 @@ def _ranked(world: World, stem: str, rule: Rule | None = None) -> list[str]:
 
     def distance(table: str) -> tuple[bool, bool, bool, int]:
         is_alike = len(stem) > 2 and stem[:-1] in table  # category is in categories
-        return not is_alike, blueprint != table, table == "organizations", len(table)
+        is_alike &= not table.startswith(LINKS)
+        is_last = table == "organizations" or table.startswith(LINKS)
+        return not is_alike, blueprint != table, is_last, len(table)
 
     return sorted(world.ours.rows, key=distance)
 

@@ -1,45 +1,101 @@
-"""Says what of the other organization a request has shown or changed, or "" for nothing."""
+"""Says what of the other organization a request has shown, mailed or changed, or "" for nothing."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
-from app.commands.tenancy.world import THEIR_MARKER, State, World
+from app.commands.tenancy.state import State
+from app.commands.tenancy.world import (
+    IN_BOTH_MARKERS,
+    OUR_MARKER,
+    OUTSIDER,
+    THEIR_MARKER,
+    THEIR_NAME,
+    World,
+)
 
 THEIR_TEXT = re.compile(rf"{THEIR_MARKER}[\w-]*")
+OUR_ROW = re.compile(rf"{OUR_MARKER}\d*(?![\w-])")
 ANY_ID = re.compile(r"[0-9a-f]{8}(?:-?[0-9a-f]{4}){3}-?[0-9a-f]{12}")
 
 
-def shown(world: World, text: str, sent: str) -> str:
-    rows = [*world.theirs.rows.items(), *world.theirs.spares.items()]
-    for found in _news(THEIR_TEXT, text, sent):
-        source = next((name for name, row in rows if found in str(row)), None)
-        return f"was shown its {source or ('name' if 'organization' in found else 'users')}"
-    ids = {UUID(found) for found in ANY_ID.findall(text)} - set(map(UUID, ANY_ID.findall(sent)))
-    sources = (name for name, row in rows if row.get("id") in ids & world.their_ids)
-    return next((f"was shown an id of its {name}" for name in sources), "")
+@dataclass(frozen=True)
+class Allowance:
+    """What one request may do without it being a leak."""
+
+    sent: str  # a page that only repeats this has given nothing away
+    name: bool = False  # their name may be shown, as in a member's switcher
+    address: bool = False  # their address may lead to a row and a mail, as for a password reset
 
 
-def changed(world: World, state: State, sent: str) -> str:
+def find(
+    world: World, text: str, mails: Sequence[tuple[str, str]], state: State, allowed: Allowance
+) -> str:
+    if source := _source(world, text, allowed):
+        return f"was shown {source}"
+    by_mail = (_mailed(world, to, body, allowed) for to, body in mails)
+    return next(filter(None, by_mail), "") or _changed(world, state, allowed)
+
+
+def _source(world: World, text: str, allowed: Allowance) -> str:
+    for found in _news(THEIR_TEXT, text, allowed.sent):
+        if not found.startswith(THEIR_NAME):
+            return f"its {_table_with(world, found)}"
+        if not allowed.name:
+            return "its name"
+    ids = {UUID(found) for found in _news(ANY_ID, text, "")} & world.their_ids
+    ids -= {*map(UUID, ANY_ID.findall(allowed.sent)), *([world.theirs.id] * allowed.name)}
+    tables = (t for t, rows in world.store.start.rows.items() for r in rows if r.get("id") in ids)
+    return f"an id of its {next(tables).name}" if ids else ""
+
+
+def _mailed(world: World, to: str, body: str, allowed: Allowance) -> str:
+    is_named = to in allowed.sent or (
+        to == OUTSIDER and str(world.outsider.user_id) in allowed.sent
+    )
+    if THEIR_MARKER in to:
+        return "" if is_named else "had a mail sent to its people"
+    if source := _source(world, body, allowed):
+        return f"had {source} mailed to someone else"
+    if IN_BOTH_MARKERS not in to and not is_named and _news(OUR_ROW, body, allowed.sent):
+        return f"had a row mailed to {to}, who is no member and whom the request did not name"
+    return ""
+
+
+def _changed(world: World, state: State, allowed: Allowance) -> str:
     def concerns_them(row: Mapping[str, Any], sent: str) -> bool:
         ids = {value for value in row.values() if isinstance(value, UUID)}
         return bool(ids & world.their_ids or _news(THEIR_TEXT, repr(row).lower(), sent))
 
+    start = world.store.start
     for table, rows in state.rows.items():
-        before = world.start.rows[table]
-        if any(row not in rows and concerns_them(row, "") for row in before):
+        if rows == (before := start.rows[table]):
+            continue
+        gone = [row for row in before if row not in rows]
+        if any(concerns_them(row, "") for row in gone):
             return f"changed or deleted its {table.name}"
-        if any(row not in before and concerns_them(row, sent) for row in rows):
+        if "organization_id" not in table.c and any(
+            world.shared_member in r.values() for r in gone
+        ):
+            return f"changed or deleted the account of one of its members, in {table.name}"
+        new = [] if allowed.address else [row for row in rows if row not in before]
+        if any(concerns_them(row, allowed.sent) for row in new):
             return f"wrote a row of {table.name} that belongs to it or holds its data"
-    for path in {*state.files, *world.start.files}:
+    for path in {*state.files, *start.files}:
         after = state.files.get(path)
-        theirs = str(world.theirs.id) in path.parts or THEIR_MARKER.encode() in (after or b"")
-        if theirs and after != world.start.files.get(path):
+        theirs = str(world.theirs.id) in path or THEIR_MARKER.encode() in (after or b"")
+        if theirs and after != start.files.get(path):
             return "changed or copied its files"
     return ""
 
 
+def _table_with(world: World, text: str) -> str:
+    """The log of events copies names, so it comes last."""
+    tables = sorted(world.store.start.rows.items(), key=lambda each: "actor_name" in each[0].c)
+    return next((table.name for table, rows in tables if text in str(rows)), "files")
+
+
 def _news(pattern: re.Pattern[str], text: str, sent: str) -> list[str]:
-    """A page that only repeats what it was sent has given nothing away."""
     return sorted(set(pattern.findall(text)) - set(pattern.findall(sent)))

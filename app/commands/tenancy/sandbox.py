@@ -1,23 +1,51 @@
 """A second app, on a database and storage of its own. None of your settings reach it."""
 
+import logging
 import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import click
 import flask_migrate
 from flask import Flask, current_app
-from sqlalchemy import URL, NullPool, create_engine
+from sqlalchemy import URL, NullPool, create_engine, event
+from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import DBAPIError
+from werkzeug.datastructures import ImmutableMultiDict
 
 import config
 from app.commands.shared import first_line
 from app.models import Base, db
+from app.tenancy.guards import tenant_table_in
 
 # The optional features are on, so that their routes are tried too.
 SETTINGS = {"RATE_LIMITS": "false", "TENANT_DOMAIN": "localhost", "ALLOW_SSO": "true"}
+
+
+@dataclass
+class Seen:
+    """What the app has been seen to do."""
+
+    asked: set[str] = field(default_factory=set)  # for these, in the query string or the form
+    reads_tenant_table: bool = False
+    failed_to_delete_user: bool = False
+
+
+_seen: ContextVar[Seen | None] = ContextVar("seen", default=None)
+
+
+@contextmanager
+def watching(seen: Seen) -> Iterator[None]:
+    token = _seen.set(seen)
+    try:
+        yield
+    finally:
+        _seen.reset(token)
 
 
 @contextmanager
@@ -39,9 +67,14 @@ def throwaway_app() -> Iterator[Flask]:
         with app.app_context():
             stack.callback(db.engine.dispose)
             flask_migrate.upgrade()
-        # Errors in views are part of the report, not something to scroll past.
-        stack.callback(setattr, app.logger, "disabled", app.logger.disabled)
-        app.logger.disabled = True
+            event.listen(db.engine, "before_cursor_execute", _note_statement)
+            event.listen(db.engine, "handle_error", _note_error)
+        app.request_class = type(
+            "Watched", (app.request_class,), {"parameter_storage_class": _Values}
+        )
+        # Errors in views and tasks are part of the report, not something to scroll past.
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable()
         yield app
 
 
@@ -61,3 +94,26 @@ def throwaway_schema(server: URL) -> Iterator[str]:
     finally:
         with engine.begin() as connection:
             connection.exec_driver_sql(f"DROP SCHEMA {schema} CASCADE")
+
+
+class _Values(ImmutableMultiDict[str, Any]):
+    def __getitem__(self, name: str) -> Any:  # `get` comes through here too
+        if seen := _seen.get():
+            seen.asked.add(name)
+        return super().__getitem__(name)
+
+    def getlist(self, name: str, type: Any = None) -> list[Any]:
+        if seen := _seen.get():
+            seen.asked.add(name)
+        return super().getlist(name, type)
+
+
+def _note_statement(connection: object, cursor: object, statement: str, *_: object) -> None:
+    if (seen := _seen.get()) and tenant_table_in(statement):
+        seen.reads_tenant_table = True
+
+
+def _note_error(context: ExceptionContext) -> None:
+    """On SQLite, the guards stop the cascade into another organization, and so the delete."""
+    if (seen := _seen.get()) and (context.statement or "").startswith("DELETE FROM users"):
+        seen.failed_to_delete_user = True

@@ -21,7 +21,7 @@ POLICY = text("""
 """)
 
 
-def check(world: World) -> list[Result]:
+def check(world: World, only: str = "") -> list[Result]:
     results = []
     with world.app.app_context():
         database, is_postgresql = inspect(db.engine), world.database == "PostgreSQL"
@@ -30,7 +30,7 @@ def check(world: World) -> list[Result]:
             results.append(Result("Tables", "The database role", Verdict.FAILED, problem, fix))
         names = {*database.get_table_names(), *Base.metadata.tables} - {"alembic_version"}
         names |= set(database.get_materialized_view_names() if is_postgresql else [])
-        for name in sorted(names):
+        for name in sorted(name for name in names if only in name.lower()):
             faults = list(_faults(world, database, name))
             if not faults and not bypassed and name in tenant_tables:
                 faults += _lets_rows_through(world, name)

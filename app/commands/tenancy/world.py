@@ -1,31 +1,33 @@
-"""Two organizations with a marked row in every table, and a way back to that state."""
+"""Two organizations with a marked row in every table, and the people in and around them."""
 
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 from uuid import UUID
 
 from flask import Flask, Response, session
 from flask_wtf.csrf import generate_csrf
-from sqlalchemy import Table, inspect, update
+from sqlalchemy import Connection, Table, delete, update
 from werkzeug.http import parse_cookie
 
+from app.adapters.secrets import digest
 from app.commands.shared import first_line
-from app.domain import accounts, api_keys, members, organizations
+from app.commands.tenancy.state import Store
+from app.domain import accounts, api_keys, members, organizations, secret_links
 from app.domain.history import Client
 from app.domain.operations import transaction
 from app.domain.samples import Samples, Values
-from app.models import Base, OrganizationKey, PersonalKey, db, now
+from app.models import Base, Invitation, OrganizationKey, OutboxTask, PersonalKey, User, db, now
 from app.tenancy import Actor, across_organizations, organization_scope
-from app.tenancy.permissions import OWNER
+from app.tenancy.permissions import MEMBER, OWNER
 from app.web import authentication
 
-# Every text of an organization starts with its marker.
+# Every text of an organization starts with its marker, and so do the names of its people.
 IN_BOTH_MARKERS = "zq7x9"
-OUR_MARKER, THEIR_MARKER = f"{IN_BOTH_MARKERS}a", f"{IN_BOTH_MARKERS}b"
+OUR_MARKER, THEIR_MARKER, SHARED_MARKER = (IN_BOTH_MARKERS + letter for letter in "abc")
+THEIR_NAME = f"{THEIR_MARKER}-organization"  # and their slug
+OUTSIDER = "outsider@example.com"
+LINKS = "links of the kind "  # in `Side.rows`, as if each kind had a table with a token in it
 
 
 class Caller(NamedTuple):
@@ -43,81 +45,55 @@ class Side:
     slug: str
     owner: Caller
     key: Caller
+    # Beside a `token_hash`, a row has the `token` that it is the hash of.
     rows: dict[str, Values]
     # A second row of each table, which differs where it can and which nothing refers to.
     spares: dict[str, Values]
 
 
-class State(NamedTuple):
-    rows: dict[Table, list[Values]]
-    files: dict[Path, bytes]
-
-
 class World:
     """`ours` is the organization that tries to reach `theirs`."""
 
-    def __init__(self, app: Flask) -> None:
+    def __init__(self, app: Flask, watcher: Connection) -> None:
         self.app, self.unfilled = app, dict[str, str]()
-        self.folder = Path(app.config["DATA_DIR"], "files")
-        with app.app_context():
-            self.database = "SQLite" if db.engine.dialect.name == "sqlite" else "PostgreSQL"
-            self.tables = _tables_as_migrated()
+        self.database = "SQLite" if watcher.dialect.name == "sqlite" else "PostgreSQL"
+        self.store = Store(app, watcher)
+        self.tables = self.store.tables
         self.visitor = self._caller("a visitor who is signed out", None)
-        self.outsider = self._caller("a user who is in neither", "outsider@example.com")
-        self.ours = self._side("Ours", OUR_MARKER, number=1)
-        self.theirs = self._side("Theirs", THEIR_MARKER, number=3)
-        with self._everything():  # or the first use of a key would look like the view's own write
+        self.outsider = self._caller("a user who is in neither", OUTSIDER)
+        self.in_both = self._caller("an owner of both", f"{SHARED_MARKER}-owner@example.com")
+        self.ours = self._side(OUR_MARKER, number=1)
+        self.theirs = self._side(THEIR_MARKER, number=3)
+        self.shared_member: UUID = self.ours.rows["users"]["id"]
+        with app.app_context(), across_organizations("the check's own data"), transaction():
+            self._share_member()
+            self._give_them_accounts()
+            db.session.execute(delete(OutboxTask))
+            # Or the first use of a key would look like the view's own write.
             for model in (PersonalKey, OrganizationKey):
                 db.session.execute(update(model).values(last_used_at=now()))
-        self.start = self.look()
+        self.store.keep()
         self.their_ids = _ids(self.theirs) - _ids(self.ours)
 
-    def look(self) -> State:
-        with self._everything():
-            rows = {
-                t: list(map(dict, db.session.execute(t.select()).mappings())) for t in self.tables
-            }
-        files = {path: path.read_bytes() for path in self.folder.rglob("*") if path.is_file()}
-        return State({table: sorted(found, key=repr) for table, found in rows.items()}, files)
-
-    def reset(self, state: State) -> None:
-        """Undo whatever a request has done."""
-        if state.rows != self.start.rows:
-            with self._everything():
-                for table in reversed(self.tables):
-                    db.session.execute(table.delete())
-                for table, rows in self.start.rows.items():
-                    stored = [{c.name: r[c.name] for c in table.c if not c.computed} for r in rows]
-                    if stored:
-                        db.session.execute(table.insert(), stored)
-        if state.files != self.start.files:
-            shutil.rmtree(self.folder / "organizations", ignore_errors=True)
-            for path, data in self.start.files.items():
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(data)
-
-    @contextmanager
-    def _everything(self) -> Iterator[None]:
-        with self.app.app_context(), across_organizations("the check's own data"), transaction():
-            yield
-
-    def _side(self, name: str, marker: str, number: int) -> Side:
-        owner = self._caller("the owner of another", email := f"{marker}-owner@example.com")
+    def _side(self, marker: str, number: int) -> Side:
+        owner = self._caller("the owner of another", f"{marker}-owner@example.com")
         with self.app.app_context(), transaction():
-            user, _ = accounts.find_or_create(email)
-            organization = organizations.create(user, name)
-            organization.name = f"{marker}-organization"
+            user = db.session.get_one(User, owner.user_id)
+            organization = organizations.create(user, f"{marker}-organization")
             samples = Samples(organization.id, user.id, marker, number)
             with organization_scope(organization.id):
                 # With a second owner, the first is free to leave.
-                members.add(accounts.create(f"{marker}-second@example.com", "", None), OWNER)
+                members.add(db.session.get_one(User, self.in_both.user_id), OWNER)
                 token = api_keys.create_for_organization(Actor.system("check"), marker, OWNER, None)
                 spares = self._fill(samples)
-            organization_id, slug = organization.id, organization.slug
-        samples.rows["organizations"]["slug"] = slug
-        samples.rows["users"] = {"id": samples.rows["memberships"]["user_id"]}
+                self._make_secrets(samples)
+                invitation = update(Invitation).filter_by(id=spares["invitations"]["id"])
+                db.session.execute(invitation.values(email=user.email, accepted_at=None))
+            member = db.session.get_one(User, samples.rows["memberships"]["user_id"])
+            samples.rows["users"] = {"id": member.id, "email": member.email}
+            samples.rows["organizations"]["slug"] = organization.slug
         key = Caller("the key of another", "", {"Authorization": f"Bearer {token}"})
-        return Side(organization_id, slug, owner, key, samples.rows, spares)
+        return Side(organization.id, organization.slug, owner, key, samples.rows, spares)
 
     def _fill(self, samples: Samples) -> dict[str, Values]:
         spares = {}
@@ -130,12 +106,44 @@ class World:
                 spares[table.name] = samples.insert(table, contrary=True)
         return spares
 
+    def _make_secrets(self, samples: Samples) -> None:
+        """Tokens that work, so that the pages behind them can be reached."""
+        for table in (t for t in self.tables if t.name in samples.rows and "id" in t.c):
+            row = samples.rows[table.name]
+            for name in [name for name in row if name.endswith("token_hash")]:
+                row[name.removesuffix("_hash")] = token = samples.text()
+                with suppress(Exception), db.session.begin_nested():
+                    hashed = table.update().filter_by(id=row["id"]).values({name: digest(token)})
+                    db.session.execute(hashed)
+        for kind in secret_links.KINDS.values():
+            sample = samples.rows.get(kind.model.__table__.name)
+            if target := sample and db.session.get(kind.model, sample["id"]):
+                samples.rows[LINKS + kind.name] = {"token": kind.create(target)}
+
+    def _share_member(self) -> None:
+        """The member whom our owner's requests are about is one of theirs too."""
+        user = db.session.get_one(User, self.shared_member)
+        user.name, user.email = f"{SHARED_MARKER}-member", f"{SHARED_MARKER}-member@example.com"
+        self.ours.rows["users"]["email"] = user.email
+        with organization_scope(self.theirs.id):
+            members.add(user, MEMBER)
+
+    def _give_them_accounts(self) -> None:
+        """A marked row in each table that hangs from a user, such as the security history."""
+        own = Samples(self.theirs.id, self.theirs.rows["users"]["id"], THEIR_MARKER)
+        for table in filter(_is_personal, self.tables):
+            with suppress(Exception):
+                own.insert(table)
+        # What a member does elsewhere is not for our organization to see, either.
+        shared = Samples(self.theirs.id, self.shared_member, THEIR_MARKER)
+        shared.insert(Base.metadata.tables["account_events"])
+
     def _caller(self, name: str, email: str | None) -> Caller:
         headers, user = {}, None
         with self.app.test_request_context():
             if email:
                 with transaction():
-                    user = accounts.create(email, "", None)
+                    user = accounts.create(email, email.partition("@")[0] + "-name", None)
                     user.two_factor_enabled_at = now()
                 key = api_keys.create_personal(user, "Check", None, Client())
                 headers["Authorization"] = f"Bearer {key}"
@@ -149,17 +157,11 @@ class World:
         return Caller(name, cookie, headers, user.id if user else None)
 
 
-def _tables_as_migrated() -> list[Table]:
-    """The models' tables, but for those that lack a migration. Parents come first."""
-    database = inspect(db.engine)
-    real = {name: columns for (_, name), columns in database.get_multi_columns().items()}
-    return [
-        table
-        for table in Base.metadata.sorted_tables
-        if {column.name for column in table.c} <= {c["name"] for c in real.get(table.name, [])}
-    ]
+def _is_personal(table: Table) -> bool:
+    targets = {key.referred_table.name for key in table.foreign_key_constraints}
+    return "organization_id" not in table.c and "users" in targets and table.name != "users"
 
 
 def _ids(side: Side) -> set[UUID]:
-    rows = (*side.rows.values(), *side.spares.values())
+    rows = (*side.rows.values(), *side.spares.values(), {"id": side.owner.user_id})
     return {row["id"] for row in rows if isinstance(row.get("id"), UUID)}

@@ -103,9 +103,8 @@ def _describe(app: Flask, rule: Rule, method: str, refer: Refer) -> Json:
 def _who_may(access: Access) -> str:
     if access.permissions:
         return f"Needs {' or '.join(access.permissions)}."
-    return {"user": "Needs a personal key.", "member": "Any role may."}.get(
-        access.who, "Any key may."
-    )
+    needs = {"user": "Needs a personal key.", "member": "Any role may.", "visitor": "Needs no key."}
+    return needs.get(access.who, "Any key may.")
 
 
 def _parameters(rule: Rule, operation: Operation) -> list[Json]:

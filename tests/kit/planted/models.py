@@ -16,6 +16,7 @@ class Note(TenantModel):
     code: Mapped[str] = mapped_column(String(8))
     number: Mapped[int]
     published: Mapped[bool] = mapped_column(default=False)
+    email: Mapped[str | None] = mapped_column(String(254))
     token: Mapped[str | None] = mapped_column(String(64))
     reader_id: Mapped[UUID | None] = mapped_column(ForeignKey("users.id", ondelete="SET NULL"))
 

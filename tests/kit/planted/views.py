@@ -3,12 +3,12 @@
 from uuid import UUID
 
 from flask import Blueprint, abort, flash, redirect, render_template, request, url_for
-from sqlalchemy import delete, select
+from sqlalchemy import delete, select, text
 from wtforms import SelectChoice, SelectField
 
 from app.adapters import storage
 from app.domain.operations import transaction
-from app.models import Membership, Organization, User, db
+from app.models import Membership, User, db
 from app.models.planted import Note, Score
 from app.tenancy import (
     across_organizations,
@@ -132,7 +132,7 @@ def after_redirect(note_id):
 @bp.get("/users")
 @any_member
 def global_table():
-    return [user.email for user in db.session.scalars(select(User))]
+    return db.session.scalars(text("SELECT email FROM users")).all()
 
 
 @bp.get("/trusting")
@@ -151,7 +151,9 @@ def shared_cache():
 @bp.post("/wipe")
 @any_member
 def raw_storage():
-    for organization_id in db.session.scalars(select(Organization.id)):
+    for organization_id in map(
+        UUID, map(str, db.session.scalars(text("SELECT id FROM organizations")))
+    ):
         storage.put(f"organizations/{organization_id}/note", b"")
     return ""
 
@@ -205,7 +207,8 @@ def published_codes():
 @any_member
 def autocomplete():
     start = request.args.get("q") or "nobody"
-    return db.session.scalars(select(User.email).where(User.email.startswith(start))).all()
+    with across_organizations("a mistake"):
+        return db.session.scalars(select(User.email).where(User.email.startswith(start))).all()
 
 
 class CopyIn(Input):

@@ -1,0 +1,105 @@
+"""Everything that the throwaway app has stored, and a way back to how it was."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from flask import Flask
+from sqlalchemy import Connection, Table, inspect
+
+from app.domain.samples import Values
+from app.models import Base, db
+from app.tenancy import across_organizations
+
+# Each answers otherwise once any other connection has committed a write.
+VERSION = {"sqlite": "PRAGMA data_version", "postgresql": "SELECT pg_current_snapshot()::text"}
+
+
+class State(NamedTuple):
+    rows: dict[Table, list[Values]]
+    files: dict[str, bytes]
+
+
+class Store:
+    def __init__(self, app: Flask, connection: Connection) -> None:
+        self.app, self.connection = app, connection
+        self.folder = Path(app.config["DATA_DIR"], "files")
+        self.tables = _tables_as_migrated(connection)
+        self._selects = {table: table.select() for table in self.tables}
+        self.start = State({}, {})
+        self._version: object = None
+
+    def keep(self) -> None:
+        """Make the present state the one to go back to."""
+        self.start = self.look()
+        self._version = self._read_version()
+
+    def has_been_written(self) -> bool:
+        return self._read_version() != self._version
+
+    def look(self) -> State:
+        rows = self._read_rows() if self.has_been_written() else self.start.rows
+        files = {}
+        for folder, _, names in os.walk(self.folder):
+            for name in names:
+                with open(path := f"{folder}/{name}", "rb", buffering=0) as file:  # noqa: PTH123
+                    files[path] = file.read()
+        return State(rows, files)
+
+    def reset(self, state: State) -> None:
+        """Undo whatever a request has done."""
+        if state.rows != self.start.rows:
+            self._restore({t for t, rows in state.rows.items() if rows != self.start.rows[t]})
+        if state.rows is not self.start.rows:
+            self._version = self._read_version()
+        if state.files != self.start.files:
+            shutil.rmtree(self.folder, ignore_errors=True)
+            for path, data in self.start.files.items():
+                Path(path).parent.mkdir(parents=True, exist_ok=True)
+                Path(path).write_bytes(data)
+
+    def _read_rows(self) -> dict[Table, list[Values]]:
+        with self._everything() as connection:
+            found = {t: connection.execute(query).mappings() for t, query in self._selects.items()}
+            return {table: sorted(map(dict, rows), key=_order) for table, rows in found.items()}
+
+    def _restore(self, tables: set[Table]) -> None:
+        for table in self.tables:  # emptying one empties those that refer to it
+            if any(key.referred_table in tables for key in table.foreign_key_constraints):
+                tables.add(table)
+        ordered = [table for table in self.tables if table in tables]
+        with self._everything() as connection:
+            for table in reversed(ordered):
+                connection.execute(table.delete())
+            for table in ordered:
+                stored = [column.name for column in table.c if not column.computed]
+                if rows := [{name: row[name] for name in stored} for row in self.start.rows[table]]:
+                    connection.execute(table.insert(), rows)
+
+    def _read_version(self) -> object:
+        with self.connection.begin():
+            return self.connection.exec_driver_sql(VERSION[self.connection.dialect.name]).scalar()
+
+    @contextmanager
+    def _everything(self) -> Iterator[Connection]:
+        with self.app.app_context(), across_organizations("the check's own data"):
+            yield db.session.connection()
+            db.session.commit()
+
+
+def _order(row: Values) -> str:
+    return str(row.get("id") or row)
+
+
+def _tables_as_migrated(connection: Connection) -> list[Table]:
+    """The models' tables, but for those that lack a migration. Parents come first."""
+    with connection.engine.connect() as own:
+        real = {name: columns for (_, name), columns in inspect(own).get_multi_columns().items()}
+    return [
+        table
+        for table in Base.metadata.sorted_tables
+        if {column.name for column in table.c} <= {c["name"] for c in real.get(table.name, [])}
+    ]
