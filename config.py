@@ -1,16 +1,18 @@
 """Every setting, read from the environment. docs/configuration.md describes each one.
 
-To add a setting, add a line to `load`. It is then `current_app.config["ITS_NAME"]`.
+A feature declares its own beside its code, with `@config.settings`. Each is then
+`current_app.config["ITS_NAME"]`.
 """
 
 import os
 import re
 import secrets
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import timedelta
 from email.utils import parseaddr
+from importlib import import_module
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
@@ -30,7 +32,20 @@ class SettingsError(Exception):
     """The app cannot start. The message lists everything that has to be set or corrected."""
 
 
+Declaration = Callable[[Reader], Mapping[str, Any]]
+_DECLARED: list[Declaration] = []
+# What `flask tenancy check` sets, so that optional features' routes are tried too.
+WHEN_CHECKED: dict[str, str] = {}
+
+
+def settings(read: Declaration) -> Declaration:
+    """Decorates a function that takes a `Reader` and returns a feature's settings by name."""
+    _DECLARED.append(read)
+    return read
+
+
 def load(environ: Mapping[str, str]) -> dict[str, Any]:
+    import_module("app")  # whose features declare theirs
     env = Reader(environ)
     app_env = env.choice("APP_ENV", "production", "development")
     development = app_env == "development"
@@ -42,7 +57,7 @@ def load(environ: Mapping[str, str]) -> dict[str, Any]:
             return [_development_secret(data_dir / f"{name.lower()}.txt")]
         return env.secrets(name)
 
-    settings: dict[str, Any] = {
+    values: dict[str, Any] = {
         "APP_ENV": app_env,
         "APP_NAME": env.text("APP_NAME", "Bulkhead"),
         "BASE_URL": base_url,
@@ -90,18 +105,17 @@ def load(environ: Mapping[str, str]) -> dict[str, Any]:
         "OPERATOR_SESSION_MINUTES": env.number("OPERATOR_SESSION_MINUTES", 60, most=720),
         **_operator_host(env, base_url),
         **_operator_proxy(env),
-        # Hostnames and single sign-on
-        **_hostnames(env, base_url),
+        # Outside services
         "DNS_SERVERS": _dns_servers(env),
-        "ALLOW_SSO": env.flag("ALLOW_SSO", False),
-        "SSO_SESSION_HOURS": env.number("SSO_SESSION_HOURS", 24, most=8760),
         "ALLOWED_PRIVATE_ORIGINS": [o.rstrip("/") for o in env.words("ALLOWED_PRIVATE_ORIGINS")],
         **env.both_or_neither("GOOGLE_CLIENT_ID", "GOOGLE_CLIENT_SECRET"),
         **env.both_or_neither("GITHUB_CLIENT_ID", "GITHUB_CLIENT_SECRET"),
     }
+    for read in _DECLARED:
+        values |= read(env)
     if env.problems:
         raise SettingsError(_report(app_env, env.problems))
-    return settings | _library_settings(settings)
+    return values | _library_settings(values)
 
 
 def for_throwaway_data(database_url: str, folder: Path) -> dict[str, str]:
@@ -169,15 +183,6 @@ def _operator_proxy(env: Reader) -> dict[str, str]:
     return proxy | {
         "OPERATOR_PROXY_KEYS_URL": keys_url,
         "OPERATOR_PROXY_HEADER": env.text("OPERATOR_PROXY_HEADER", "Cf-Access-Jwt-Assertion"),
-    }
-
-
-def _hostnames(env: Reader, base_url: str) -> dict[str, Any]:
-    return {
-        "TENANT_DOMAIN": env.domain("TENANT_DOMAIN"),
-        "ALLOW_CUSTOM_HOSTNAMES": env.flag("ALLOW_CUSTOM_HOSTNAMES", True),
-        "HOSTNAME_TARGET": env.domain("HOSTNAME_TARGET") or urlsplit(base_url).hostname,
-        **env.both_or_neither("CLOUDFLARE_ZONE_ID", "CLOUDFLARE_API_TOKEN"),
     }
 
 

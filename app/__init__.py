@@ -7,9 +7,12 @@ from flask import Flask
 from flask_bootstrap import Bootstrap5
 
 import config
+from app import moved  # first, since any module may use an old name
+
+# isort: split
 from app import blueprints, commands
-from app.domain import references, worker
-from app.domain.schema import MIGRATIONS as MIGRATIONS
+from app.domain.upkeep import cascades, worker
+from app.domain.upkeep.migration_state import MIGRATIONS as MIGRATIONS
 from app.models import db, engine
 from app.tenancy import access, gate, guards, postgresql, unguarded
 from app.web import (
@@ -32,13 +35,14 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
     app = App(__name__)
     app.config.update(config.load(environ))
 
+    moved.init_app(app)
     db.init_app(app)
     with app.app_context():
         engine.configure(db.engine)
         guards.install(db.engine)
         if app.config["APP_ENV"] == "production" and not app.config["ALLOW_RLS_BYPASS"]:
             postgresql.refuse_bypassing_role(db.engine)
-    references.install()
+    cascades.install()
     Bootstrap5(app)
 
     # These run before each request, in this order. The gate comes before the CSRF check, so that

@@ -2,8 +2,9 @@
 
 import re
 
-from app.domain import accounts, api_keys, organizations
-from app.domain.history import Client
+from app.domain import accounts, organizations
+from app.domain.accounts.history import Client
+from app.domain.api import api_keys
 from app.domain.operations import transaction
 from benchmarks.site import Reply, megabytes_of, picture, site
 

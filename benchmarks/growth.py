@@ -14,7 +14,8 @@ from sqlalchemy import insert, select, text
 from app.domain import gallery
 from app.domain.operations import transaction
 from app.domain.paging import timeline_of
-from app.models import AuditEvent, Image, Membership, Organization, User, db
+from app.models import AuditEvent, Membership, Organization, User, db
+from app.models.gallery import Image
 from app.tenancy import across_organizations, organization_scope
 from benchmarks.site import Site, site
 

@@ -27,6 +27,6 @@ if platform.libc_ver()[0] == "glibc":
 
 def post_worker_init(worker: Any) -> None:
     """Mail that was queued before a restart does not wait for the next visitor."""
-    from app.domain.worker import start
+    from app.domain.upkeep.worker import start
 
     start(worker.wsgi)

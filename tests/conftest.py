@@ -13,15 +13,9 @@ from app.tenancy import across_organizations
 from tests.support import databases
 from tests.support.clone import ROOT
 
+# Any module there can hold fixtures.
 pytest_plugins = [
-    "tests.support.api",
-    "tests.support.cast",
-    "tests.support.dns",
-    "tests.support.extras",
-    "tests.support.mail",
-    "tests.support.operators",
-    "tests.support.providers",
-    "tests.support.skips",
+    f"tests.support.{path.stem}" for path in sorted(ROOT.glob("tests/support/[!_]*.py"))
 ]
 
 

@@ -5,7 +5,8 @@ import pytest
 
 from app.adapters import storage
 from app.domain import audit, files, gallery, outbox
-from app.models import AuditEvent, Image, OutboxTask, SecretLink, now
+from app.models import AuditEvent, OutboxTask, SecretLink, now
+from app.models.gallery import Image
 from app.tenancy import organization_scope
 from tests.support.cast import ACME, GLOBEX, account, actor, join
 from tests.support.databases import change, count, dump, rows, statements

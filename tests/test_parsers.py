@@ -11,8 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.adapters import address_lists
-from app.domain import claims, paging, slugs
+from app.domain import paging
 from app.domain.errors import Refusal
+from app.domain.organizations import dns_proofs, slugs
 from app.models import User
 from app.tenancy import hosts
 from app.web.downloads import csv_file
@@ -64,8 +65,8 @@ def test_a_host_has_one_spelling(host):
 @given(st.sampled_from(["", "https://", " ann@"]), HOSTS, text_rich_in("/", "?", "#", "@", ":"))
 def test_a_pasted_address_is_refused_or_gives_a_name(before, host, after):
     with suppress(Refusal):
-        name = claims.clean(f"{before}{host}.com/{after}")
-        assert hosts.normalize(name) == name == claims.clean(name)
+        name = dns_proofs.clean(f"{before}{host}.com/{after}")
+        assert hosts.normalize(name) == name == dns_proofs.clean(name)
 
 
 @seeded

@@ -5,7 +5,7 @@ from uuid import uuid4
 
 import pytest
 
-from app.domain import roles
+from app.domain.organizations import roles
 from app.tenancy import Actor, organization_scope
 from app.tenancy.access import access_of
 from app.tenancy.permissions import BUILT_IN_ROLES, PERMISSIONS

@@ -8,7 +8,7 @@ from uuid import uuid4
 import pytest
 from werkzeug.exceptions import TooManyRequests
 
-from app.domain import members
+from app.domain.organizations import members
 from app.tenancy.access import API_PREFIX
 from tests.support.cast import ACME
 

@@ -1,64 +1,15 @@
-"""The pages. A blueprint parses the request, calls one operation, and responds."""
+"""The pages. A blueprint parses the request, calls one operation, and responds.
+
+Every blueprint in this package is served. A module that has a function `add_to_app(app)` registers
+its own instead: that is the place for a condition, or for setting up an extension.
+"""
 
 from flask import Flask
 
-from app.blueprints import (
-    account,
-    api,
-    api_keys,
-    audit,
-    auth,
-    dashboard,
-    dev,
-    exports,
-    gallery,
-    handoff,
-    home,
-    hostnames,
-    invitations,
-    joining,
-    members,
-    operator,
-    organizations,
-    recovery,
-    roles,
-    settings,
-    signup,
-    social,
-    sso,
-    support,
-    two_factor,
-)
+from app.web import registration
 
-BLUEPRINTS = [
-    home.bp,
-    auth.bp,
-    signup.bp,
-    recovery.bp,
-    joining.bp,
-    social.bp,
-    handoff.departures,
-    handoff.arrivals,
-    account.bp,
-    two_factor.bp,
-    organizations.bp,
-    dashboard.bp,
-    members.bp,
-    invitations.bp,
-    roles.bp,
-    audit.bp,
-    settings.bp,
-    hostnames.bp,
-    exports.bp,
-    support.bp,
-    api_keys.personal,
-    api_keys.organization,
-    gallery.bp,
-]
+BLUEPRINTS = registration.find_blueprints(__name__)
 
 
 def init_app(app: Flask) -> None:
-    for blueprint in (*BLUEPRINTS, *sso.BLUEPRINTS, *api.BLUEPRINTS, *operator.BLUEPRINTS):
-        app.register_blueprint(blueprint)
-    if app.config["APP_ENV"] == "development":
-        app.register_blueprint(dev.bp)
+    registration.register(app, BLUEPRINTS, __name__)

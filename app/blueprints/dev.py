@@ -5,7 +5,7 @@ from email import message_from_bytes, policy
 from email.message import EmailMessage
 from pathlib import Path
 
-from flask import Blueprint, abort, current_app, render_template, render_template_string
+from flask import Blueprint, Flask, abort, current_app, render_template, render_template_string
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 from wtforms import BooleanField, PasswordField, StringField
@@ -24,6 +24,11 @@ MAILS_SHOWN = 50
 # A macro, with the comment above it; and a block of dev/examples.html.
 MACRO = re.compile(r"((?:\{#(?:(?!#\}).)*#\}\s)?\{%-? macro (\w+)\(.*?endmacro -?%\})", re.DOTALL)
 EXAMPLE = re.compile(r"\{% block (\w+) %\}\n(.*?)\n\{% endblock %\}", re.DOTALL)
+
+
+def add_to_app(app: Flask) -> None:
+    if app.config["APP_ENV"] == "development":
+        app.register_blueprint(bp)
 
 
 class ExampleForm(Form):

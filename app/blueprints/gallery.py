@@ -12,7 +12,7 @@ from wtforms import SelectChoice, SelectField, StringField
 from app.domain import gallery, mail
 from app.domain.errors import Refusal
 from app.domain.text import plural
-from app.models import Image
+from app.models.gallery import Image
 from app.tenancy import (
     any_member,
     any_visitor,

@@ -6,7 +6,7 @@ from flask import Blueprint, current_app, redirect, render_template, request, ur
 from flask.typing import ResponseReturnValue
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.domain import schema
+from app.domain.upkeep import migration_state
 from app.models import db
 from app.tenancy import public
 from app.tenancy.access import on_any_host
@@ -46,7 +46,7 @@ def healthz() -> ResponseReturnValue:
 def readyz() -> ResponseReturnValue:
     try:
         with db.engine.connect() as connection:
-            if schema.is_behind(connection):
+            if migration_state.is_behind(connection):
                 return {"status": "migrations are pending"}, 503
     except SQLAlchemyError as error:
         current_app.logger.error("The database cannot be reached: %s", error)

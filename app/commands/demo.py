@@ -1,15 +1,20 @@
 """The demo: five people in four organizations. It never loads in production."""
 
+import pkgutil
+from importlib import import_module
+from types import ModuleType
+
 import click
 import flask_migrate
 from flask import current_app
 from flask.cli import with_appcontext
 from sqlalchemy import select
 
+from app import commands
 from app.adapters import hashing
-from app.commands import demo_gallery
-from app.domain import accounts, members, operators, organizations
+from app.domain import accounts, operators, organizations
 from app.domain.operations import transaction
+from app.domain.organizations import members
 from app.models import Membership, Organization, Slug, User, db
 from app.tenancy import Actor, organization_scope
 from app.tenancy.operator_actions import SUPER_ADMIN
@@ -71,7 +76,15 @@ def load() -> None:
             with organization_scope(organization.id):
                 for who, role in roles.items():
                     members.add(users[who], role)
-                demo_gallery.fill(slug, actors)
+                for module in _fillers():
+                    module.fill(slug, actors)
+
+
+def _fillers() -> list[ModuleType]:
+    """A feature adds to the demo with a function `fill(slug, actors)` in demo_<feature>.py."""
+    names = [found.name for found in pkgutil.iter_modules(commands.__path__)]
+    found = (import_module(f"app.commands.{name}") for name in names if name.startswith("demo_"))
+    return [module for module in found if hasattr(module, "fill")]
 
 
 def _fill_acme(size: int) -> None:

@@ -16,8 +16,9 @@ from sqlalchemy.exc import DBAPIError
 from app.adapters import hashing, smtp, storage
 from app.adapters.secrets import InvalidToken, decrypt
 from app.commands.shared import first_line
-from app.domain import schema, snapshots
+from app.domain.organizations import snapshots
 from app.domain.text import plural
+from app.domain.upkeep import migration_state
 from app.models import Base, Credentials, OutboxTask, db, now
 from app.tenancy import postgresql
 from config import MAKE_A_SECRET
@@ -131,7 +132,7 @@ def _mail() -> Findings:
 
 
 def _migrations(connection: Connection) -> Findings:
-    if schema.is_behind(connection):
+    if migration_state.is_behind(connection):
         yield Finding("Some are pending, so the other checks have to wait.", "flask db upgrade")
 
 

@@ -11,22 +11,17 @@ from flask import current_app
 from sqlalchemy import Column, Connection, NullPool, Table, create_engine, select
 
 import config
-from app.domain import exports, files, snapshots
+from app.domain import files
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
+from app.domain.organizations import exports, snapshots
 from app.models import GLOBAL_TABLES, Base, DataExport, Organization, db
 from app.tenancy import organization_scope
 
 # What changes on the way: the copy is open, and its users have no way in but their mailboxes.
+# A column with info={"extract": False} is cleared too.
 CLEARED = {
-    "organizations": (
-        "deleted_at",
-        "purge_at",
-        "suspended_at",
-        "suspension_reason",
-        "sso_required_at",
-    ),
-    "sso_providers": ("encrypted_client_secret",),
+    "organizations": ("deleted_at", "purge_at", "suspended_at", "suspension_reason"),
     "slugs": ("retired_at",),
     "users": ("two_factor_enabled_at",),
 }
@@ -103,7 +98,8 @@ class _Copier:
             )
 
     def _copy(self, table: Table, query: Any) -> None:
-        cleared = dict.fromkeys(CLEARED.get(table.name, ()))
+        withheld = [column.name for column in table.c if column.info.get("extract") is False]
+        cleared = dict.fromkeys([*CLEARED.get(table.name, ()), *withheld])
         to_global = [key for key in table.foreign_keys if key.column.table.name in GLOBAL_TABLES]
         for batch in self.source.execute(query).mappings().partitions():
             rows = [{c.name: row[c] for c in table.c if not c.computed} | cleared for row in batch]

@@ -3,8 +3,8 @@
 import click
 from flask.cli import AppGroup
 
-from app.domain import key_rotation
 from app.domain.text import plural
+from app.domain.upkeep import key_rotation
 
 group = AppGroup("keys", help="Manage the keys in DATA_KEYS.")
 

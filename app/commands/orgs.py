@@ -7,7 +7,9 @@ from flask.cli import AppGroup
 
 from app.commands.extract import extract
 from app.commands.shared import ACTOR, operation
-from app.domain import lifecycle, mail, overview, platform_log
+from app.domain import mail, platform_log
+from app.domain.operators import all_organizations
+from app.domain.organizations import lifecycle
 from app.domain.text import clean_reason
 from app.tenancy import Actor
 
@@ -33,7 +35,7 @@ def create(name: str, owner: str, slug: str | None) -> None:
 def invite(slug: str, email: str, role: str) -> None:
     """Invite someone, as when the first owner's link has expired."""
     with operation():
-        token = lifecycle.invite(ACTOR, overview.by_slug(slug).id, email, role)
+        token = lifecycle.invite(ACTOR, all_organizations.by_slug(slug).id, email, role)
     if token:
         click.echo(f"This link is being mailed:\n{mail.link('joining.invitation', token=token)}")
     else:
@@ -46,7 +48,7 @@ def invite(slug: str, email: str, role: str) -> None:
 def suspend(slug: str, reason: str) -> None:
     """Close an organization to its members and keys, and keep its data."""
     with operation():
-        lifecycle.suspend(ACTOR, overview.by_slug(slug).id, reason)
+        lifecycle.suspend(ACTOR, all_organizations.by_slug(slug).id, reason)
     click.echo(f"{slug} is suspended.")
 
 
@@ -56,7 +58,7 @@ def suspend(slug: str, reason: str) -> None:
 def restore(slug: str, reason: str) -> None:
     """Undo a suspension, or a delete within its grace period."""
     with operation():
-        organization = overview.by_slug(slug)
+        organization = all_organizations.by_slug(slug)
         lifecycle.restore(Actor.system(clean_reason(reason)), organization.id)
     click.echo(f"{slug} is {organization.status}.")
 
@@ -68,7 +70,7 @@ def restore(slug: str, reason: str) -> None:
 def delete(slug: str, reason: str) -> None:
     """Delete an organization."""
     with operation():
-        organization = overview.by_slug(slug)
+        organization = all_organizations.by_slug(slug)
         lifecycle.delete(Actor.system(clean_reason(reason)), organization.id, slug)
     click.echo(
         f"{slug} is deleted, and will be erased at {organization.purge_at:%Y-%m-%d %H:%M} UTC."
@@ -81,7 +83,7 @@ def delete(slug: str, reason: str) -> None:
 def extract_to(slug: str, folder: Path) -> None:
     """Copy an organization into a SQLite database and files of its own."""
     with operation():
-        organization = overview.by_slug(slug)
+        organization = all_organizations.by_slug(slug)
         try:
             extract(organization, folder)
         except OSError as error:

@@ -4,8 +4,9 @@ import click
 from flask.cli import AppGroup
 
 from app.commands.shared import ACTOR, operation
-from app.domain import overview, tokens
+from app.domain.api import tenant_jwts
 from app.domain.errors import Refusal
+from app.domain.operators import all_organizations
 from app.tenancy import organization_scope
 
 group = AppGroup("tokens", help="Manage tenant tokens and their signing keys.")
@@ -15,15 +16,15 @@ group = AppGroup("tokens", help="Manage tenant tokens and their signing keys.")
 @click.option("--withdraw-old", is_flag=True, help="After a leak: end the old keys' tokens too.")
 def rotate(withdraw_old: bool) -> None:
     """Sign with the next key. Tokens in flight stay valid."""
-    click.echo(f"Now signing with {tokens.rotate(withdraw_old=withdraw_old).kid}.")
+    click.echo(f"Now signing with {tenant_jwts.rotate(withdraw_old=withdraw_old).kid}.")
 
 
 @group.command("revoke")
 @click.argument("slug")
 def revoke(slug: str) -> None:
     """Make all of an organization's tokens stale."""
-    with operation(), organization_scope(overview.by_slug(slug).id):
-        if not overview.by_slug(slug).is_open:
+    with operation(), organization_scope(all_organizations.by_slug(slug).id):
+        if not all_organizations.by_slug(slug).is_open:
             raise Refusal(f"{slug} is closed, so its tokens are stale already.")
-        version = tokens.revoke_all(ACTOR)
+        version = tenant_jwts.revoke_all(ACTOR)
     click.echo(f"The session version of {slug} is now {version}.")

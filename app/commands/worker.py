@@ -4,9 +4,10 @@ import click
 from flask import current_app
 from flask.cli import with_appcontext
 
-from app.domain import hostnames, housekeeping, outbox
+from app.domain import outbox, signals
 from app.domain.text import plural
-from app.domain.worker import Worker
+from app.domain.upkeep import housekeeping
+from app.domain.upkeep.worker import Worker
 
 
 @click.command("worker")
@@ -16,7 +17,7 @@ def command(once: bool) -> None:
     """Run background tasks: mail, file removal and purges."""
     if once:
         click.echo(f"Ran {plural(outbox.run_due(), 'task')}.")
-        hostnames.reconcile_all(only_due=True)
+        signals.minute_passed.send()
         housekeeping.sweep()
         return
     worker = Worker(current_app._get_current_object())  # type: ignore[attr-defined]

@@ -1,3 +1,6 @@
+from werkzeug.exceptions import NotFound
+
+
 class Refusal(Exception):
     """A rule says no. The message is for the person who asked, and says what to do instead.
 
@@ -18,3 +21,7 @@ class TooManyAttempts(Refusal):
     def __init__(self, message: str, retry_after: int) -> None:
         super().__init__(message)
         self.retry_after = retry_after
+
+
+class Missing(NotFound):
+    """A 404 whose page shows its description. Any other keeps that to itself."""

@@ -14,8 +14,10 @@ from app.domain.errors import Refusal
 from app.domain.operations import lock, transaction
 from app.domain.paging import Timeline, timeline_of
 from app.domain.text import clean_name, fit
-from app.models import Image, db
+from app.models import db
+from app.models.gallery import Image
 from app.tenancy import Actor
+from app.tenancy.permissions import ADMIN, MEMBER, permission
 
 if TYPE_CHECKING:
     from app.adapters.images import Picture
@@ -28,6 +30,10 @@ PER_PAGE = 24
 ONE_PIXEL = b"GIF89a\1\0\1\0\x80\0\0\0\0\0\0\0\0,\0\0\0\0\1\0\1\0\0\2\2D\1\0;"
 
 Variant = Literal["original", "preview", "thumbnail"]
+
+permission("gallery:create", "Upload images", MEMBER)
+permission("gallery:manage", "Rename, share and delete their own images", MEMBER)
+permission("gallery:moderate", "Rename, share and delete anyone's images", ADMIN)
 
 UPLOADED = audit.action("image.uploaded", "uploaded the image {target}", for_everyone=True)
 RENAMED = audit.action("image.renamed", "renamed the image {old} to {target}", for_everyone=True)

@@ -70,7 +70,6 @@ MAIL_BY_CLIENT = Limit("mail-client", "60 per hour")
 OPERATOR_SIGN_INS_BY_CLIENT = Limit("operator-client", "20 per 15 minutes")
 EXPORTS_BY_ORGANIZATION = Limit("export-organization", "5 per day")
 KEYS_BY_USER = Limit("key-user", "60 per hour")  # each sends them a mail
-HANDOFFS_BY_USER = Limit("handoff-user", "120 per hour")
 DNS_CHECKS_BY_ORGANIZATION = Limit("dns-organization", "60 per 15 minutes")
 PROVIDER_VISITS_BY_CLIENT = Limit("provider-client", "600 per 15 minutes")  # two for a sign-in
 VISITOR_POSTS_BY_CLIENT = Limit("visitor-client", "20 per 15 minutes")  # in each organization

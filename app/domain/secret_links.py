@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, Connection, delete, event, exists, select,
 from werkzeug.exceptions import NotFound
 
 from app.adapters.secrets import LINK_PREFIX, LINK_TOKEN, digest, new_token
-from app.domain.errors import Refusal
+from app.domain.errors import Missing, Refusal
 from app.domain.operations import lock, transaction
 from app.models import SecretLink, TenantModel, db, now
 
@@ -21,7 +21,7 @@ Row = TypeVar("Row", bound=TenantModel)
 MAX_LINKS = 100  # of one kind, to one row
 
 
-class NoSuchLink(NotFound):
+class NoSuchLink(Missing):
     description = "This link has expired or has been revoked. Ask whoever sent it for a new one."
 
 

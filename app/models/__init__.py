@@ -2,13 +2,14 @@
 
 import importlib
 import pkgutil
+from collections.abc import Iterator
+from types import ModuleType
+from typing import Any
 
 from app.models.audit import AuditEvent, PlatformEvent
 from app.models.base import Base, Model, db, now
 from app.models.exports import DataExport
 from app.models.flags import Flag, FlagOverride
-from app.models.gallery import Image
-from app.models.hostnames import Hostname
 from app.models.keys import OrganizationKey, PersonalKey, SigningKey
 from app.models.members import CustomRole, Invitation, Membership
 from app.models.operators import Operator, OperatorCredentials, OperatorSession, SupportSession
@@ -16,7 +17,6 @@ from app.models.organizations import Organization, Slug
 from app.models.outbox import OutboxTask
 from app.models.rate_limits import RateCount
 from app.models.secret_links import SecretLink
-from app.models.sso import SsoDomain, SsoIdentity, SsoProvider
 from app.models.tenant import TenantModel, globally_unique, tenant_reference
 from app.models.users import (
     AccountEvent,
@@ -61,8 +61,6 @@ __all__ = [
     "DataExport",
     "Flag",
     "FlagOverride",
-    "Hostname",
-    "Image",
     "Invitation",
     "LinkedAccount",
     "Membership",
@@ -80,9 +78,6 @@ __all__ = [
     "SecretLink",
     "SigningKey",
     "Slug",
-    "SsoDomain",
-    "SsoIdentity",
-    "SsoProvider",
     "SupportSession",
     "TenantModel",
     "User",
@@ -93,6 +88,18 @@ __all__ = [
     "tenant_reference",
 ]
 
-# Migrations and the guards then know of every model in this package, whether or not it is above.
-for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
-    importlib.import_module(_module.name)
+
+def __getattr__(name: str) -> Any:
+    """Any other model can be imported from here too, though only its own module gives its type."""
+    for module in _modules() if name[0].isupper() else ():
+        if hasattr(model := vars(module).get(name), "__table__"):
+            return model
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def _modules() -> Iterator[ModuleType]:
+    for found in pkgutil.walk_packages(__path__, f"{__name__}."):
+        yield importlib.import_module(found.name)
+
+
+list(_modules())  # migrations and the guards then know of every model, listed above or not

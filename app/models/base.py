@@ -1,9 +1,10 @@
 """The database handle, the base of every model, and the column types that they share."""
 
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, cast
 from uuid import UUID, uuid4
 
+from flask import has_app_context
 from flask_sqlalchemy import SQLAlchemy
 from flask_sqlalchemy.session import Session as FlaskSession
 from sqlalchemy import DateTime, Dialect, MetaData, TypeDecorator
@@ -40,7 +41,16 @@ class UTCDateTime(TypeDecorator[datetime]):
         return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
 
 
+class _Query:
+    def __get__(self, row: object, model: Any) -> Any:
+        if "__mapper__" not in vars(model) or not has_app_context():
+            return self
+        return db.Query(model, session=db.session())
+
+
 class Base(DeclarativeBase):
+    # Flask-SQLAlchemy's `Model.query`. It is untyped so that a column can still take the name.
+    query = cast(Any, _Query())
     metadata = MetaData(naming_convention=NAMING_CONVENTION)
     type_annotation_map: dict[Any, Any] = {datetime: UTCDateTime}  # noqa: RUF012
 

@@ -22,7 +22,6 @@ class Organization(Model):
     session_version: Mapped[int] = mapped_column(default=1, server_default="1")
     # Raising it makes every process look the organization's hosts up again.
     version: Mapped[int] = mapped_column(default=1, server_default="1")
-    sso_required_at: Mapped[datetime | None]
     deleted_at: Mapped[datetime | None]
     purge_at: Mapped[datetime | None]
     suspended_at: Mapped[datetime | None]

@@ -7,9 +7,6 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.models.base import Base, Model
 
-# What a confined session rests on, if not on an ordinary sign-in.
-BY_SSO, AS_OWNER = "sso", "owner"
-
 
 class User(UserMixin, Model):  # type: ignore[misc]
     __tablename__ = "users"

@@ -5,6 +5,7 @@ from app.tenancy.access import (
     any_caller,
     any_member,
     any_visitor,
+    declare_access,
     organization_blueprint,
     public,
     requires,
@@ -12,8 +13,10 @@ from app.tenancy.access import (
     signed_in,
 )
 from app.tenancy.actors import Actor, NotAMember, PermissionDenied, seats_of
+from app.tenancy.caller import current_caller
 from app.tenancy.gate import current_actor, current_organization, current_seats
 from app.tenancy.hints import checked_with, unchecked
+from app.tenancy.permissions import permission
 from app.tenancy.scope import (
     across_organizations,
     find_or_404,
@@ -32,13 +35,16 @@ __all__ = [
     "any_visitor",
     "checked_with",
     "current_actor",
+    "current_caller",
     "current_organization",
     "current_organization_id",
     "current_seats",
+    "declare_access",
     "find_or_404",
     "organization_blueprint",
     "organization_in_scope",
     "organization_scope",
+    "permission",
     "public",
     "requires",
     "seats_of",

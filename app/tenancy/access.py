@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
+from inspect import unwrap
 from typing import Any, Literal, TypeVar
 
 from flask import Blueprint, Flask, current_app, request
+from flask_login import login_required
 from werkzeug.routing import Rule
 
 from app.tenancy.operator_actions import OperatorAction
@@ -15,6 +18,8 @@ View = TypeVar("View", bound=Callable[..., Any])
 SLUG_ARGUMENT = "organization_slug"
 PREFIX = f"/organizations/<{SLUG_ARGUMENT}>"
 API_PREFIX, OPERATOR_PREFIX = "/api/v1", "/operator"
+
+_LOGIN_REQUIRED = login_required(print).__code__
 
 
 @dataclass(frozen=True)
@@ -93,18 +98,33 @@ def not_on_custom_hostnames(view: View) -> View:
     return view
 
 
+def declare_access(app: Flask, declaration: Callable[[Any], Any], *names: str) -> None:
+    """For routes that you cannot decorate: `declare_access(app, signed_in, "their_blueprint")`.
+
+    Each name is that of a blueprint or an endpoint, which the app must have by now.
+    """
+    for name in names:
+        endpoints = [each for each in app.view_functions if f"{each}.".startswith(f"{name}.")]
+        if not endpoints:
+            raise AccessError(f"The app has no blueprint or endpoint named {name!r}.")
+        for endpoint in endpoints:  # a copy, since the view may be a method, or another app's too
+            view = app.view_functions[endpoint]
+            app.view_functions[endpoint] = declaration(_copy_of(view))
+
+
 def access_of(app: Flask, rule: Rule) -> Access:
     """The route's declared access. Raises if there is none, or if it cannot be enforced."""
     if is_static(app, rule):
         return Access("anyone")
-    access: Access | None = getattr(app.view_functions[rule.endpoint], "access", None)
+    view = app.view_functions[rule.endpoint]
+    access: Access | None = getattr(view, "access", None) or _from_flask_login(view)
     inside = SLUG_ARGUMENT in rule.arguments
     is_console = rule.rule.startswith(f"{OPERATOR_PREFIX}/")
     if access is None:
         choices = "@requires(...), @any_member, @any_visitor, @signed_in or @public"
         fault = f"declares no access. Add {choices}."
     elif unknown := set(access.permissions) - PERMISSION_NAMES:
-        fault = f"requires {min(unknown)!r}, which is not in app/tenancy/permissions.py."
+        fault = f"requires {min(unknown)!r}, which is not in the table: see permission()."
     elif access.who != "anyone" and (access.who == "operator") != is_console:
         fault = "needs @operator_may(...) and an operator_blueprint(), or neither."
     elif access.who in ("member", "visitor") and not inside:
@@ -152,3 +172,16 @@ def _declare(view: View, access: Access) -> View:
         raise AccessError(f"{view.__name__} declares its access twice; only one would count.")
     vars(view)["access"] = access
     return view
+
+
+def _copy_of(view: Callable[..., Any]) -> Callable[..., Any]:
+    return wraps(view)(lambda **values: current_app.ensure_sync(view)(**values))
+
+
+def _from_flask_login(view: Callable[..., Any]) -> Access | None:
+    """`@login_required` counts as `@signed_in`. It leaves no mark, so it is known by its code."""
+
+    def is_its_wrapper(function: object) -> bool:
+        return getattr(function, "__code__", None) is _LOGIN_REQUIRED
+
+    return Access("user") if is_its_wrapper(unwrap(view, stop=is_its_wrapper)) else None

@@ -4,8 +4,9 @@ It runs before every view and enters the scope for it. Membership and role are r
 change holds on the next request in every process. app/web/errors.py answers its typed failures.
 """
 
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from typing import Any
 
 from flask import Flask, current_app, g, request
 from flask_login import current_user
@@ -13,12 +14,12 @@ from sqlalchemy import select
 from werkzeug.exceptions import NotFound
 
 from app.models import Organization, Slug, db
-from app.models.users import AS_OWNER, BY_SSO
 from app.tenancy import postgresql
 from app.tenancy.access import SLUG_ARGUMENT, Access, access_of, is_api_request
 from app.tenancy.actors import Actor, NotAMember, PermissionDenied, Seat, seats_of
+from app.tenancy.caller import Guest as Guest
+from app.tenancy.caller import current_caller
 from app.tenancy.guards import ReadOnly, read_only
-from app.tenancy.permissions import OWNER
 from app.tenancy.scope import organization_scope
 
 MAX_SLUG_LENGTH = 63  # one DNS label
@@ -37,9 +38,8 @@ class TwoFactorRequired(Exception):
         self.organization = organization
 
 
-class SsoRequired(Exception):
-    def __init__(self, seat: Seat) -> None:
-        self.seat = seat
+class RuleNotMet(Exception):
+    """From a `@sign_in_rule`. Its message is shown, unless it has a page of its own."""
 
 
 class Suspended(Exception):
@@ -54,11 +54,8 @@ class Moved(Exception):
         self.slug = slug
 
 
-class Guest(NamedTuple):
-    """Someone let into one organization without being a user: its own key, or support."""
-
-    organization: Organization
-    actor: Actor
+SignInRule = Callable[[Seat], RuleNotMet | None]
+_RULES: list[SignInRule] = []
 
 
 def init_app(app: Flask) -> None:
@@ -82,29 +79,33 @@ def current_actor() -> Actor:
 
 def current_seats() -> list[Seat]:
     """The caller's organizations, read once for each request."""
-    if holder := guest():
-        return [Seat(holder.organization, holder.actor.role)]
-    if "seats" not in g:
-        user_id = current_user.id  # app/web/authentication.py sets the next two as it loads them
-        only, found = g.get("confined_to"), g.get("all_seats") or seats_of(user_id)
-        served = (seat for seat in found if is_served(seat.organization))
-        g.seats = [seat for seat in served if only in (None, seat.organization.id)]
-    seats: list[Seat] = g.seats
-    return seats
+    caller = current_caller()
+    if caller.guest:
+        return [Seat(caller.guest.organization, caller.guest.actor.role)]
+    if caller.seats is None:
+        user_id = current_user.id  # which tells the caller of their sessions
+        served = (s for s in caller.all_seats or seats_of(user_id) if is_served(s.organization))
+        caller.seats = [s for s in served if caller.confined_to in (None, s.organization.id)]
+    return caller.seats
 
 
 def guest() -> Guest | None:
-    holder: Guest | None = g.get("guest")
-    return holder
+    return current_caller().guest
+
+
+def sign_in_rule(rule: SignInRule) -> SignInRule:
+    """Decorates a function that says why the present user may not take this seat, or None."""
+    _RULES.append(rule)
+    return rule
+
+
+def unmet_rule(seat: Seat) -> RuleNotMet | None:
+    return next(filter(None, (rule(seat) for rule in _RULES)), None)
 
 
 def is_served(organization: Organization) -> bool:
     """False for all but one under SINGLE_ORGANIZATION, whatever else the database holds."""
     return current_app.config["SINGLE_ORGANIZATION"] in ("", organization.slug)
-
-
-def requires_sso(organization: Organization) -> bool:
-    return bool(organization.sso_required_at and current_app.config["ALLOW_SSO"])
 
 
 def could_be_slug(text: str) -> bool:
@@ -115,22 +116,24 @@ def could_be_slug(text: str) -> bool:
 def _admit() -> None:
     if request.url_rule is None:  # no route: a 404 or 405 follows, the same for everyone
         return
-    access = access_of(current_app, request.url_rule)
+    access, caller = access_of(current_app, request.url_rule), current_caller()
     if access.action:  # app/web/console.py has found the operator, or turned the request away
-        Actor.operator(g.operator).require_action(access.action)
+        if caller.operator is None:
+            raise NotFound
+        Actor.operator(caller.operator).require_action(access.action)
         return
     if access.who == "anyone":
         return
     if access.who == "visitor":
-        _admit_visitor(g.slug)
+        _admit_visitor(caller.slug or "")
         return
     with postgresql.switching(db.session()):
-        if not (guest() or current_user.is_authenticated):
+        if not (caller.guest or current_user.is_authenticated):
             raise SignInRequired
-        if access.who == "user" and guest():
+        if access.who == "user" and caller.guest:
             raise UserRequired
         if access.who == "member":
-            _admit_member(access, g.slug)
+            _admit_member(access, caller.slug or "")
 
 
 def _admit_member(access: Access, slug: str) -> None:
@@ -171,19 +174,11 @@ def _admit_visitor(slug: str) -> None:
 def _member(seat: Seat) -> Actor:
     user = current_user._get_current_object()
     if not hasattr(current_app.view_functions[str(request.endpoint)], "despite_sign_in_rules"):
-        if requires_sso(seat.organization) and not _is_vouched_for(seat):
-            raise SsoRequired(seat)
+        if objection := unmet_rule(seat):
+            raise objection
         if seat.organization.requires_two_factor and not user.two_factor_enabled_at:
             raise TwoFactorRequired(seat.organization)
     return Actor.member(user, seat.role, request.remote_addr)
-
-
-def _is_vouched_for(seat: Seat) -> bool:
-    """A personal key comes with no session, so it never is."""
-    session = g.get("user_session")
-    if session is None or session.confined_to != seat.organization.id:
-        return False
-    return bool(session.basis == BY_SSO or (session.basis == AS_OWNER and seat.role.name == OWNER))
 
 
 def _seat_by_old_slug(slug: str) -> Seat:
@@ -202,7 +197,7 @@ def _leave(error: BaseException | None) -> None:
 
 def _take_slug(endpoint: str | None, values: dict[str, Any] | None) -> None:
     if values and SLUG_ARGUMENT in values:
-        g.slug = values.pop(SLUG_ARGUMENT)
+        current_caller().slug = values.pop(SLUG_ARGUMENT)
 
 
 def _fill_in_slug(endpoint: str, values: dict[str, Any]) -> None:

@@ -1,4 +1,7 @@
-"""The permission table. Guards, buttons, the roles page and the tests all read this one list."""
+"""The permission table. Guards, buttons, the roles page and the tests all read this one list.
+
+The kit's own are here. A feature adds to it with `permission()`, beside its code.
+"""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -23,11 +26,8 @@ PERMISSIONS = [
     Permission("members:assign", "Change members' roles", ADMIN),
     Permission("audit:view", "Read the audit log", ADMIN),
     Permission("keys:manage", "Create and revoke the organization's API keys", ADMIN),
-    Permission("gallery:create", "Upload images", MEMBER),
-    Permission("gallery:manage", "Rename, share and delete their own images", MEMBER),
-    Permission("gallery:moderate", "Rename, share and delete anyone's images", ADMIN),
 ]
-PERMISSION_NAMES = frozenset(permission.name for permission in PERMISSIONS)
+PERMISSION_NAMES = {each.name for each in PERMISSIONS}
 
 
 class Role(NamedTuple):
@@ -58,6 +58,17 @@ BUILT_IN_ROLES = {
 }
 
 
+def permission(name: str, description: str, lowest_role: str) -> None:
+    """Declare one, at the top level of a feature's blueprint or domain module."""
+    if lowest_role not in BUILT_IN_ROLES:
+        raise LookupError(f"The lowest role of {name} must be one of: {', '.join(BUILT_IN_ROLES)}.")
+    if name not in PERMISSION_NAMES:  # if it is in the table above, that line counts
+        PERMISSIONS.append(Permission(name, description, lowest_role))
+        PERMISSION_NAMES.add(name)
+        for role in BUILT_IN_ROLES.values():
+            BUILT_IN_ROLES[role.name] = _built_in(role.name, role.description)
+
+
 def custom_role(name: str, ticked: Collection[str]) -> Role:
     """A permission that has since left the table is left out."""
     held = [permission for permission in PERMISSIONS if permission.name in ticked]
@@ -76,5 +87,5 @@ def role_label(name: str) -> str:
 def known(permission: str) -> str:
     """Return the name, or raise: a misspelt permission must not pass for one that nobody holds."""
     if permission not in PERMISSION_NAMES:
-        raise LookupError(f"Unknown permission {permission!r}: add it to {__name__}.")
+        raise LookupError(f"Unknown permission {permission!r}: declare it with permission().")
     return permission

@@ -44,7 +44,7 @@ class App(Flask):
         except (BadHost, UnicodeError):  # no name at all, but its error page needs URLs too
             return self.url_map.bind("invalid", path_info=request.path if request else None)
         if adapter and request and hosts.own_host_of(self, request) is not None:
-            adapter.path_info = hosts.routed(adapter, adapter.path_info)
+            adapter.path_info = hosts.routing(self).routed(adapter, adapter.path_info)
         return adapter
 
     def url_for(self, /, endpoint: str, **values: Any) -> str:
@@ -58,7 +58,8 @@ class App(Flask):
         if endpoint.endswith("static") and "filename" in values:
             return self._static_url(endpoint, values)
         url = self._plain_url(current, endpoint, values) or super().url_for(endpoint, **values)
-        return url if hosts.own_host_of(self, current) is None else hosts.localize(endpoint, url)
+        is_elsewhere = hosts.own_host_of(self, current) is not None
+        return hosts.routing(self).localize(endpoint, url) if is_elsewhere else url
 
     def _static_url(self, endpoint: str, values: dict[str, Any]) -> str:
         """In production, files do not change under a running process."""

@@ -1,27 +1,28 @@
 """Ties a browser to its session rows, through Flask-Login, and chooses where sign-in lands.
 
-Beside an ordinary session, the cookie can hold confined ones: from single sign-on, or on an
-organization's own host. Outside that organization's pages, such a session is nobody.
+Beside an ordinary session, the cookie can hold confined ones: that an organization has vouched for,
+or on its own host. Outside that organization's pages, such a session is nobody.
 """
 
 from collections.abc import Callable
 from functools import wraps
-from typing import ParamSpec
+from typing import NamedTuple, ParamSpec
 from uuid import UUID
 
-from flask import Flask, current_app, g, redirect, request, session, url_for
+from flask import Blueprint, Flask, current_app, g, redirect, request, session, url_for
 from flask.typing import ResponseReturnValue
 from flask_login import LoginManager, UserMixin, current_user, login_user, logout_user
 from werkzeug import Response
 
-from app.domain import sessions, two_factor
-from app.domain.history import Client
-from app.domain.sso import sign_ins
+from app.domain.accounts import sessions, two_factor
+from app.domain.accounts.history import Client
 from app.domain.text import fit
 from app.models import User, UserSession
 from app.tenancy import seats_of
 from app.tenancy.access import is_api_request
-from app.tenancy.gate import is_served
+from app.tenancy.actors import Seat
+from app.tenancy.caller import current_caller
+from app.tenancy.gate import SignInRequired, is_served
 from app.web.hosts import on_main_host, own_host
 from app.web.security import local_path
 
@@ -30,6 +31,14 @@ P = ParamSpec("P")
 # What the cookie keeps when its holder signs in or out.
 LASTING_KEYS = {"last_organization", "sign_up", "_flashes"}
 MAX_CONFINED = 20  # to keep the cookie small
+
+
+class Vouching(NamedTuple):
+    """From the feature that lets an organization sign its own people in."""
+
+    # Takes the user, the organization's id, the client, the family and `is_recent`. Gives a token.
+    start_session: Callable[[User, UUID, Client, UUID | None, bool], str]
+    ask_again: Callable[[str], str]  # the URL where they prove who they are, then go to this path
 
 
 class _Token(UserMixin):  # type: ignore[misc]
@@ -48,6 +57,10 @@ def init_app(app: Flask) -> None:
     app.after_request(_remember_organization)
 
 
+def vouch_with(bp: Blueprint, vouching: Vouching) -> None:
+    bp.record_once(lambda state: state.app.extensions.update(vouching=vouching))
+
+
 def client() -> Client:
     ip_address = request.remote_addr and fit(request.remote_addr, 45)
     return Client(ip_address, request.headers.get("User-Agent", ""))
@@ -62,7 +75,8 @@ def user_if_signed_in() -> User | None:
 
 
 def current_session() -> UserSession:
-    user_session: UserSession = g.user_session
+    if (user_session := current_caller().user_session) is None:
+        raise SignInRequired
     return user_session
 
 
@@ -75,10 +89,11 @@ def recently_authenticated(
     def guarded(*args: P.args, **kwargs: P.kwargs) -> ResponseReturnValue:
         if own_host() is not None:  # whoever controls its DNS must not see what happens here
             return redirect(on_main_host())
-        if any(sessions.is_recent(each) for each in (current_session(), g.whole_session) if each):
+        whole = current_caller().whole_session
+        if any(sessions.is_recent(each) for each in (current_session(), whole) if each):
             return view(*args, **kwargs)
-        if g.whole_session is None:
-            return redirect(url_for("sso.start", next=request.path, again=1))
+        if whole is None:
+            return redirect(current_app.extensions["vouching"].ask_again(request.path))
         return redirect(url_for("auth.confirm", next=request.path))
 
     return guarded
@@ -107,9 +122,11 @@ def start_session(
     """For a user who has given every factor. Redirects to where they were going."""
     to = to or destination() or landing(user, "AFTER_SIGNIN_PATH")
     is_addition = vouched_by and user == user_if_signed_in()
-    family = g.whole_session.family if is_addition else _make_way_for(user)
+    whole = current_caller().whole_session
+    family = whole.family if is_addition and whole else _make_way_for(user)
     if vouched_by:
-        token = sign_ins.start_session(user, vouched_by, client(), family, is_recent)
+        vouching: Vouching = current_app.extensions["vouching"]
+        token = vouching.start_session(user, vouched_by, client(), family, is_recent)
         keep_confined(vouched_by, token)
     else:
         session.permanent = True
@@ -152,7 +169,7 @@ def landing(user: User, setting: str) -> str:
 
 
 def _make_way_for(user: User) -> UUID | None:
-    """Sign out, but for this same user's single sign-ons. Returns their family, if any."""
+    """Sign out, but for this same user's confined sessions. Returns their family, if any."""
     held = sessions.resume_several(_tokens(), None) if "confined" in session else []
     own = next((each for each, _ in held if each.confined_to and each.user_id == user.id), None)
     if own is None:
@@ -178,23 +195,31 @@ def _tokens() -> list[str]:
 def _load_user(token: str | None) -> User | None:
     if is_api_request():
         return None
-    host, here = own_host(), None
-    if "confined" in session and "slug" in g:
-        held = sessions.resume_several(_tokens(), host, g.slug.lower())
+    caller = current_caller()
+    caller.has_sessions(*_find_sessions(token, caller.slug))
+    return caller.user_session.user if caller.user_session else None
+
+
+def _find_sessions(
+    token: str | None, slug: str | None
+) -> tuple[UserSession | None, UserSession | None, list[Seat]]:
+    """The ordinary one, one confined to this organization, and the seats if they come for free."""
+    host = own_host()
+    if "confined" in session and slug:
+        held = sessions.resume_several(_tokens(), host, slug.lower())
         whole = next((each for each, _ in held if not each.confined_to), None)
-        here = next((each for each, is_here in held if is_here or each.host), None)
-    elif token and host is None and "slug" in g:
-        whole, g.all_seats = sessions.resume_with_seats(token) or (None, [])
-    else:
-        whole = sessions.resume(token) if token and host is None else None
-    g.whole_session, g.user_session = whole, here or whole
-    g.confined_to = here.confined_to if here and not whole else None  # the gate sees no other
-    return g.user_session.user if g.user_session else None
+        return whole, next((each for each, is_here in held if is_here or each.host), None), []
+    if not token or host is not None:
+        return None, None, []
+    if slug:
+        whole, seats = sessions.resume_with_seats(token) or (None, [])
+        return whole, None, seats
+    return sessions.resume(token), None, []
 
 
 def _load_other_user(_: object) -> User | None:
     """Flask-Login asks this when the cookie holds no ordinary session."""
-    user: User | None = g.get("key_user")  # see app/web/api/bearers.py
+    user = current_caller().key_user
     return user if user or "_user_id" in session else _load_user(None)
 
 

@@ -4,7 +4,6 @@ from flask import (
     Flask,
     abort,
     current_app,
-    g,
     make_response,
     redirect,
     render_template,
@@ -16,7 +15,8 @@ from flask_login import current_user
 from werkzeug import Response
 
 from app.adapters import identity_proxy
-from app.domain import operator_sessions, operators, support
+from app.domain import operators
+from app.domain.operators import operator_sessions, support_sessions
 from app.models import Operator
 from app.tenancy import Actor
 from app.tenancy.access import (
@@ -26,7 +26,7 @@ from app.tenancy.access import (
     is_for_visitors,
     is_static,
 )
-from app.tenancy.gate import Guest
+from app.tenancy.caller import current_caller
 from app.tenancy.operator_actions import OperatorAction
 
 OPERATOR_COOKIE, SUPPORT_COOKIE = "operator", "support"
@@ -42,11 +42,13 @@ def init_app(app: Flask) -> None:
     app.before_request(_keep_hosts_apart)
     app.before_request(_identify_operator)
     app.before_request(_resume_support_access)
-    app.jinja_env.globals["may"] = lambda name: g.operator.role in OperatorAction[name].roles
+    app.jinja_env.globals["may"] = lambda name: (
+        operator_actor().role.name in OperatorAction[name].roles
+    )
 
 
 def operator_actor() -> Actor:
-    return Actor.operator(g.operator, request.remote_addr)
+    return Actor.operator(current_caller().operator or abort(404), request.remote_addr)
 
 
 def operator_token() -> str | None:
@@ -97,17 +99,16 @@ def _identify_operator() -> None:
         found = operator_sessions.identify(operator_token())
         if not isinstance(found, Operator):
             raise NotAnOperator(found)
-        g.operator = found
+        current_caller().operator = found
 
 
 def _resume_support_access() -> Response | None:
-    token = request.cookies.get(SUPPORT_COOKIE)
-    if not token or "slug" not in g or is_api_request() or is_for_visitors():
+    token, caller = request.cookies.get(SUPPORT_COOKIE), current_caller()
+    if not token or not caller.slug or is_api_request() or is_for_visitors():
         return None
-    visit = support.resume(token, request.remote_addr)
+    visit = support_sessions.resume(token, request.remote_addr)
     if visit is None and not current_user.is_authenticated:
         return support_has_ended(403)
-    if visit and visit.session.organization.slug == g.slug:
-        g.support_session = visit.session
-        g.guest = Guest(visit.session.organization, visit.actor)
+    if visit and visit.session.organization.slug == caller.slug:
+        caller.is_support(visit.session, visit.actor)
     return None

@@ -5,7 +5,17 @@ from functools import partial
 from typing import Any
 from urllib.parse import quote
 
-from flask import Flask, current_app, flash, g, redirect, render_template, request, session, url_for
+from flask import (
+    Blueprint,
+    Flask,
+    current_app,
+    flash,
+    redirect,
+    render_template,
+    request,
+    session,
+    url_for,
+)
 from flask.typing import ResponseReturnValue
 from flask_login import current_user
 from flask_wtf.csrf import CSRFError
@@ -14,27 +24,26 @@ from sqlalchemy.exc import TimeoutError as PoolTimeout
 from werkzeug.exceptions import HTTPException, NotFound, ServiceUnavailable
 
 from app.adapters import storage
-from app.domain import secret_links
-from app.domain.errors import DeadLink, Refusal, TooManyAttempts
+from app.domain.errors import DeadLink, Missing, Refusal, TooManyAttempts
 from app.domain.text import fit
 from app.models import db
 from app.tenancy import NotAMember, PermissionDenied
 from app.tenancy.access import is_api_request, is_for_visitors
 from app.tenancy.actors import OwnerRequired
+from app.tenancy.caller import current_caller
 from app.tenancy.gate import (
     Moved,
+    RuleNotMet,
     SignInRequired,
-    SsoRequired,
     Suspended,
     TwoFactorRequired,
     UserRequired,
 )
 from app.tenancy.guards import ReadOnly
 from app.tenancy.operator_actions import OperatorDenied
-from app.tenancy.permissions import OWNER, PERMISSIONS
-from app.web import trips
+from app.tenancy.permissions import PERMISSIONS
 from app.web.api import problems
-from app.web.hosts import UnknownHost, own_host, routed, with_query
+from app.web.hosts import own_host, routing, with_query
 from app.web.security import local_path
 from app.web.visitors import has_secret_url
 
@@ -62,7 +71,7 @@ def init_app(app: Flask) -> None:
         NotAMember: _turn_away,
         PermissionDenied: _name_permission,
         OwnerRequired: lambda denied: error_page(403, str(denied)),
-        SsoRequired: _ask_for_sso,
+        RuleNotMet: lambda unmet: error_page(403, str(unmet)),
         TwoFactorRequired: _ask_for_two_factor,
         Suspended: _explain_suspension,
         ReadOnly: lambda _: error_page(403, "Support access is read-only."),
@@ -92,33 +101,29 @@ def error_page(status: int, detail: str | None = None) -> tuple[str, int]:
     return render_template(template, status=status, title=title, detail=detail or advice), status
 
 
+def destination() -> str | None:
+    """Where to go on once the obstacle is out of the way."""
+    return with_query(request.path) if request.method == "GET" else _referring_path()
+
+
+def page_for(bp: Blueprint, kind: type[Exception]) -> Callable[[Handler], Handler]:
+    """Decorates the function that answers a feature's exception, other than in the API."""
+
+    def register(show_page: Handler) -> Handler:
+        bp.app_errorhandler(kind)(partial(_answer, show_page))
+        return show_page
+
+    return register
+
+
 def _answer(show_page: Handler, error: Exception) -> ResponseReturnValue:
     return problems.respond(error) if is_api_request() else show_page(error)
 
 
 def _ask_to_sign_in(error: SignInRequired) -> ResponseReturnValue:
     if own_host():
-        return _cross_over()
-    return redirect(url_for("auth.signin", next=_destination()))
-
-
-def _ask_for_sso(error: SsoRequired) -> ResponseReturnValue:
-    if own_host():
-        return _cross_over()
-    organization, role = error.seat
-    to = _destination() or url_for("dashboard.index", organization_slug=organization.slug)
-    about = {"organization": organization, "is_owner": role.name == OWNER, "next": to}
-    return render_template("errors/sso.html", **about), 403
-
-
-def _cross_over() -> ResponseReturnValue:
-    """From an organization's host to the main one, which signs people in and sends them back."""
-    host = str(own_host())
-    state = trips.begin(host, next=local_path(_destination()))
-    path = current_app.url_map.bind("").build(
-        "departures.depart", {"organization_slug": g.slug, "host": host, "state": state}
-    )
-    return redirect(current_app.config["BASE_URL"] + path)
+        return routing().sign_in(destination())
+    return redirect(url_for("auth.signin", next=destination()))
 
 
 def _turn_away(error: NotAMember) -> ResponseReturnValue:
@@ -126,7 +131,7 @@ def _turn_away(error: NotAMember) -> ResponseReturnValue:
     if request.method != "GET" or hasattr(view, "serves_file"):
         return error_page(404)
     if own_host():
-        return _cross_over()
+        return routing().sign_in(destination())
     flash("That organization does not exist, or you are not a member of it.", "warning")
     return redirect(url_for("organizations.index"))
 
@@ -140,7 +145,7 @@ def _follow_slug(moved: Moved) -> ResponseReturnValue:
 def _name_permission(denied: PermissionDenied) -> ResponseReturnValue:
     if is_for_visitors():
         return error_page(403, "This is for members only.")
-    if "support_session" in g:
+    if current_caller().support_session:
         return error_page(403, "Support access does not reach this page.")
     meaning = next(p.description for p in PERMISSIONS if p.name == denied.permission)
     return error_page(
@@ -199,10 +204,10 @@ def _not_found(error: NotFound) -> ResponseReturnValue:
     tidy = request.path.lower().rstrip("/")
     if request.url_rule is None and tidy != request.path and local_path(quote(tidy)):
         routes = current_app.url_map.bind("")
-        meant = routed(routes, tidy) if own_host() else tidy
+        meant = routing().routed(routes, tidy) if own_host() else tidy
         if any(routes.test(path, request.method) for path in (meant, f"{meant}/")):
             return redirect(with_query(tidy), 308)
-    is_explained = isinstance(error, UnknownHost | secret_links.NoSuchLink)
+    is_explained = isinstance(error, Missing)
     return error_page(404, error.description if is_explained else None)
 
 
@@ -210,10 +215,6 @@ def _http_error(error: HTTPException) -> ResponseReturnValue:
     has_own_words = error.description != type(error).description
     page, status = error_page(error.code or 500, error.description if has_own_words else None)
     return page, status, [header for header in error.get_headers() if header[0] != "Content-Type"]
-
-
-def _destination() -> str | None:
-    return with_query(request.path) if request.method == "GET" else _referring_path()
 
 
 def _referring_path() -> str | None:

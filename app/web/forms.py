@@ -9,7 +9,7 @@ from flask.typing import ResponseReturnValue
 from werkzeug.datastructures import MultiDict
 from wtforms import EmailField, Field, FileField, PasswordField, ValidationError
 
-from app.domain import passwords
+from app.domain.accounts import passwords
 from app.domain.errors import DeadLink, Refusal, TooManyAttempts
 from app.domain.text import UNPRINTABLE, clean_email, refuse_unprintable
 

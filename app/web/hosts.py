@@ -1,37 +1,39 @@
-"""Serves one organization on its own host, with views that know nothing of it.
+"""Which host a request is on. It is always the main one, unless a feature brings a `Routing`."""
 
-There, /members is routed as /organizations/<slug>/members, and `url_for` takes the prefix off
-again. Every page that is not that organization's stays on the main host.
-"""
-
+from collections.abc import Callable
+from typing import NamedTuple
 from urllib.parse import quote
 
-from flask import Flask, Request, Response, abort, current_app, g, redirect, request, session
+from flask import Flask, Request, current_app, request
 from flask.typing import ResponseReturnValue
-from flask_login import current_user
-from werkzeug.exceptions import MethodNotAllowed, NotFound
-from werkzeug.routing import MapAdapter, RequestRedirect
+from werkzeug.routing import MapAdapter
 
-from app.tenancy import current_seats, hosts
-from app.tenancy.access import is_api_request, is_static
-from app.web.security import HEADERS
-
-# Stands in for the slug while a URL is matched, which is before the database can be asked.
-THIS_ONE = "_"
-# With one of these, a session caught on a custom hostname could outlive it, or take all the data.
-LASTING = frozenset(
-    {"keys:manage", "members:assign", "members:invite", "org:export", "roles:manage"}
-)
+from app.tenancy.caller import current_caller
 
 
-class UnknownHost(NotFound):
-    description = "There is no workspace at this address."
+class Routing(NamedTuple):
+    """How to serve an organization on a host of its own. The first says if this is one."""
+
+    own_host_of: Callable[[Flask, Request], str | None]
+    routed: Callable[[MapAdapter, str], str]  # the path that one there stands for
+    localize: Callable[[str, str], str]  # what an endpoint's URL becomes there
+    admit: Callable[[], ResponseReturnValue | None]  # runs before the gate
+    sign_in: Callable[[str | None], ResponseReturnValue]  # and then come back to this path
 
 
 def init_app(app: Flask) -> None:
-    app.before_request(_keep_to_the_host)
-    app.after_request(_allow_leaving)
+    app.before_request(lambda: routing().admit() if own_host() is not None else None)
     app.jinja_env.globals["own_host"] = own_host
+
+
+def route_with(app: Flask, routing: Routing) -> None:
+    app.extensions["host_routing"] = routing
+
+
+def routing(app: Flask = current_app) -> Routing:
+    """For a request that is on an organization's own host."""
+    found: Routing = app.extensions["host_routing"]
+    return found
 
 
 def own_host() -> str | None:
@@ -40,98 +42,18 @@ def own_host() -> str | None:
 
 
 def own_host_of(app: Flask, request: Request) -> str | None:
-    if not app.config["TENANT_DOMAIN"]:
-        return None
-    name = hosts.normalize(request.host) or request.host.rpartition(":")[0].strip("[]")
-    return None if hosts.is_ours(name, app) else name
+    found: Routing | None = app.extensions.get("host_routing")
+    return found.own_host_of(app, request) if found else None
 
 
 def on_main_host() -> str:
     """The URL of the page that is being asked for, on the main host."""
-    path = request.path
-    if "host_slug" in g and not path.startswith("/organizations/"):
-        path = f"/organizations/{g.host_slug}{path}"
+    path, slug = request.path, current_caller().host_slug
+    if slug and not path.startswith("/organizations/"):
+        path = f"/organizations/{slug}{path}"
     return str(current_app.config["BASE_URL"]) + with_query(path)
-
-
-def routed(routes: MapAdapter, path: str) -> str:
-    """What a path on an organization's host stands for. Its own pages come first."""
-    inside = f"/organizations/{THIS_ONE}{'' if path == '/' else path}"
-    try:
-        routes.match(inside)
-    except NotFound:
-        return path
-    except (MethodNotAllowed, RequestRedirect):
-        pass
-    return inside
-
-
-def localize(endpoint: str, url: str) -> str:
-    """What a URL that was built for the main host becomes on an organization's own."""
-    path = url.removeprefix(f"{request.scheme}://{request.host}")
-    local = _local(endpoint, path)
-    return url.removesuffix(path) + local if local else current_app.config["BASE_URL"] + path
 
 
 def with_query(path: str) -> str:
     query = quote(request.query_string, safe="%&=+")
     return quote(path) + (f"?{query}" if query else "")
-
-
-def _keep_to_the_host() -> ResponseReturnValue | None:
-    host = own_host()
-    if host is None or _is_everywhere(request.endpoint):
-        return None
-    if current_user.is_authenticated:
-        current_seats()  # first, so that `resolve` finds the organization loaded
-    organization = hosts.resolve(host)
-    if organization is None:
-        raise UnknownHost
-    if is_api_request():  # a key that is sent here passes through the customer's DNS
-        abort(421, f"The API is at {current_app.config['BASE_URL']}.")
-    if "slug" in g:
-        if g.slug.lower() not in (THIS_ONE, organization.slug):
-            abort(404)
-        g.slug = g.host_slug = organization.slug
-        if host == hosts.subdomain_of(organization) or not _gives_lasting_access():
-            return None
-    elif request.url_rule is None:
-        return None
-    return redirect(on_main_host()) if request.method in ("GET", "HEAD") else abort(404)
-
-
-def _gives_lasting_access() -> bool:
-    view = vars(current_app.view_functions[str(request.endpoint)])
-    needed = view["access"].permissions
-    return "not_on_custom_hostnames" in view or (bool(needed) and LASTING.issuperset(needed))
-
-
-def _is_everywhere(endpoint: str | None) -> bool:
-    if endpoint is None:
-        return False
-    rule = next(current_app.url_map.iter_rules(endpoint))
-    view = current_app.view_functions[endpoint]
-    return hasattr(view, "on_any_host") or is_static(current_app, rule)
-
-
-def _local(endpoint: str, path: str) -> str | None:
-    """The path on this host, or None for a page that is not served here."""
-    if _is_everywhere(endpoint):
-        return path
-    # After a change of slug it matches no more, and this host may be gone.
-    prefix = f"/organizations/{g.get('host_slug', THIS_ONE)}"
-    rest = path.removeprefix(prefix)
-    if rest == path or rest[:1] not in ("", "/", "?", "#"):
-        return None
-    return rest if rest.startswith("/") else f"/{rest}"
-
-
-def _allow_leaving(response: Response) -> Response:
-    """A form here may end on the main host, where this host's cookie and its messages do not go."""
-    if own_host() is not None:
-        main, policy = current_app.config["BASE_URL"], HEADERS["Content-Security-Policy"]
-        widened = policy.replace("form-action 'self'", f"form-action 'self' {main}")
-        response.headers.setdefault("Content-Security-Policy", widened)
-        if (response.location or "").startswith(f"{main}/") and "_flashes" in session:
-            del session["_flashes"]
-    return response

@@ -13,6 +13,7 @@ from flask.logging import default_handler
 from sqlalchemy.orm.attributes import instance_state
 
 from app.adapters.secrets import LINK_TOKEN, redact
+from app.tenancy.caller import current_caller
 
 # The loggers that write the URL of a request.
 SERVERS = ("werkzeug", "gunicorn.access", "gunicorn.error")
@@ -53,7 +54,7 @@ def _finish(response: Response) -> Response:
             "status": response.status_code,
             "ms": round((time.perf_counter() - about["began_at"]) * 1000),
             "ip": request.remote_addr,
-            "user": _id_of(about.get("_login_user") or about.get("operator")),
+            "user": _id_of(about.get("_login_user") or current_caller().operator),
             "organization": _id_of(about.get("organization")),
         }
         if actor and actor.kind != "user" and actor.id:

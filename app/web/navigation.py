@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from flask import Blueprint, current_app, request, url_for
+from flask.blueprints import BlueprintSetupState
 
 from app.tenancy import current_actor
 from app.tenancy.access import Access
@@ -57,6 +58,15 @@ def add_section(
     bp.record_once(lambda state: state.app.extensions.setdefault("sections", []).append(section))
 
 
+def add_to_section(bp: Blueprint, section: str) -> None:
+    """Count the blueprint's pages as part of another blueprint's section, such as "settings"."""
+
+    def record(state: BlueprintSetupState) -> None:
+        state.app.extensions.setdefault("subsections", {})[bp.name] = section
+
+    bp.record_once(record)
+
+
 def dashboard_panel(bp: Blueprint) -> Callable[[Callable[[], Panel]], Callable[[], Panel]]:
     def register(panel: Callable[[], Panel]) -> Callable[[], Panel]:
         bp.record_once(lambda state: state.app.extensions.setdefault("panels", []).append(panel))
@@ -75,9 +85,15 @@ def sections() -> list[Section]:
     return sorted(allowed, key=lambda section: section.position)
 
 
+def present_blueprint() -> str | None:
+    """The request's, or that of the section which it has been added to."""
+    name = request.blueprint
+    return current_app.extensions.get("subsections", {}).get(name) or name
+
+
 def switch_url(seat: Seat) -> str:
     """The same section in another organization, if the role there opens it."""
-    endpoint, here = "dashboard.index", request.blueprint
+    endpoint, here = "dashboard.index", present_blueprint()
     for section in current_app.extensions["sections"]:
         if here in section.blueprints and _opens(seat.role, section):
             endpoint = section.endpoint

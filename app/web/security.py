@@ -52,6 +52,21 @@ def accepts_uploads(megabytes: int) -> Callable[[View], View]:
     return declare
 
 
+def allow_source(app: Flask, directive: str, *sources: str) -> None:
+    """Widen the content security policy, as in `allow_source(app, "img-src", "https://a.test")`."""
+    if not all(re.fullmatch(r"[^\s;,]+", word, re.ASCII) for word in (directive, *sources)):
+        raise ValueError("Give each source as an argument of its own, with no space, ; or comma.")
+    held = {name: rest for name, *rest in map(str.split, policy(app).split(";"))}
+    # A new directive takes the place of default-src, so it starts with what that allows.
+    before = [each for each in held.get(directive, held["default-src"]) if each != "'none'"]
+    held[directive] = list(dict.fromkeys([*before, *sources]))
+    app.extensions["csp"] = "; ".join(" ".join([name, *rest]) for name, rest in held.items())
+
+
+def policy(app: Flask) -> str:
+    return str(app.extensions.get("csp") or HEADERS["Content-Security-Policy"])
+
+
 def local_path(url: str | None) -> str | None:
     """The URL if it is a path on this site, so that it is safe to redirect to."""
     return url if url and LOCAL_PATH.fullmatch(url) else None
@@ -66,7 +81,8 @@ def _limit_body() -> None:
 
 def _add_headers(response: Response) -> Response:
     own = {name.lower() for name, _ in response.headers}
-    response.headers.extend(pair for pair in HEADERS.items() if pair[0].lower() not in own)
+    headers = HEADERS | {"Content-Security-Policy": policy(current_app)}
+    response.headers.extend(pair for pair in headers.items() if pair[0].lower() not in own)
     if current_app.config["BASE_URL"].startswith("https://"):
         response.headers.setdefault("Strict-Transport-Security", "max-age=31536000")
     return response

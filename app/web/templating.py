@@ -10,11 +10,14 @@ from urllib.parse import urlencode
 from flask import Flask, current_app, request
 from markupsafe import Markup
 
-from app.domain import audit, flags, history, social
+from app.domain import audit, flags
+from app.domain.accounts import history
+from app.domain.onboarding import social
 from app.domain.text import humanize, plural
 from app.tenancy import current_actor, current_seats
+from app.tenancy.caller import current_caller
 from app.tenancy.permissions import role_label
-from app.web import navigation, times
+from app.web import navigation, slots, times
 from app.web.people import avatar, person
 
 # The first match wins: most browsers also claim to be the ones further on.
@@ -32,11 +35,14 @@ def init_app(app: Flask) -> None:
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.globals.update(
         can=can,
+        current_caller=current_caller,
         current_seats=current_seats,
         flag=flags.flag,
         icon=icon,
+        present_blueprint=navigation.present_blueprint,
         reader_zone=times.reader_zone,
         sections=navigation.sections,
+        slot=slots.slot,
         social_services=social.available,
         switch_url=navigation.switch_url,
         this_page=this_page,

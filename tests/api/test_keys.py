@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from app.domain import api_keys
+from app.domain.api import api_keys
 from app.models import Invitation, Organization, OrganizationKey, PersonalKey, now
 from tests.support.api import ACME_API, API, GLOBEX_API, Program, organization_key
 from tests.support.cast import ACME, join

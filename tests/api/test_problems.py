@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.domain import members
+from app.domain.organizations import members
 from app.models import RateCount, now
 from tests.support.api import ACME_API, API, GLOBEX_API, organization_key
 from tests.support.databases import change

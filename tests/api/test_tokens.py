@@ -13,7 +13,7 @@ from flask import request, request_finished
 from joserfc.jwk import ECKey
 
 from app.adapters.secrets import decrypt
-from app.domain import tokens
+from app.domain.api import tenant_jwts
 from app.models import SigningKey, now
 from app.tenancy import Actor, organization_scope
 from tenant_tokens import Claims, Failure, RemoteKeys, Verifier
@@ -71,7 +71,7 @@ def a_strangers_key():
 def test_both_forms_give_the_same_claims(mint, verify, acme, admin):
     token = mint()
     claims = verify(token)
-    assert claims == tokens.verify(token, acme.id)
+    assert claims == tenant_jwts.verify(token, acme.id)
     assert (claims.subject, claims.email) == (str(admin.user.id), "admin@example.com")
     assert (claims.roles, claims.platform, "audit:view" in claims.permissions) == (
         ("admin",),
@@ -93,7 +93,7 @@ def test_a_key_and_the_system_mint_as_themselves(app, acme, verify):
     token = organization_key(app, acme, "viewer").post(f"{ACME_API}/token").json["token"]
     assert (verify(token).email, verify(token).platform) == (None, False)
     with organization_scope(acme.id):
-        assert verify(tokens.mint(Actor.system("a report")).token).platform
+        assert verify(tenant_jwts.mint(Actor.system("a report")).token).platform
 
 
 def test_each_wrong_expectation_has_its_failure(mint, verify, keys):
@@ -107,9 +107,9 @@ def test_each_wrong_expectation_has_its_failure(mint, verify, keys):
 
 
 def test_a_token_expires(mint, verify, acme, monkeypatch):
-    monkeypatch.setattr(tokens, "now", lambda: now() - timedelta(minutes=5, seconds=11))
+    monkeypatch.setattr(tenant_jwts, "now", lambda: now() - timedelta(minutes=5, seconds=11))
     token = mint()
-    assert verify(token) is tokens.verify(token, acme.id) is Failure.EXPIRED
+    assert verify(token) is tenant_jwts.verify(token, acme.id) is Failure.EXPIRED
 
 
 def test_only_the_apps_own_signature_counts(mint, verify, acme):
@@ -122,7 +122,7 @@ def test_only_the_apps_own_signature_counts(mint, verify, acme):
         forged(token, "a shared secret of thirty-two bytes", "HS256"),
         forged(token, None, "none"),
     ):
-        assert verify(bad) is tokens.verify(bad, acme.id) is Failure.BAD_SIGNATURE
+        assert verify(bad) is tenant_jwts.verify(bad, acme.id) is Failure.BAD_SIGNATURE
 
 
 @pytest.mark.parametrize(
@@ -138,8 +138,8 @@ def test_nonsense_is_malformed_and_fetches_nothing(verify, keys, header):
 
 def test_the_audience_is_one_of_those_set(app, api, admin, mint, acme):
     app.config["TOKEN_AUDIENCES"] = ["billing", "search"]
-    assert tokens.verify(mint(), acme.id, "search") is Failure.WRONG_AUDIENCE
-    assert isinstance(tokens.verify(mint(audience="search"), acme.id, "search"), Claims)
+    assert tenant_jwts.verify(mint(), acme.id, "search") is Failure.WRONG_AUDIENCE
+    assert isinstance(tenant_jwts.verify(mint(audience="search"), acme.id, "search"), Claims)
     assert "audience" in api(admin).post(f"{ACME_API}/token", {"audience": "other"}).errors
 
 
@@ -147,10 +147,10 @@ def test_the_live_form_sees_a_revocation_and_a_deletion(app, api, owner, mint, a
     old = mint()
     command(app, "revoke", "acme")
     new = mint()
-    assert tokens.verify(old, acme.id) is Failure.STALE_SESSION
-    assert tokens.verify(new, acme.id).session_version == 2
+    assert tenant_jwts.verify(old, acme.id) is Failure.STALE_SESSION
+    assert tenant_jwts.verify(new, acme.id).session_version == 2
     api(owner).delete(ACME_API)
-    assert tokens.verify(new, acme.id) is Failure.STALE_SESSION
+    assert tenant_jwts.verify(new, acme.id) is Failure.STALE_SESSION
 
 
 def test_rotating_keeps_tokens_in_flight_and_a_verifier_follows(app, mint, verify, keys, visitor):
@@ -170,7 +170,7 @@ def test_a_withdrawn_key_stops_working_once_the_cache_is_old(app, mint, verify, 
     keys.max_age, token = 0, mint()
     assert verify(token)
     command(app, "rotate", "--withdraw-old")
-    assert verify(token) is tokens.verify(token, acme.id) is Failure.BAD_SIGNATURE
+    assert verify(token) is tenant_jwts.verify(token, acme.id) is Failure.BAD_SIGNATURE
 
 
 def test_unknown_key_ids_cannot_make_a_verifier_flood_the_app(mint, verify, keys):
@@ -195,7 +195,7 @@ def test_keys_are_fetched_over_https_or_from_this_machine():
 def test_the_first_tokens_minted_at_once_all_verify(api, admin, acme):
     program = api(admin)
     replies = at_once(*[lambda: program.post(f"{ACME_API}/token")] * 4)
-    assert all(tokens.verify(reply.json["token"], acme.id) for reply in replies)
+    assert all(tenant_jwts.verify(reply.json["token"], acme.id) for reply in replies)
 
 
 def test_the_private_key_is_encrypted_and_never_published(mint, visitor):

@@ -7,9 +7,9 @@ import ssl
 
 import pytest
 
-from app.models import Hostname
+from app.models.hostnames import Hostname
 from tests.browser.conftest import fill, press
-from tests.hosts.conftest import add, check
+from tests.hostnames.conftest import add, check
 from tests.support.client import PASSWORD
 from tests.support.clone import ROOT
 from tests.support.databases import count

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from app.models import SsoDomain
+from app.models.sso import SsoDomain
 from tests.browser.conftest import PHONE, audit, fill, follow, press, sign_in
 from tests.support.cast import ACME
 from tests.support.databases import rows

@@ -4,8 +4,9 @@ import re
 
 import pytest
 
-from app.domain import lifecycle
-from app.models import Image, Organization
+from app.domain.organizations import lifecycle
+from app.models import Organization
+from app.models.gallery import Image
 from benchmarks.site import Browser, picture
 from tests.faults.conftest import pgbouncer
 from tests.support.cast import ACME

@@ -10,7 +10,8 @@ from contextlib import contextmanager, suppress
 import pytest
 from flask import request
 
-from app.models import Image, Invitation, OutboxTask, db, now
+from app.models import Invitation, OutboxTask, db, now
+from app.models.gallery import Image
 from benchmarks.site import picture
 from tests.support.cast import ACME
 from tests.support.client import Client

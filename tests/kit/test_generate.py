@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 
+from app.commands.generate import changes
 from tests.kit.conftest import on_every_database
 from tests.support.clone import ROOT, Clone
 
@@ -16,7 +17,7 @@ RESOURCES = {
     "leads": "Lead 'first:ref(Order)' 'second:ref(Order)?' --api",
     "accounts": "Account first_name:string last_name:string 'size:choice(1-10,51+)'",
     "faqs": "FAQ number:int",
-    "requests": "request title:string items:text",
+    "requests": "request title:string items:text query:string",
     "equipment": "Equipment 'kind:choice(a,b)' --plural Equipment --api",
     "international_shipping_notices": "InternationalShippingNotice "
     "'a_rather_long_name_for_a_field:ref(TimeEntry)?'",
@@ -50,7 +51,7 @@ def test_a_dry_run_shows_the_changes_and_makes_none(untouched):
     before = untouched.files()
     output = generate(untouched, "Project name:string --dry-run")
     assert "+class Project(TenantModel):" in output
-    assert "+    projects.bp," in output
+    assert '+permission("projects:edit", "Edit projects", MEMBER)' in output
     assert untouched.files() == before
 
 
@@ -60,6 +61,7 @@ def test_a_dry_run_shows_the_changes_and_makes_none(untouched):
         ("Image name:string", "already has a model named Image"),
         ("Member name:string", "already has a blueprint named members"),
         ("Session name:string", "already has a table named sessions"),
+        ("Account name:string --api", "A package would hide app/domain/accounts.py"),
         ("Form name:string", "has a use for “Form”"),
         ("Class name:string", "“class” is a Python keyword"),
         ("Projects name:string", "looks like a plural"),
@@ -91,9 +93,14 @@ def test_a_write_that_fails_takes_back_the_others(clone):
     assert (clone.files(), (clone.root / "app/templates/projects").exists()) == (before, False)
 
 
-def test_it_finds_its_lists_however_they_have_been_rewritten(clone):
-    registry = clone.root / "app/blueprints/__init__.py"
-    text = registry.read_text().replace("BLUEPRINTS = [", "BLUEPRINTS: list = [  # Zoë's")
-    registry.write_text(text.replace("gallery.bp,", "gallery.bp  # last, for now"))
-    generate(clone, "Project name:string")
-    assert "gallery.bp,  # last, for now\n    projects.bp,\n]" in registry.read_text()
+def test_it_only_adds_files(clone):
+    clone.run("flask", "routes")
+    before = clone.files()
+    generate(clone, "Project name:string --api")
+    assert before.items() < clone.files().items()
+    assert "api_projects.index" in clone.run("flask", "routes")
+
+
+def test_a_generator_of_ones_own_finds_a_list_however_it_has_been_rewritten(tmp_path):
+    (registry := tmp_path / "lists.py").write_text("BP: list = [  # Zoë's\n    a  # last\n]\n")
+    assert "a,  # last\n    b,\n]" in changes.extended(str(registry), "BP", ["b"]).new

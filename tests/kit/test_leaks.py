@@ -110,11 +110,6 @@ def plant(clone):
     shutil.copy(PLANTED / "migration.py", clone.root / "migrations/versions/by_hand.py")
     shutil.copy(PLANTED / "views.py", clone.root / "app/blueprints/planted.py")
     shutil.copy(PLANTED / "people.py", clone.root / "app/blueprints/people.py")
-    with (clone.root / "app/blueprints/__init__.py").open("a") as file:
-        file.write(
-            "from . import planted\nBLUEPRINTS += [planted.bp, planted.outside, planted.api]\n"
-            "from . import people\nBLUEPRINTS += [people.bp, people.portal]\n"
-        )
     with (clone.root / "app/models/planted.py").open("a") as file:
         file.write("class Forgotten(TenantModel):\n    __tablename__ = 'forgotten'\n")
 

@@ -10,19 +10,14 @@ from sqlalchemy.exc import InvalidRequestError
 
 from app.domain import outbox
 from app.domain.sso import providers
-from app.models import AuditEvent, Membership, Organization, SsoProvider, User, db
+from app.models import AuditEvent, Membership, Organization, User, db
+from app.models.sso import SsoProvider
 from app.tenancy import organization_scope
 from tests.support.api import ACME_API, API, organization_key
 from tests.support.cast import ACME, GLOBEX, account, join, signed_in
 from tests.support.databases import change, count, dump, rows
-from tests.support.providers import (
-    SECRET,
-    SSO,
-    prove_domain,
-    require_sso,
-    save_provider,
-    to_provider,
-)
+from tests.support.providers import SECRET
+from tests.support.sso import SSO, prove_domain, require_sso, save_provider, to_provider
 
 MEMBERS = f"{ACME}/members"
 

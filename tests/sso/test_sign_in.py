@@ -7,14 +7,14 @@ import pytest
 from joserfc.jwk import ECKey
 
 from app.adapters import oidc
-from app.domain import lifecycle
+from app.domain.organizations import lifecycle
 from app.models import Membership, User, UserSession
 from tests.support.cast import ACME, GLOBEX, account, join
 from tests.support.client import PASSWORD, Client
 from tests.support.databases import change, count, rows
 from tests.support.journeys import ANN, Authenticator, ask_for_link, invite, sign_up
 from tests.support.operators import SYSTEM
-from tests.support.providers import SSO, prove_domain, save_provider, to_provider
+from tests.support.sso import SSO, prove_domain, save_provider, to_provider
 
 MEMBERS = f"{ACME}/members"
 

@@ -7,8 +7,9 @@ import pytest
 from sqlalchemy import select
 
 from app.adapters import hashing
-from app.domain import accounts, organizations, snapshots
+from app.domain import accounts, organizations
 from app.domain.operations import transaction
+from app.domain.organizations import snapshots
 from app.domain.samples import Samples
 from app.models import Membership, db
 from app.tenancy import Actor, organization_scope, seats_of

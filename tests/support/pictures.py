@@ -4,7 +4,7 @@ from io import BytesIO
 
 from PIL import Image
 
-from app.models import Image as ImageRow
+from app.models.gallery import Image as ImageRow
 from tests.support.cast import ACME
 from tests.support.databases import rows
 

@@ -14,12 +14,8 @@ from flask import Flask, request
 from joserfc import jwt
 from joserfc.jwk import ECKey
 
-from app.models import SsoDomain
-from tests.support.cast import ACME
-from tests.support.databases import rows
 from tests.support.servers import web_server
 
-SSO = f"{ACME}/settings/sso"
 CLIENT_ID, SECRET = "the-client", "s3cret-of-the-client"
 
 
@@ -83,32 +79,3 @@ def provider(app, zone):
         stand_in.url = stand_in.issuer = url
         app.config.update(ALLOW_SSO=True, ALLOWED_PRIVATE_ORIGINS=[url])
         yield stand_in
-
-
-@pytest.fixture
-def sso(owner, provider, zone):
-    """The provider of Acme, tested, for addresses at example.com."""
-    save_provider(owner, provider)
-    prove_domain(owner, zone)
-    page = provider.approve(owner.get(SSO).click("Test sign-in"), "tester@example.com")
-    assert "The test has passed" in page
-    return provider
-
-
-def save_provider(client, provider, url=SSO, **fields):
-    usual = {"issuer": provider.issuer, "client_id": CLIENT_ID, "client_secret": SECRET}
-    return client.get(f"{url}/provider").submit("Save provider", **usual | fields)
-
-
-def prove_domain(client, zone, name="example.com", url=SSO):
-    page = client.get(url).click("Add a domain").submit("Add domain", name=name)
-    zone.prove(rows(SsoDomain)[-1])
-    return page.submit(f"Verify {name}")
-
-
-def to_provider(client, url=f"{ACME}/members"):
-    return client.get(url).click("Continue with single sign-on")
-
-
-def require_sso(owner):
-    return owner.get(SSO).click("Require").submit("Require it")

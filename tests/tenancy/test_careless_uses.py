@@ -23,8 +23,9 @@ from sqlalchemy.exc import InvalidRequestError
 from sqlalchemy.orm import column_property, foreign, relationship, remote
 
 from app import create_app
-from app.domain import exports, files, mail, outbox
+from app.domain import files, mail, outbox
 from app.domain.operations import transaction
+from app.domain.organizations import exports
 from app.models import (
     AccountEvent,
     Base,

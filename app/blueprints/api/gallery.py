@@ -6,7 +6,7 @@ from pydantic import Field
 from werkzeug.datastructures import FileStorage
 
 from app.domain import gallery
-from app.models import Image
+from app.models.gallery import Image
 from app.tenancy import any_member, checked_with, current_actor, find_or_404, requires
 from app.web.api import Input, Listing, Output, Paging, api_blueprint, operation
 from app.web.downloads import private_file

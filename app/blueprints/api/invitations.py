@@ -3,8 +3,9 @@ from uuid import UUID
 
 from pydantic import AliasPath, Field
 
-from app.domain import invitations, joining, roles
 from app.domain.errors import Refusal
+from app.domain.onboarding import joining
+from app.domain.organizations import invitations, roles
 from app.domain.paging import timeline_in
 from app.domain.text import MAX_EMAIL_LENGTH, MAX_NAME_LENGTH
 from app.tenancy import current_actor, requires, signed_in

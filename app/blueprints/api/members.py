@@ -4,7 +4,7 @@ from uuid import UUID
 from flask import abort
 from pydantic import AliasPath, Field
 
-from app.domain import members, roles
+from app.domain.organizations import members, roles
 from app.tenancy import any_member, checked_with, current_actor, requires
 from app.tenancy.access import despite_sign_in_rules
 from app.tenancy.hints import UNRELATED_USER

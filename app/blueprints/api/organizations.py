@@ -5,7 +5,8 @@ from pydantic import Field, JsonValue
 from sqlalchemy import select
 from sqlalchemy.orm import undefer
 
-from app.domain import lifecycle, organizations
+from app.domain import organizations
+from app.domain.organizations import lifecycle
 from app.domain.paging import timeline_of
 from app.domain.text import MAX_NAME_LENGTH
 from app.models import Organization
@@ -19,7 +20,7 @@ from app.tenancy import (
     signed_in,
 )
 from app.tenancy.access import PREFIX
-from app.tenancy.gate import MAX_SLUG_LENGTH, guest, requires_sso
+from app.tenancy.gate import MAX_SLUG_LENGTH, guest, unmet_rule
 from app.tenancy.permissions import OWNER
 from app.web.api import Changes, Input, Listing, Output, Paging, api_blueprint, operation
 from app.web.api.bearers import calling_user
@@ -59,9 +60,9 @@ class OrganizationOut(Output):
 def index(query: Paging) -> Listing[OrganizationOut]:
     """List the caller's organizations, but for those that the key cannot open."""
     roles = {
-        organization.id: role.name
-        for organization, role in current_seats()
-        if organization.is_open and (guest() or not requires_sso(organization))
+        seat.organization.id: seat.role.name
+        for seat in current_seats()
+        if seat.organization.is_open and (guest() or not unmet_rule(seat))
     }
     own = select(Organization).where(Organization.id.in_(roles)).options(undefer(Organization.meta))
     found = timeline_of(own, query.cursor, per_page=query.limit)

@@ -5,7 +5,7 @@ import json
 from flask import Blueprint, Response, current_app, render_template
 from flask.typing import ResponseReturnValue
 
-from app.domain import tokens
+from app.domain.api import tenant_jwts
 from app.tenancy import public
 from app.tenancy.access import API_PREFIX
 from app.web.api import openapi
@@ -40,4 +40,4 @@ def schema() -> ResponseReturnValue:
 @public
 def public_keys() -> ResponseReturnValue:
     # A cache on the way would hide a new key from a verifier that has come to look for it.
-    return {"keys": tokens.published_keys()}, {"Cache-Control": "no-cache"}
+    return {"keys": tenant_jwts.published_keys()}, {"Cache-Control": "no-cache"}

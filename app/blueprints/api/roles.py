@@ -1,9 +1,9 @@
-from typing import Annotated
+from typing import Annotated, Any
 from uuid import UUID
 
 from pydantic import Field
 
-from app.domain import roles
+from app.domain.organizations import roles
 from app.domain.paging import EPOCH, timeline_in
 from app.models import CustomRole
 from app.tenancy import any_member, current_actor, requires
@@ -12,7 +12,12 @@ from app.web.api import Changes, Input, Listing, Output, Paging, Query, api_blue
 
 bp = api_blueprint("roles", __name__, "/roles")
 
-PermissionName = Annotated[str, Field(json_schema_extra={"enum": [*sorted(PERMISSION_NAMES)]})]
+
+def _list_permissions(schema: dict[str, Any]) -> None:
+    schema["enum"] = sorted(PERMISSION_NAMES)  # not before every feature has declared its own
+
+
+PermissionName = Annotated[str, Field(json_schema_extra=_list_permissions)]
 
 
 class RoleIn(Input):

@@ -2,7 +2,7 @@ from datetime import datetime
 
 from pydantic import Field
 
-from app.domain import tokens
+from app.domain.api import tenant_jwts
 from app.tenancy import any_member, checked_with, current_actor
 from app.web.api import Input, Output, api_blueprint, operation
 
@@ -26,4 +26,4 @@ class TokenOut(Output):
 @operation()
 def mint(body: TokenIn) -> TokenOut:
     """Mint a short-lived token that tells another service who the caller is here."""
-    return TokenOut.of(tokens.mint(current_actor(), body.audience)._asdict())
+    return TokenOut.of(tenant_jwts.mint(current_actor(), body.audience)._asdict())

@@ -7,10 +7,10 @@ from flask.typing import ResponseReturnValue
 from wtforms import PasswordField, StringField
 
 from app.blueprints.sso.sign_in import callback_url, go_to_provider
-from app.domain import claims
 from app.domain.errors import Refusal
+from app.domain.organizations import dns_proofs
 from app.domain.sso import domains, enforcement, providers
-from app.models import SsoDomain
+from app.models.sso import SsoDomain
 from app.tenancy import (
     checked_with,
     current_actor,
@@ -22,8 +22,13 @@ from app.tenancy import (
 )
 from app.web.authentication import current_session, recently_authenticated
 from app.web.forms import Form, done, rule
+from app.web.navigation import add_to_section
+from app.web.slots import add_to_slot
 
 bp = organization_blueprint("sso_settings", __name__, "/settings/sso")
+add_to_section(bp, "settings")
+add_to_slot(bp, "settings.security", "sso/setting.html")
+add_to_slot(bp, "console.organization.facts", "sso/console_fact.html")
 
 CALLS_OUT = "it calls the organization's provider, and takes no id"
 
@@ -36,7 +41,7 @@ class ProviderForm(Form):
 
 
 class DomainForm(Form):
-    name = StringField("Email domain", [rule(claims.clean, required=True)])
+    name = StringField("Email domain", [rule(dns_proofs.clean, required=True)])
 
 
 @bp.before_request

@@ -11,16 +11,24 @@ from app.adapters.oauth import Identity
 from app.domain import mail
 from app.domain.errors import Refusal
 from app.domain.sso import enforcement, sign_ins
+from app.domain.sso.enforcement import SsoRequired, requires_sso
 from app.domain.sso.providers import Provider
 from app.models import Organization, User, UserSession, db
 from app.tenancy import Actor, current_seats, organization_scope, public, signed_in, unchecked
-from app.tenancy.gate import requires_sso
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
-from app.web import authentication, trips
+from app.web import authentication, errors, hosts, redirect_state
 from app.web.authentication import client, destination, recently_authenticated, signed_in_user
 from app.web.forms import EmailForm, Form, argument
+from app.web.slots import add_to_slot
 
 bp = Blueprint("sso", __name__, url_prefix="/auth/sso")
+add_to_slot(bp, "sign_in.buttons", "sso/button.html")
+add_to_slot(bp, "sign_in.notices", "sso/notice.html")
+
+VOUCHING = authentication.Vouching(
+    sign_ins.start_session, ask_again=lambda path: url_for("sso.start", next=path, again=1)
+)
+authentication.vouch_with(bp, VOUCHING)
 
 
 @bp.before_request
@@ -52,8 +60,8 @@ def start() -> ResponseReturnValue:
 def callback(organization_id: UUID) -> ResponseReturnValue:
     kept: dict[str, Any] = {}
     try:
-        attempt, kept = trips.from_provider(callback_url(organization_id))
-        provider_id, code = UUID(kept["provider_id"]), trips.code()
+        attempt, kept = redirect_state.from_provider(callback_url(organization_id))
+        provider_id, code = UUID(kept["provider_id"]), redirect_state.code()
         with organization_scope(organization_id):
             identity = sign_ins.identify(provider_id, attempt, code)
             is_recent = sign_ins.is_recent(identity, was_demanded=kept["again"])
@@ -85,6 +93,16 @@ def as_owner(slug: str) -> ResponseReturnValue:
     return render_template("sso/as_owner.html", form=form, organization=organization)
 
 
+@errors.page_for(bp, SsoRequired)
+def _ask_for_it(error: SsoRequired) -> ResponseReturnValue:
+    if hosts.own_host():
+        return hosts.routing().sign_in(errors.destination())
+    organization, role = error.seat
+    to = errors.destination() or url_for("dashboard.index", organization_slug=organization.slug)
+    about = {"organization": organization, "is_owner": role.name == OWNER, "next": to}
+    return render_template("sso/required.html", **about), 403
+
+
 def callback_url(organization_id: UUID) -> str:
     """It holds the id, so a new slug does not break it."""
     return mail.link("sso.callback", organization_id=organization_id)
@@ -97,7 +115,7 @@ def go_to_provider(
     tester: str | None = None,
     **extra: str | None,
 ) -> ResponseReturnValue:
-    return trips.to_provider(
+    return redirect_state.to_provider(
         callback_url(organization.id),
         lambda attempt: sign_ins.authorization_url(provider, attempt, **extra),
         provider_id=str(provider.id),
@@ -110,7 +128,7 @@ def go_to_provider(
 def _pass_test(session_id: UUID, provider_id: UUID, identity: Identity) -> bool:
     """Returns whether they tested as themselves, in which case it counts as a sign-in too."""
     if (session := db.session.get(UserSession, session_id)) is None:  # they have signed out since
-        raise trips.Lost
+        raise redirect_state.Lost
     tester = session.user
     sign_ins.pass_test(_as_owner(tester), provider_id, identity)
     flash(f"The test has passed: the provider signed in {identity.email}.", "success")

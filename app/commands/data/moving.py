@@ -15,7 +15,8 @@ from sqlalchemy.exc import StatementError
 
 import config
 from app.commands.shared import first_line
-from app.domain import schema, snapshots
+from app.domain.organizations import snapshots
+from app.domain.upkeep import migration_state
 from app.models import Base, db
 from app.tenancy import across_organizations
 
@@ -39,9 +40,9 @@ def copy_to(url: str) -> dict[str, int]:
 
 def _require_models(source: Connection) -> None:
     """Rows are read through the models, so whatever they lack would be left behind."""
-    if schema.is_behind(source):
+    if migration_state.is_behind(source):
         raise ClickException("Run flask db upgrade first.")
-    if schema.is_ahead(source):
+    if migration_state.is_ahead(source):
         raise ClickException("A newer release has migrated this database. Copy it with that one.")
     stored = inspect(source)
     for name in sorted(set(stored.get_table_names()) - {"alembic_version"}):

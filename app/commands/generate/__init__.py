@@ -38,8 +38,9 @@ def generate_resource(
             click.echo(f"{changes.diff(planned)}\nNothing has been changed.")
             return
         changes.apply(planned)
+        changes.reload_dev_server()
     except CannotGenerate as error:
         raise click.ClickException(f"{error} No file has been changed.") from None
     for change in planned:
-        click.echo(f"  {'created' if change.old is None else 'changed'}  {change.path}")
+        click.echo(f"  created  {change.path}")
     click.echo(f"\nNow run `flask db upgrade`, and find {spec.title} in the sidebar.")

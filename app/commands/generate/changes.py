@@ -23,6 +23,8 @@ class Change(NamedTuple):
 def created(path: str, text: str) -> Change:
     if (ROOT / path).exists():
         raise CannotGenerate(f"{path} exists already. Choose another name, or another --plural.")
+    if (ROOT / path.removesuffix(".py") / "__init__.py").exists():
+        raise CannotGenerate(f"A package would hide {path}. Choose another name or --plural.")
     if path.endswith(".py"):
         # Templates import all that they might need; ruff drops the rest, and has the last word.
         text = _ruff(path, text, "check", "--fix-only")
@@ -32,7 +34,7 @@ def created(path: str, text: str) -> Change:
 
 
 def extended(path: str, variable: str, items: list[str], import_line: str = "") -> Change:
-    """Add items to the end of a module's list, wherever in the file it is, and an import."""
+    """For a generator of your own: add items to the end of a module's list, and an import."""
     try:
         old = (ROOT / path).read_bytes().decode()
     except OSError as error:
@@ -68,7 +70,7 @@ def diff(changes: list[Change]) -> str:
 
 
 def apply(changes: list[Change]) -> None:
-    """In their order: new files come first, so a server that reloads midway finds them."""
+    """All of them, or none."""
     for done, change in enumerate(changes):
         try:
             (ROOT / change.path).parent.mkdir(exist_ok=True)
@@ -77,6 +79,12 @@ def apply(changes: list[Change]) -> None:
             for made in reversed(changes[: done + 1]):
                 _undo(made)
             raise CannotGenerate(f"{change.path} could not be written: {error.strerror}.") from None
+
+
+def reload_dev_server() -> None:
+    """It notices a file that has changed, but not one that has come or gone."""
+    with suppress(OSError):
+        (ROOT / "app/blueprints/__init__.py").touch()
 
 
 def _undo(change: Change) -> None:

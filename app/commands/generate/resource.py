@@ -10,7 +10,7 @@ from alembic.script import ScriptDirectory
 from flask import current_app
 
 from app import models
-from app.commands.generate.changes import ROOT, Change, created, extended
+from app.commands.generate.changes import ROOT, Change, created
 from app.commands.generate.spec import CannotGenerate, Field, Resource
 from app.domain import audit
 from app.domain.text import humanize
@@ -46,7 +46,12 @@ def plan(resource: Resource, api: bool) -> list[Change]:
     _refuse_clashes(resource)
     if api:
         _refuse_clashes_in_api(resource)
-    context = {"api": api, "link_to": _link_to, "revision": uuid4().hex[:12], "head": _head()}
+    context = {
+        "api": api,
+        "link_to": _link_to,
+        "revision": uuid4().hex[:12],
+        "head": head_revision(),
+    }
 
     # A first draft shows which names the code needs for itself, so a Lead or a Request can be one.
     stand_in = Resource("StandIn", "stand_in", "stand_ins", "a", resource.fields)
@@ -61,7 +66,14 @@ def plan(resource: Resource, api: bool) -> list[Change]:
     variable = resource.singular if resource.singular not in taken else f"the_{resource.singular}"
 
     files = _render(context | {"r": resource, "it": variable}, resource)
-    return [*(created(path, text) for path, text in files.items()), *_registrations(resource, api)]
+    return [created(path, text) for path, text in files.items()]
+
+
+def head_revision() -> str:
+    heads = ScriptDirectory(str(ROOT / "migrations")).get_heads()
+    if len(heads) != 1:
+        raise CannotGenerate('The migrations have branched. Run: flask db merge heads -m "Merge".')
+    return heads[0]
 
 
 def _render(context: dict[str, object], resource: Resource) -> dict[str, str]:
@@ -82,23 +94,6 @@ def _render(context: dict[str, object], resource: Resource) -> dict[str, str]:
         path: TEMPLATES.get_template(f"{template}.jinja").render(context)
         for path, template in templates.items()
     }
-
-
-def _registrations(resource: Resource, api: bool) -> list[Change]:
-    name, nouns = resource.plural, resource.nouns
-    permissions = [
-        f'Permission("{name}:{verb}", "{verb.capitalize()} {nouns}", {role})'
-        for verb, role in (("create", "MEMBER"), ("edit", "MEMBER"), ("delete", "ADMIN"))
-    ]
-    model_import = f"from app.models.{name} import {resource.model}"
-    changes = [
-        extended("app/models/__init__.py", "__all__", [f'"{resource.model}"'], model_import),
-        extended("app/tenancy/permissions.py", "PERMISSIONS", permissions),
-    ]
-    for package in ["app.blueprints", "app.blueprints.api"] if api else ["app.blueprints"]:
-        path, line = f"{package.replace('.', '/')}/__init__.py", f"from {package} import {name}"
-        changes.append(extended(path, "BLUEPRINTS", [f"{name}.bp"], line))
-    return changes
 
 
 def _refuse_clashes(resource: Resource) -> None:
@@ -133,13 +128,6 @@ def _refuse_clashes_in_api(resource: Resource) -> None:
             raise CannotGenerate(
                 f"An API schema has a use for “{field.name}”. Choose another name."
             )
-
-
-def _head() -> str:
-    heads = ScriptDirectory(str(ROOT / "migrations")).get_heads()
-    if len(heads) != 1:
-        raise CannotGenerate('The migrations have branched. Run: flask db merge heads -m "Merge".')
-    return heads[0]
 
 
 def _link_to(field: Field) -> tuple[str, str] | None:

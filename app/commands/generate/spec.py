@@ -21,9 +21,10 @@ MAX_NAME_LENGTH, MAX_FIELDS, MAX_CHOICES = 30, 50, 50
 
 FIELD = re.compile(r"(?P<name>[^:?]*):(?P<type>\w*)(?:\((?P<argument>.*)\))?(?P<optional>\?)?")
 # No ref points to these: its select field would list them to members who may not see them.
+# A feature says the same of a model with `__restricted__ = True`.
 RESTRICTED = {
-    "AuditEvent", "CustomRole", "DataExport", "FlagOverride", "Hostname", "Invitation",
-    "OrganizationKey", "SsoDomain", "SsoIdentity", "SsoProvider", "SupportSession",
+    "AuditEvent", "CustomRole", "DataExport", "FlagOverride", "Invitation", "OrganizationKey",
+    "SecretLink", "SupportSession",
 }  # fmt: skip
 # Beyond the attributes of a model or a form: what their bodies and their instances use.
 RESERVED = {
@@ -172,7 +173,7 @@ def _field_name(name: str) -> str:
         )
     if keyword.iskeyword(name):
         raise CannotGenerate(f"“{name}” is a Python keyword. Choose another name for the field.")
-    if name in {*RESERVED, *dir(TenantModel), *dir(Form)}:
+    if name in {*RESERVED, *dir(TenantModel), *dir(Form)} - {"query"}:
         raise CannotGenerate(f"Every model or form has a use for “{name}”. Choose another name.")
     return name
 
@@ -193,6 +194,7 @@ def _choices(argument: str) -> tuple[str, ...]:
 
 def _target(name: str, model: str, optional: bool) -> Target:
     models = (m.class_ for m in Base.registry.mappers if m.class_.__name__ not in RESTRICTED)
+    models = (each for each in models if not getattr(each, "__restricted__", False))
     targets = {each.__name__: each for each in models if issubclass(each, TenantModel)}
     if name == model:
         raise CannotGenerate(

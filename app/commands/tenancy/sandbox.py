@@ -23,8 +23,7 @@ from app.commands.shared import first_line
 from app.models import Base, db
 from app.tenancy.guards import tenant_table_in
 
-# The optional features are on, so that their routes are tried too.
-SETTINGS = {"RATE_LIMITS": "false", "TENANT_DOMAIN": "localhost", "ALLOW_SSO": "true"}
+SETTINGS = {"RATE_LIMITS": "false"}
 
 
 @dataclass
@@ -61,7 +60,7 @@ def throwaway_app() -> Iterator[Flask]:
             except DBAPIError as error:
                 message = f"A throwaway schema could not be made. {first_line(error)}."
                 raise click.ClickException(message) from None
-        settings = config.for_throwaway_data(url, folder) | SETTINGS
+        settings = config.for_throwaway_data(url, folder) | config.WHEN_CHECKED | SETTINGS
         app: Flask = current_app.extensions["create_app"](settings)
         app.config["TRAP_BAD_REQUEST_ERRORS"] = True  # a 400 then names the key that is missing
         with app.app_context():

@@ -13,9 +13,11 @@ from werkzeug.http import parse_cookie
 from app.adapters.secrets import digest
 from app.commands.shared import first_line
 from app.commands.tenancy.state import Store
-from app.domain import accounts, api_keys, members, organizations, secret_links
-from app.domain.history import Client
+from app.domain import accounts, organizations, secret_links
+from app.domain.accounts.history import Client
+from app.domain.api import api_keys
 from app.domain.operations import transaction
+from app.domain.organizations import members
 from app.domain.samples import Samples, Values
 from app.models import Base, Invitation, OrganizationKey, OutboxTask, PersonalKey, User, db, now
 from app.tenancy import Actor, across_organizations, organization_scope

@@ -7,12 +7,14 @@ from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
 
 from app.adapters import dns_records
-from app.domain import audit, claims, members, rate_limits, samples, sessions
+from app.domain import audit, rate_limits, samples
+from app.domain.accounts import sessions
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
+from app.domain.organizations import dns_proofs, members
 from app.domain.text import ascii_email
-from app.models import SsoDomain, db
-from app.models.users import BY_SSO
+from app.models import db
+from app.models.sso import BY_SSO, SsoDomain, required_since
 from app.tenancy import Actor, current_organization_id, find_or_404, organization_in_scope
 
 MAX_DOMAINS = 20
@@ -39,7 +41,7 @@ def domain_of(email: str) -> str:
 def add(actor: Actor, value: str) -> SsoDomain:
     with exclusively(actor, "org:manage") as actor:
         actor.require_owner()
-        domain = claims.add(SsoDomain, claims.clean(value), MAX_DOMAINS)
+        domain = dns_proofs.add(SsoDomain, dns_proofs.clean(value), MAX_DOMAINS)
         audit.record(actor, ADDED, domain)
     return domain
 
@@ -51,23 +53,23 @@ def verify(actor: Actor, domain_id: UUID) -> None:
         return
     rate_limits.DNS_CHECKS_BY_ORGANIZATION.hit(current_organization_id())
     try:
-        if problem := claims.objection(domain, _dispossess):
+        if problem := dns_proofs.objection(domain, _dispossess):
             raise Refusal(problem)
         with exclusively(actor, "org:manage") as actor:
             domain = find_or_404(SsoDomain, domain_id)
             domain.held_name = domain.name
             audit.record(actor, VERIFIED, domain)
     except dns_records.NoAnswer:
-        raise Refusal(claims.NO_ANSWER) from None
+        raise Refusal(dns_proofs.NO_ANSWER) from None
     except IntegrityError:  # two organizations have proved it at the same moment
-        raise Refusal(claims.TAKEN) from None
+        raise Refusal(dns_proofs.TAKEN) from None
 
 
 def take_on_trust(actor: Actor, value: str) -> None:
-    name = claims.clean(value)
+    name = dns_proofs.clean(value)
     with exclusively(actor):
-        if claims.holder_of(SsoDomain, name) not in (None, current_organization_id()):
-            raise Refusal(claims.TAKEN)
+        if dns_proofs.holder_of(SsoDomain, name) not in (None, current_organization_id()):
+            raise Refusal(dns_proofs.TAKEN)
         domain = db.session.scalar(select(SsoDomain).filter_by(name=name)) or add(actor, name)
         domain.held_name = name
         audit.record(actor, VERIFIED, domain)
@@ -78,7 +80,7 @@ def remove(actor: Actor, domain_id: UUID) -> None:
         actor.require_owner()
         domain = find_or_404(SsoDomain, domain_id)
         organization = organization_in_scope()
-        if organization.sso_required_at and verified() == {domain.name}:
+        if required_since(organization) and verified() == {domain.name}:
             raise Refusal("Nobody could sign in without it. Stop requiring single sign-on first.")
         if domain.held_name:
             sessions.end_confined(organization.id, basis=BY_SSO)

@@ -1,22 +1,43 @@
-"""Requiring single sign-on, and the owners' way in when it fails. The gate does the enforcing."""
+"""Requiring single sign-on, and the owners' way in when it fails."""
 
 from datetime import timedelta
 
+from flask import current_app
 from sqlalchemy import select
 
-from app.domain import audit, members, rate_limits, sessions
+from app.domain import audit, rate_limits
+from app.domain.accounts import sessions
+from app.domain.accounts.history import Client
 from app.domain.errors import Refusal
-from app.domain.history import Client
 from app.domain.operations import exclusively
+from app.domain.organizations import members
 from app.domain.sso import domains, providers
-from app.models import Membership, User, UserSession, db, now
-from app.models.users import AS_OWNER
+from app.models import Membership, Organization, User, UserSession, db, now
+from app.models.sso import AS_OWNER, BY_SSO, required_since
 from app.tenancy import Actor, organization_in_scope
+from app.tenancy.actors import Seat
+from app.tenancy.caller import current_caller
+from app.tenancy.gate import RuleNotMet, sign_in_rule
+from app.tenancy.permissions import OWNER
 
 OWNERS_VISIT = timedelta(hours=1)
 
 CHANGED = audit.action("sso.requirement_changed", "made single sign-on {state}", for_everyone=True)
 BYPASSED = audit.action("sso.bypassed", "came in without single sign-on, as an owner")
+
+sessions.BASIS_SETTINGS[BY_SSO] = "ALLOW_SSO"
+
+
+class SsoRequired(RuleNotMet):
+    def __init__(self, seat: Seat) -> None:
+        super().__init__(
+            "This organization requires single sign-on, so only its own keys work in it."
+        )
+        self.seat = seat
+
+
+def requires_sso(organization: Organization) -> bool:
+    return bool(required_since(organization) and current_app.config["ALLOW_SSO"])
 
 
 def can_be_required() -> bool:
@@ -34,11 +55,11 @@ def require(actor: Actor, required: bool) -> None:
     with exclusively(actor, "org:manage") as actor:
         actor.require_owner()
         organization = organization_in_scope()
-        if required == bool(organization.sso_required_at):
+        if required == bool(required_since(organization)):
             return
         if required and not can_be_required():
             raise Refusal("Verify a domain and pass a test sign-in first.")
-        organization.sso_required_at = now() if required else None
+        organization.sso_required_at = now() if required else None  # type: ignore[attr-defined]
         if required:  # tokens that were minted without it
             organization.session_version += 1
         state = "required" if required else "optional"
@@ -57,3 +78,17 @@ def let_owner_in(actor: Actor, session: UserSession, client: Client) -> str:
         return sessions.start_confined(
             session.user, client, organization.id, AS_OWNER, OWNERS_VISIT, session.family
         )
+
+
+@sign_in_rule
+def _must_be_vouched_for(seat: Seat) -> SsoRequired | None:
+    is_shut_out = requires_sso(seat.organization) and not _is_vouched_for(seat)
+    return SsoRequired(seat) if is_shut_out else None
+
+
+def _is_vouched_for(seat: Seat) -> bool:
+    """A personal key comes with no session, so it never is."""
+    session = current_caller().user_session
+    if session is None or session.confined_to != seat.organization.id:
+        return False
+    return session.basis == BY_SSO or (session.basis == AS_OWNER and seat.role.name == OWNER)

@@ -14,13 +14,15 @@ from sqlalchemy import delete, select, update
 
 from app.adapters import oidc, public_http
 from app.adapters.secrets import InvalidToken, decrypt, encrypt
-from app.domain import audit, rate_limits, roles, samples, sessions
+from app.domain import audit, rate_limits, samples, signals
+from app.domain.accounts import sessions
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
-from app.models import SsoIdentity, SsoProvider, db
-from app.models.users import BY_SSO
+from app.domain.organizations import roles
+from app.models import db
+from app.models.sso import BY_SSO, SsoIdentity, SsoProvider, required_since
 from app.tenancy import Actor, current_organization_id, organization_in_scope
-from app.tenancy.permissions import MEMBER, OWNER, Role
+from app.tenancy.permissions import MEMBER, OWNER, VIEWER, Role
 
 LIMITS = {"issuer": 500, "client_id": 255, "client_secret": 1024}
 
@@ -114,7 +116,7 @@ def discard_untested(actor: Actor) -> None:
 def remove(actor: Actor) -> None:
     with exclusively(actor, "org:manage") as actor:
         actor.require_owner()
-        if organization_in_scope().sso_required_at:
+        if required_since(organization_in_scope()):
             raise Refusal("Stop requiring single sign-on first.")
         if provider := live() or untested():
             audit.record(actor, REMOVED, organization_in_scope(), provider.issuer)
@@ -158,3 +160,14 @@ def _forget_sign_ins() -> None:
 def _nowhere(values: samples.Values, source: samples.Samples) -> None:
     issuer = f"https://{source.text()}.invalid"
     values.update(issuer=issuer, role=MEMBER, encrypted_client_secret=None)
+
+
+@signals.role_renamed.connect
+def _follow_role(old: str, to: str, **_: object) -> None:
+    db.session.execute(update(SsoProvider).filter_by(role=old).values(role=to))
+
+
+@signals.role_deleting.connect
+def _fall_back_to_viewer(role: str, **_: object) -> None:
+    """Not to its replacement: only an owner chooses what single sign-on gives to newcomers."""
+    _follow_role(role, VIEWER)

@@ -10,16 +10,18 @@ from sqlalchemy import select
 
 from app.adapters import oidc, public_http
 from app.adapters.oauth import Attempt, Identity
-from app.domain import accounts, claims, history, members, sessions
+from app.domain import accounts
+from app.domain.accounts import history, sessions
+from app.domain.accounts.history import Client, Event
 from app.domain.errors import Refusal
-from app.domain.history import Client, Event
 from app.domain.operations import exclusively, transaction
+from app.domain.organizations import dns_proofs, members
 from app.domain.sso import domains, providers
 from app.domain.sso.providers import Provider
 from app.domain.text import clean_email, fit
-from app.models import Invitation, Membership, Organization, Slug, SsoDomain, SsoIdentity, User, db
+from app.models import Invitation, Membership, Organization, Slug, User, db
 from app.models.base import now
-from app.models.users import BY_SSO
+from app.models.sso import BY_SSO, SsoDomain, SsoIdentity
 from app.tenancy import (
     Actor,
     NotAMember,
@@ -30,7 +32,7 @@ from app.tenancy.gate import could_be_slug, is_served
 
 
 def for_email(email: str) -> tuple[Organization, Provider] | None:
-    return _offer(claims.holder_of(SsoDomain, domains.domain_of(clean_email(email))))
+    return _offer(dns_proofs.holder_of(SsoDomain, domains.domain_of(clean_email(email))))
 
 
 def for_slug(slug: str) -> tuple[Organization, Provider] | None:

@@ -1,12 +1,15 @@
 """Finds who is calling from the Authorization header, before the gate decides what they may do."""
 
-from flask import Flask, current_app, g, request
+from flask import Flask, current_app, request
 
-from app.domain import api_keys, rate_limits, roles
+from app.domain import rate_limits
+from app.domain.api import api_keys
+from app.domain.organizations import roles
 from app.models import PersonalKey, User
 from app.tenancy import Actor, organization_scope
 from app.tenancy.access import is_api_request
-from app.tenancy.gate import Guest, Suspended
+from app.tenancy.caller import Guest, current_caller
+from app.tenancy.gate import Suspended, UserRequired
 
 
 def init_app(app: Flask) -> None:
@@ -15,7 +18,8 @@ def init_app(app: Flask) -> None:
 
 def calling_user() -> User:
     """In a `@signed_in` endpoint, the user whose personal key the request carries."""
-    user: User = g.key_user
+    if (user := current_caller().key_user) is None:
+        raise UserRequired
     return user
 
 
@@ -30,10 +34,10 @@ def _identify() -> None:
     limit = rate_limits.Limit("api", f"{current_app.config['API_REQUESTS_PER_MINUTE']} per minute")
     limit.hit(key.user_id if isinstance(key, PersonalKey) else key.organization_id)
     if isinstance(key, PersonalKey):
-        g.key_user = key.user
+        current_caller().key_user = key.user
     elif key.organization.suspended_at:
         raise Suspended(key.organization)
     else:
         with organization_scope(key.organization_id):
             actor = Actor.key(key, roles.held_as(key.role), request.remote_addr)
-        g.guest = Guest(key.organization, actor)
+        current_caller().guest = Guest(key.organization, actor)

@@ -20,6 +20,8 @@ Json = dict[str, Any]
 Mode = Literal["validation", "serialization"]
 Refer = Callable[[type[BaseModel], Mode], Json]
 
+# The sections that a newcomer needs first. The others follow by the alphabet.
+FIRST = ("caller", "organizations", "members", "invitations", "roles", "audit", "tokens")
 ARGUMENT = re.compile(r"<(?:(\w+)(?:\(.*?\))?:)?(\w+)>")
 CONVERTERS = {"uuid": {"type": "string", "format": "uuid"}, "int": {"type": "integer"}}
 BINARY = {"type": "string", "format": "binary"}
@@ -58,7 +60,8 @@ def document(app: Flask) -> Json:
     )
 
     paths: dict[str, Json] = {}
-    for rule in (rule for rule in app.url_map.iter_rules() if rule.endpoint in operations):
+    rules = (rule for rule in app.url_map.iter_rules() if rule.endpoint in operations)
+    for rule in sorted(rules, key=_place):
         path = ARGUMENT.sub(r"{\2}", rule.rule).replace(SLUG_ARGUMENT, "slug")
         for method in sorted(set(rule.methods or ()) - {"HEAD", "OPTIONS"}):
             described = _describe(app, rule, method, lambda *key: references[key])
@@ -74,6 +77,11 @@ def document(app: Flask) -> Json:
             "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
         },
     }
+
+
+def _place(rule: Rule) -> int:
+    name = rule.endpoint.partition(".")[0].removeprefix("api_")
+    return FIRST.index(name) if name in FIRST else len(FIRST)
 
 
 def _describe(app: Flask, rule: Rule, method: str, refer: Refer) -> Json:

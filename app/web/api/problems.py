@@ -9,7 +9,7 @@ from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from app.domain.errors import DeadLink, Refusal, TooManyAttempts
 from app.tenancy import PermissionDenied
-from app.tenancy.gate import SignInRequired, SsoRequired, Suspended, TwoFactorRequired, UserRequired
+from app.tenancy.gate import RuleNotMet, SignInRequired, Suspended, TwoFactorRequired, UserRequired
 
 MIMETYPE = "application/problem+json"
 MAX_ERRORS = 50
@@ -47,14 +47,11 @@ def respond(error: Exception) -> Response:
             return _problem(
                 403, "This organization requires two-factor authentication of its members."
             )
-        case SsoRequired():
-            detail = "This organization requires single sign-on, so only its own keys work in it."
-            return _problem(403, detail)
         case Suspended():
             return _problem(
                 403, f"This organization is suspended: {error.organization.suspension_reason}"
             )
-        case PermissionDenied():
+        case PermissionDenied() | RuleNotMet():
             return _problem(403, str(error))
         case TooManyAttempts():
             return _problem(429, error.message, headers={"Retry-After": str(error.retry_after)})

@@ -6,8 +6,9 @@ from flask import Blueprint, abort, g, render_template, request
 from sqlalchemy import select
 
 from app.adapters.secrets import digest
-from app.domain import accounts, mail, members, outbox, secret_links
+from app.domain import accounts, mail, outbox, secret_links
 from app.domain.operations import transaction
+from app.domain.organizations import members
 from app.models import AccountEvent, Membership, Organization, SecretLink, User, db
 from app.models.planted import Note
 from app.tenancy import (

@@ -1,7 +1,8 @@
 """Tests that are run in a copy of the project, on the resources generated there."""
 
 from app.domain import outbox
-from app.models import Category, Image, Order, Organization, TimeEntry, now
+from app.models import Category, Order, Organization, TimeEntry, now
+from app.models.gallery import Image
 from tests.support.cast import ACME, GLOBEX, account, join, sample
 from tests.support.databases import change, count, rows
 

@@ -1,0 +1,145 @@
+"""A user's own account: profile, address, password, devices, history, and deleting it."""
+
+from functools import partial
+from uuid import UUID
+
+from flask import Blueprint, render_template
+from flask.typing import ResponseReturnValue
+from wtforms import SelectChoice, SelectField, StringField
+
+from app.domain import accounts
+from app.domain.accounts import (
+    email_changes,
+    history,
+    mailed_links,
+    passwords,
+    sessions,
+    two_factor,
+)
+from app.domain.accounts.mailed_links import Purpose
+from app.domain.onboarding import social
+from app.domain.organizations import members
+from app.domain.text import clean_name
+from app.tenancy import public, signed_in
+from app.web.authentication import (
+    client,
+    current_session,
+    recently_authenticated,
+    sign_out,
+    signed_in_user,
+    user_if_signed_in,
+)
+from app.web.forms import EmailForm, Form, NewPasswordForm, argument, done, rule
+from app.web.times import time_zones
+
+bp = Blueprint("account", __name__, url_prefix="/account")
+
+
+def _zone_choices() -> list[SelectChoice]:
+    named = [SelectChoice(zone, zone.replace("_", " ")) for zone in sorted(time_zones())]
+    return [SelectChoice("", "The same as my browser"), *named]
+
+
+class ProfileForm(Form):
+    name = StringField("Name", [rule(partial(clean_name, required=False))])
+    time_zone = SelectField("Time zone", choices=_zone_choices, coerce=lambda zone: zone or "")
+
+
+@bp.route("", methods=["GET", "POST"])
+@signed_in
+def index() -> ResponseReturnValue:
+    user = signed_in_user()
+    form = ProfileForm(obj=user)
+    if form.submitted():
+        accounts.update_profile(user, form.text_of("name"), form.text_of("time_zone") or None)
+        return done("Your profile has been saved.")
+    return render_template(
+        "account/index.html",
+        form=form,
+        has_password=passwords.is_set(user),
+        new_email=email_changes.pending(user),
+        trouble=email_changes.mail_trouble(user),
+        recovery_codes_left=two_factor.recovery_codes_left(user),
+        linked=social.linked_to(user) if social.available() else {},
+        sessions=sessions.of(user),
+        events=history.of(user).items[:5],
+    )
+
+
+@bp.route("/email", methods=["GET", "POST"])
+@signed_in
+@recently_authenticated
+def change_email() -> ResponseReturnValue:
+    form = EmailForm(email=email_changes.pending(signed_in_user()))
+    if form.submitted():
+        with form.showing_refusals():
+            email_changes.request(signed_in_user(), form.text_of("email"), client())
+            return done("Open the link that we have sent to the new address.")
+    return render_template("account/change_email.html", form=form)
+
+
+@bp.post("/email/cancel")
+@signed_in
+def cancel_email_change() -> ResponseReturnValue:
+    email_changes.cancel(signed_in_user())
+    return done("Your address stays as it is.")
+
+
+@bp.route("/email/confirm", methods=["GET", "POST"])
+@public
+def confirm_email() -> ResponseReturnValue:
+    form, token = Form(), argument("token")
+    email = email_changes.new_address(mailed_links.peek(Purpose.CHANGE_EMAIL, token))
+    if form.submitted():
+        with form.showing_refusals():
+            if email_changes.confirm(token, client()) == user_if_signed_in():
+                return done(f"Your address is now {email}.")
+            return done(f"{email} is confirmed. Use it to sign in to that account.", "auth.signin")
+    return render_template("account/confirm_email.html", form=form, email=email)
+
+
+@bp.route("/password", methods=["GET", "POST"])
+@signed_in
+@recently_authenticated
+def change_password() -> ResponseReturnValue:
+    form = NewPasswordForm()
+    if form.submitted():
+        with form.showing_refusals():
+            passwords.change(current_session(), form.text_of("password"), client())
+            return done("Your password has been saved, and your other devices signed out.")
+    has_password = passwords.is_set(signed_in_user())
+    return render_template("account/change_password.html", form=form, has_password=has_password)
+
+
+@bp.post("/sessions/<uuid:session_id>/revoke")
+@signed_in
+def revoke_session(session_id: UUID) -> ResponseReturnValue:
+    sessions.revoke(signed_in_user(), session_id, client())
+    return done("That device is signed out.")
+
+
+@bp.post("/sessions/revoke-others")
+@signed_in
+def revoke_other_sessions() -> ResponseReturnValue:
+    sessions.revoke_others(current_session(), client())
+    return done("Your other devices are signed out.")
+
+
+@bp.get("/history")
+@signed_in
+def security_history() -> ResponseReturnValue:
+    events = history.of(signed_in_user(), argument("before"), argument("after"))
+    return render_template("account/history.html", events=events)
+
+
+@bp.route("/delete", methods=["GET", "POST"])
+@signed_in
+@recently_authenticated
+def delete() -> ResponseReturnValue:
+    form, user = Form(), signed_in_user()
+    if form.submitted():
+        with form.showing_refusals():
+            accounts.delete(user, client())
+            sign_out()
+            return done("Your account has been deleted.", "home.index")
+    return render_template("account/delete.html", form=form, owned=members.owned_alone(user))

@@ -1,0 +1,66 @@
+"""Turning two-factor authentication on and off, and making new recovery codes."""
+
+from flask import Blueprint, flash, redirect, render_template, session, url_for
+from flask.typing import ResponseReturnValue
+from wtforms import StringField
+from wtforms.validators import InputRequired, Length
+
+from app.adapters.secrets import decrypt, encrypt
+from app.domain.accounts import two_factor
+from app.tenancy import signed_in
+from app.web.authentication import client, current_session, recently_authenticated, signed_in_user
+from app.web.forms import Form, done
+
+bp = Blueprint("two_factor", __name__, url_prefix="/account/two-factor")
+
+
+class SetUpForm(Form):
+    code = StringField("Code from the app", [InputRequired("Enter the code."), Length(max=100)])
+
+
+@bp.route("", methods=["GET", "POST"])
+@signed_in
+@recently_authenticated
+def set_up() -> ResponseReturnValue:
+    form, user = SetUpForm(), signed_in_user()
+    if user.two_factor_enabled_at:
+        flash(
+            "Two-factor authentication is on. If you missed the recovery codes, make new ones.",
+            "warning",
+        )
+        return redirect(url_for("account.index"))
+    if not user.email_verified_at:
+        flash("Confirm your address before you turn on two-factor authentication.", "warning")
+        return redirect(url_for("signup.verify_email"))
+    # The cookie keeps it until a code shows that the app has it, so a reload shows the same key.
+    secret = decrypt(session.setdefault("new_secret", encrypt(two_factor.new_secret())))
+    if form.submitted():
+        with form.showing_refusals():
+            codes = two_factor.enable(current_session(), secret, form.text_of("code"), client())
+            del session["new_secret"]
+            return render_template("two_factor/codes.html", codes=codes)
+    uri = two_factor.setup_uri(user.email, secret)
+    return render_template("two_factor/set_up.html", form=form, secret=secret, uri=uri)
+
+
+@bp.route("/recovery-codes", methods=["GET", "POST"])
+@signed_in
+@recently_authenticated
+def replace_codes() -> ResponseReturnValue:
+    form = Form()
+    if form.submitted():
+        with form.showing_refusals():
+            codes = two_factor.replace_recovery_codes(signed_in_user(), client())
+            return render_template("two_factor/codes.html", codes=codes)
+    return render_template("two_factor/replace_codes.html", form=form)
+
+
+@bp.route("/disable", methods=["GET", "POST"])
+@signed_in
+@recently_authenticated
+def disable() -> ResponseReturnValue:
+    form = Form()
+    if form.submitted():
+        two_factor.disable(signed_in_user(), client())
+        return done("Two-factor authentication is off.", "account.index")
+    return render_template("two_factor/disable.html", form=form)

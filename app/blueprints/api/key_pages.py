@@ -1,0 +1,104 @@
+"""Making and revoking API keys: a user's own, and an organization's."""
+
+from uuid import UUID
+
+from flask import Blueprint, abort, render_template
+from flask.typing import ResponseReturnValue
+from wtforms import SelectChoice, SelectField, StringField
+
+from app.domain.api import api_keys
+from app.domain.organizations import roles
+from app.domain.text import clean_name
+from app.models import OrganizationKey
+from app.tenancy import current_actor, find_or_404, organization_blueprint, requires, signed_in
+from app.web.authentication import client, recently_authenticated, signed_in_user
+from app.web.forms import Form, done, rule
+from app.web.navigation import add_section
+
+personal = Blueprint("personal_keys", __name__, url_prefix="/account/keys")
+organization = organization_blueprint("organization_keys", __name__, "/keys")
+add_section(organization, "API keys", "key", position=85)
+
+LIFETIMES = {
+    "7": "In 7 days",
+    "30": "In 30 days",
+    "90": "In 90 days",
+    "365": "In a year",
+    "0": "Never",
+}
+
+
+class KeyForm(Form):
+    name = StringField("Name", [rule(clean_name, required=True)])
+    days = SelectField(
+        "Expires",
+        choices=[SelectChoice(*each) for each in LIFETIMES.items()],
+        default=90,
+        coerce=int,
+    )
+
+
+class OrganizationKeyForm(KeyForm):
+    role = StringField("Role", default="viewer")
+
+
+@personal.get("", endpoint="index")
+@signed_in
+def list_own() -> ResponseReturnValue:
+    return render_template("api_keys/index.html", keys=api_keys.of_user(signed_in_user()))
+
+
+@personal.route("/new", methods=["GET", "POST"], endpoint="new")
+@signed_in
+@recently_authenticated
+def create_own() -> ResponseReturnValue:
+    form, user = KeyForm(), signed_in_user()
+    if form.submitted():
+        with form.showing_refusals():
+            token = api_keys.create_personal(user, form.text_of("name"), form.days.data, client())
+            return render_template("api_keys/created.html", token=token)
+    return render_template("api_keys/new.html", form=form)
+
+
+@personal.route("/<uuid:key_id>/revoke", methods=["GET", "POST"], endpoint="revoke")
+@signed_in
+def revoke_own(key_id: UUID) -> ResponseReturnValue:
+    form, user = Form(), signed_in_user()
+    key = next((key for key in api_keys.of_user(user) if key.id == key_id), None) or abort(404)
+    if form.submitted():
+        api_keys.revoke_personal(user, key_id, client())
+        return done("The key has been revoked.")
+    return render_template("api_keys/revoke.html", form=form, key=key)
+
+
+@organization.get("")
+@requires("keys:manage")
+def index() -> ResponseReturnValue:
+    keys = api_keys.of_organization()
+    held = map(roles.held_as, {key.role for key in keys})
+    greater = [role.name for role in held if not current_actor().covers(role)]
+    return render_template("api_keys/index.html", keys=keys, out_of_reach=greater)
+
+
+@organization.route("/new", methods=["GET", "POST"])
+@requires("keys:manage")
+@recently_authenticated
+def new() -> ResponseReturnValue:
+    form, actor = OrganizationKeyForm(), current_actor()
+    if form.submitted():
+        with form.showing_refusals():
+            name, role = form.text_of("name"), form.text_of("role")
+            token = api_keys.create_for_organization(actor, name, role, form.days.data)
+            return render_template("api_keys/created.html", token=token)
+    return render_template("api_keys/new.html", form=form, roles=roles.grantable_by(actor))
+
+
+@organization.route("/<uuid:key_id>/revoke", methods=["GET", "POST"])
+@requires("keys:manage")
+def revoke(key_id: UUID) -> ResponseReturnValue:
+    form, key = Form(), find_or_404(OrganizationKey, key_id)
+    if form.submitted():
+        with form.showing_refusals():
+            api_keys.revoke_for_organization(current_actor(), key_id)
+            return done("The key has been revoked.")
+    return render_template("api_keys/revoke.html", form=form, key=key)

@@ -1,0 +1,1 @@
+"""The ways in: signing in and up, mailed links, Google and GitHub."""

@@ -1,0 +1,81 @@
+"""Signing in and out, the second factor, and proving who you are again for a sensitive change."""
+
+from flask import Blueprint, current_app, flash, redirect, render_template, session, url_for
+from flask.typing import ResponseReturnValue
+from wtforms import EmailField, PasswordField, StringField
+from wtforms.validators import InputRequired, Length
+
+from app.domain.accounts import passwords, two_factor
+from app.domain.errors import DeadLink
+from app.domain.text import clean_email
+from app.tenancy import public, signed_in
+from app.tenancy.access import on_any_host
+from app.web import authentication
+from app.web.authentication import client, current_session, signed_in_user
+from app.web.forms import Form, rule
+from app.web.hosts import own_host
+
+bp = Blueprint("auth", __name__, url_prefix="/auth")
+
+
+class SignInForm(Form):
+    email = EmailField("Email", [rule(clean_email, required=True)])
+    password = PasswordField("Password", [InputRequired("Enter your password.")])
+
+
+class CodeForm(Form):
+    code = StringField("Code", [InputRequired("Enter a code."), Length(max=100)])
+
+
+class ConfirmForm(Form):
+    password = PasswordField("Password", [InputRequired("Enter your password.")])
+
+
+@bp.route("/signin", methods=["GET", "POST"])
+@public
+def signin() -> ResponseReturnValue:
+    form = SignInForm()
+    if form.submitted():
+        with form.showing_refusals():
+            user = passwords.authenticate(form.text_of("email"), form.text_of("password"), client())
+            return authentication.sign_in(user)
+    return render_template("auth/signin.html", form=form)
+
+
+@bp.route("/two-factor", methods=["GET", "POST"])
+@public
+def second_factor() -> ResponseReturnValue:
+    form, token = CodeForm(), session.get("second_factor", "")
+    vouched_by = two_factor.vouched_by(token)
+    if form.submitted():
+        with form.showing_refusals():
+            user = two_factor.finish_sign_in(token, form.text_of("code"), client())
+            return authentication.start_session(user, vouched_by=vouched_by)
+    return render_template("auth/second_factor.html", form=form)
+
+
+@bp.post("/signout")
+@public
+@on_any_host
+def signout() -> ResponseReturnValue:
+    authentication.sign_out()
+    origin, path = (current_app.config[name] for name in ("BASE_URL", "AFTER_SIGNOUT_PATH"))
+    return redirect((origin if own_host() else "") + path if path else url_for("home.index"))
+
+
+@bp.route("/confirm", methods=["GET", "POST"])
+@signed_in
+def confirm() -> ResponseReturnValue:
+    form = ConfirmForm()
+    if form.submitted():
+        with form.showing_refusals():
+            passwords.confirm(current_session(), form.text_of("password"), client())
+            return redirect(authentication.destination() or url_for("account.index"))
+    has_password = passwords.is_set(signed_in_user())
+    return render_template("auth/confirm.html", form=form, has_password=has_password)
+
+
+@bp.errorhandler(DeadLink)
+def start_again(error: DeadLink) -> ResponseReturnValue:
+    flash("That sign-in has expired. Start again.", "warning")
+    return redirect(url_for(".signin"))

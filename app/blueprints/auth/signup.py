@@ -1,0 +1,96 @@
+"""Signing up, and confirming the address."""
+
+from functools import partial
+
+from flask import Blueprint, current_app, flash, redirect, render_template, session, url_for
+from flask.typing import ResponseReturnValue
+from wtforms import EmailField, PasswordField, StringField
+
+from app.domain.accounts import mailed_links, passwords
+from app.domain.accounts.mailed_links import Purpose
+from app.domain.errors import DeadLink
+from app.domain.onboarding import signups
+from app.domain.text import clean_email, clean_name
+from app.models import User
+from app.tenancy import public
+from app.web import authentication
+from app.web.authentication import client, user_if_signed_in
+from app.web.forms import EmailForm, Form, NewPasswordForm, argument, done, rule
+
+bp = Blueprint("signup", __name__, url_prefix="/auth")
+
+
+class SignUpForm(Form):
+    name = StringField("Your name", [rule(partial(clean_name, required=False))])
+    email = EmailField("Email", [rule(clean_email, required=True)])
+    password = PasswordField("Password", [rule(passwords.check_new, required=True)])
+    organization_name = StringField("Organization name", [rule(clean_name, required=True)])
+
+
+@bp.route("/signup", methods=["GET", "POST"])
+@public
+def index() -> ResponseReturnValue:
+    if not current_app.config["ALLOW_SIGNUP"]:
+        return render_template("signup/closed.html"), 403
+    form = SignUpForm()
+    if current_app.config["SINGLE_ORGANIZATION"]:
+        del form["organization_name"]
+    if form.submitted():
+        with form.showing_refusals():
+            fields = {name: form.text_of(name) for name in form.data if name != "csrf_token"}
+            user, session["sign_up"] = signups.sign_up(client(), **fields)
+            if user:
+                return authentication.sign_in(user, _first_page(user))
+            session["unconfirmed"] = clean_email(form.text_of("email"))
+            authentication.return_later(authentication.destination())
+            return redirect(url_for(".verify_email"))
+    return render_template("signup/index.html", form=form)
+
+
+@bp.route("/verify-email", methods=["GET", "POST"])
+@public
+def verify_email() -> ResponseReturnValue:
+    token = argument("token")
+    return _use_link(token) if token else _wait_for_link()
+
+
+@bp.errorhandler(DeadLink)
+def offer_another_link(error: DeadLink) -> ResponseReturnValue:
+    session.pop("unconfirmed", None)
+    flash(error.message, "warning")
+    return redirect(url_for(".verify_email"))
+
+
+def _wait_for_link() -> ResponseReturnValue:
+    user = user_if_signed_in()
+    email = session.get("unconfirmed") or (user and not user.email_verified_at and user.email)
+    if user and not email:
+        return redirect(url_for("account.index"))
+    form = EmailForm(email=email or "")
+    if form.submitted():
+        with form.showing_refusals():
+            signups.resend(form.text_of("email"), client())
+            return done("If that address has signed up, a new mail is on its way.", ".verify_email")
+    # Only for the address that this browser signed up with: for any other, trouble with its mail
+    # would show that it has an account.
+    trouble = email and signups.mail_trouble(email)
+    return render_template("signup/wait.html", form=form, email=email, trouble=trouble)
+
+
+def _use_link(token: str) -> ResponseReturnValue:
+    user, signed_in = mailed_links.peek(Purpose.VERIFY_EMAIL, token).user, user_if_signed_in()
+    browser = session.get("sign_up", "")
+    form = NewPasswordForm() if signups.needs_password(user, browser, signed_in) else Form()
+    if form.submitted():
+        with form.showing_refusals():
+            signups.verify(token, browser, signed_in, form.text_of("password"), client())
+            session.pop("unconfirmed", None)
+            flash("Your address is confirmed.", "success")
+            if user == signed_in:
+                return redirect(_first_page(user))
+            return authentication.sign_in(user, _first_page(user))
+    return render_template("signup/verify.html", form=form, email=user.email)
+
+
+def _first_page(user: User) -> str:
+    return authentication.destination() or authentication.landing(user, "AFTER_SIGNUP_PATH")

@@ -1,0 +1,82 @@
+"""Signing in with Google or GitHub, and linking them to an account."""
+
+from functools import partial
+from typing import Any
+
+from flask import Blueprint, abort, flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from app.domain import mail
+from app.domain.errors import Refusal
+from app.domain.onboarding import social
+from app.tenancy import public, signed_in
+from app.web import authentication, redirect_state
+from app.web.authentication import client, recently_authenticated, signed_in_user, user_if_signed_in
+from app.web.forms import Form, done
+
+bp = Blueprint("social", __name__)
+
+SERVICE = f"<any({', '.join(social.SERVICES)}):service>"
+
+
+@bp.before_request
+def _only_if_configured() -> None:
+    if (request.view_args or {})["service"] not in social.available():
+        abort(404)
+
+
+@bp.get(f"/auth/{SERVICE}")
+@public
+def start(service: str) -> ResponseReturnValue:
+    return _go_to(service, next=authentication.destination())
+
+
+@bp.get(f"/auth/{SERVICE}/callback")
+@public
+def callback(service: str) -> ResponseReturnValue:
+    attempt, kept = redirect_state.from_provider(_callback_url(service))
+    identity = social.identify(service, attempt, redirect_state.code())
+    user = user_if_signed_in()
+    if "linking" not in kept:
+        user = social.sign_in(service, identity, user, client())
+        return authentication.sign_in(user, kept["next"])
+    if user is None or str(user.id) != kept["linking"]:
+        raise redirect_state.Lost
+    social.link(user, service, identity, client())
+    return done(f"You can now sign in with {social.SERVICES[service]}.", "account.index")
+
+
+@bp.route(f"/account/{SERVICE}/link", methods=["GET", "POST"])
+@signed_in
+@recently_authenticated
+def link(service: str) -> ResponseReturnValue:
+    form = Form()
+    if form.submitted():
+        return _go_to(service, linking=str(signed_in_user().id))
+    return render_template("social/link.html", form=form, label=social.SERVICES[service])
+
+
+@bp.route(f"/account/{SERVICE}/unlink", methods=["GET", "POST"])
+@signed_in
+@recently_authenticated
+def unlink(service: str) -> ResponseReturnValue:
+    form, label = Form(), social.SERVICES[service]
+    if form.submitted():
+        social.unlink(signed_in_user(), service, client())
+        return done(f"{label} has been unlinked.", "account.index")
+    return render_template("social/unlink.html", form=form, label=label)
+
+
+@bp.errorhandler(Refusal)
+def explain(refusal: Refusal) -> ResponseReturnValue:
+    flash(refusal.message, "danger")
+    return redirect(url_for("account.index" if user_if_signed_in() else "auth.signin"))
+
+
+def _go_to(service: str, **kept: Any) -> ResponseReturnValue:
+    url_for_attempt = partial(social.authorization_url, service)
+    return redirect_state.to_provider(_callback_url(service), url_for_attempt, **kept)
+
+
+def _callback_url(service: str) -> str:
+    return mail.link("social.callback", service=service)

@@ -1,0 +1,1 @@
+"""An organization's own hosts: a subdomain, and custom hostnames."""

@@ -1,0 +1,82 @@
+"""An organization's own addresses: its subdomain, and custom hostnames."""
+
+from uuid import UUID
+
+from flask import abort, current_app, render_template
+from flask.typing import ResponseReturnValue
+from wtforms import StringField
+
+from app.domain import hostnames
+from app.domain.hostnames import resolution
+from app.domain.organizations import dns_proofs
+from app.models.hostnames import Hostname
+from app.tenancy import (
+    checked_with,
+    current_actor,
+    current_organization,
+    find_or_404,
+    organization_blueprint,
+    requires,
+)
+from app.web.authentication import recently_authenticated
+from app.web.forms import Form, done, rule
+from app.web.navigation import add_to_section
+from app.web.slots import add_to_slot
+
+bp = organization_blueprint("hostnames", __name__, "/settings/hostnames")
+add_to_section(bp, "settings")
+add_to_slot(bp, "settings", "hostnames/card.html")
+
+
+class HostnameForm(Form):
+    name = StringField("Hostname", [rule(dns_proofs.clean, required=True)])
+
+
+@bp.before_request
+def _only_for_owners() -> None:
+    if not current_app.config["TENANT_DOMAIN"]:
+        abort(404)
+    current_actor().require_owner()
+
+
+@bp.get("")
+@requires("org:manage")
+def index() -> ResponseReturnValue:
+    return render_template(
+        "hostnames/index.html",
+        subdomain=resolution.subdomain_of(current_organization()),
+        hostnames=hostnames.of_organization() if hostnames.is_on() else None,
+        url_of=resolution.url_of,
+    )
+
+
+@bp.route("/new", methods=["GET", "POST"])
+@requires("org:manage")
+@recently_authenticated
+@checked_with(name="app.example.invalid")
+def new() -> ResponseReturnValue:
+    form = HostnameForm() if hostnames.is_on() else abort(404)
+    if form.submitted():
+        with form.showing_refusals():
+            hostname = hostnames.add(current_actor(), form.text_of("name"))
+            return done(f"Now create the two records for {hostname.name}.")
+    return render_template("hostnames/new.html", form=form)
+
+
+@bp.post("/<uuid:hostname_id>/check")
+@requires("org:manage")
+def check(hostname_id: UUID) -> ResponseReturnValue:
+    hostname = hostnames.reconcile(current_actor(), hostname_id)
+    tone = "info" if hostname.problem else "success"
+    return done(f"{hostname.name} is {hostname.state}.", tone=tone)
+
+
+@bp.route("/<uuid:hostname_id>/remove", methods=["GET", "POST"])
+@requires("org:manage")
+@recently_authenticated
+def remove(hostname_id: UUID) -> ResponseReturnValue:
+    form, hostname = Form(), find_or_404(Hostname, hostname_id)
+    if form.submitted():
+        hostnames.remove(current_actor(), hostname_id)
+        return done(f"{hostname.name} has been removed.")
+    return render_template("hostnames/remove.html", form=form, hostname=hostname)

@@ -1,0 +1,1 @@
+"""An organization's people: members, invitations and roles."""

@@ -1,0 +1,142 @@
+"""An organization's invitations: listed, sent one at a time or from a list, resent and revoked."""
+
+from functools import partial
+from uuid import UUID
+
+from flask import current_app, render_template, url_for
+from flask.typing import ResponseReturnValue
+from wtforms import (
+    EmailField,
+    FileField,
+    HiddenField,
+    SelectChoice,
+    SelectField,
+    StringField,
+    TextAreaField,
+)
+
+from app.adapters import address_lists
+from app.domain import outbox
+from app.domain.organizations import invitations, members, roles
+from app.domain.text import clean_email, clean_name, plural
+from app.models import Invitation
+from app.tenancy import checked_with, current_actor, find_or_404, organization_blueprint, requires
+from app.web.forms import Form, argument, done, page_number, rule
+from app.web.navigation import Panel, Step, dashboard_panel
+from app.web.security import accepts_uploads
+
+bp = organization_blueprint("invitations", __name__, "/invitations")
+
+MAX_REQUEST_MB = 20  # well over the file's own limit, so that the form can be shown again with it
+
+
+def _default_role() -> str:
+    grantable = [role.name for role in roles.grantable_by(current_actor())]
+    default: str = current_app.config["DEFAULT_ROLE"]
+    return default if default in grantable else "viewer"
+
+
+def _role_choices() -> list[SelectChoice]:
+    return [SelectChoice(role.name, role.label) for role in roles.grantable_by(current_actor())]
+
+
+class InvitationForm(Form):
+    email = EmailField("Email", [rule(clean_email, required=True)])
+    name = StringField("Name", [rule(partial(clean_name, required=False))])
+    role = StringField("Role", default=_default_role)
+
+
+class ListForm(Form):
+    addresses = TextAreaField("Paste addresses")
+    file = FileField("Or upload a CSV file")
+    role = SelectField("Role for rows that name none", choices=_role_choices, default=_default_role)
+
+
+class CheckedListForm(Form):
+    addresses = HiddenField()
+
+
+@dashboard_panel(bp)
+def panel() -> Panel:
+    if not current_actor().can("members:invite"):
+        return Panel()
+    has_team = members.count() > 1 or invitations.search("", 1).total > 0
+    return Panel(steps=[Step("Invite your team", url_for("invitations.new"), has_team)])
+
+
+@bp.get("")
+@requires("members:invite")
+def index() -> ResponseReturnValue:
+    page = invitations.search(argument("q"), page_number())
+    offered = {invitation.role for invitation in page.items}
+    return render_template(
+        "invitations/index.html",
+        page=page,
+        troubles=outbox.troubles(invitation.topic for invitation in page.items),
+        within_reach=[name for name in offered if current_actor().covers(roles.held_as(name))],
+        free_places=members.free_places(),
+    )
+
+
+@bp.route("/new", methods=["GET", "POST"])
+@requires("members:invite")
+def new() -> ResponseReturnValue:
+    form, actor = InvitationForm(), current_actor()
+    if form.submitted():
+        with form.showing_refusals():
+            invitations.invite(
+                actor, form.text_of("email"), form.text_of("role"), form.text_of("name")
+            )
+            return done(f"An invitation is on its way to {clean_email(form.text_of('email'))}.")
+    return render_template("invitations/new.html", form=form, roles=roles.grantable_by(actor))
+
+
+@bp.post("/<uuid:invitation_id>/resend")
+@requires("members:invite")
+def resend(invitation_id: UUID) -> ResponseReturnValue:
+    invitation = find_or_404(Invitation, invitation_id)
+    invitations.resend(current_actor(), invitation_id)
+    return done(f"A new link is on its way to {invitation.email}.")
+
+
+@bp.route("/<uuid:invitation_id>/revoke", methods=["GET", "POST"])
+@requires("members:invite")
+def revoke(invitation_id: UUID) -> ResponseReturnValue:
+    form, email = Form(), find_or_404(Invitation, invitation_id).email
+    if form.submitted():
+        with form.showing_refusals():
+            invitations.revoke(current_actor(), invitation_id)
+            return done(f"The invitation for {email} has been revoked.")
+    return render_template("invitations/revoke.html", form=form, email=email)
+
+
+@bp.route("/bulk", methods=["GET", "POST"])
+@requires("members:invite")
+@accepts_uploads(MAX_REQUEST_MB)
+@checked_with(addresses="ann@example.com", role="viewer")
+def bulk() -> ResponseReturnValue:
+    form = ListForm()
+    if form.submitted():
+        with form.showing_refusals():
+            file = form.file.data.stream if getattr(form.file.data, "filename", "") else None
+            entries, guessed = invitations.read_list(
+                form.text_of("addresses"), file, form.text_of("role")
+            )
+            outcomes = invitations.preview(current_actor(), entries)
+            ready = [outcome.entry for outcome in outcomes if not outcome.problem]
+            checked = CheckedListForm(formdata=None, addresses=address_lists.write(ready))
+            return render_template(
+                "invitations/preview.html", form=checked, outcomes=outcomes, guessed=guessed
+            )
+    return render_template("invitations/bulk.html", form=form, limits=address_lists)
+
+
+@bp.post("/bulk/confirm")
+@requires("members:invite")
+@checked_with(addresses="ann@example.com,,viewer")
+def confirm_bulk() -> ResponseReturnValue:
+    entries, _ = invitations.read_list(CheckedListForm().text_of("addresses"), None, "")
+    outcomes = invitations.invite_all(current_actor(), entries)
+    if any(outcome.problem for outcome in outcomes):  # something has changed since the preview
+        return render_template("invitations/results.html", outcomes=outcomes)
+    return done(f"Sent {plural(len(outcomes), 'invitation')}.")

@@ -1,0 +1,89 @@
+"""What each role may do, and an organization's own roles."""
+
+from functools import partial
+from uuid import UUID
+
+from flask import abort, current_app, render_template, request
+from flask.typing import ResponseReturnValue
+from wtforms import SelectChoice, SelectMultipleField, StringField
+
+from app.domain.organizations import roles
+from app.domain.text import clean_name
+from app.models import CustomRole
+from app.tenancy import any_member, current_actor, find_or_404, organization_blueprint, requires
+from app.tenancy.permissions import PERMISSIONS
+from app.web.forms import Form, done, rule
+
+bp = organization_blueprint("roles", __name__, "/roles")
+
+
+class RoleForm(Form):
+    name = StringField(
+        "Name", [rule(partial(clean_name, limit=roles.MAX_NAME_LENGTH), required=True)]
+    )
+    permissions = SelectMultipleField(
+        "Permissions",
+        choices=lambda: [SelectChoice(p.name, p.description) for p in PERMISSIONS],
+    )
+
+
+class ReplacementForm(Form):
+    role = StringField("Give them this role instead")
+
+
+@bp.before_request
+def hide_if_turned_off() -> None:
+    if request.endpoint != "roles.index" and not current_app.config["ALLOW_CUSTOM_ROLES"]:
+        abort(404)
+
+
+@bp.get("")
+@any_member
+def index() -> ResponseReturnValue:
+    return render_template(
+        "roles/index.html",
+        permissions=PERMISSIONS,
+        roles=roles.available(),
+        ids={row.name: row.id for row in roles.custom()},
+    )
+
+
+@bp.route("/new", methods=["GET", "POST"])
+@requires("roles:manage")
+def new() -> ResponseReturnValue:
+    form = RoleForm()
+    if form.submitted():
+        with form.showing_refusals():
+            role = roles.create(current_actor(), form.text_of("name"), form.permissions.data or [])
+            return done(f"The role {role.name} is ready to be given to members.")
+    return render_template("roles/form.html", form=form)
+
+
+@bp.route("/<uuid:role_id>", methods=["GET", "POST"])
+@requires("roles:manage")
+def edit(role_id: UUID) -> ResponseReturnValue:
+    role = find_or_404(CustomRole, role_id)
+    form = RoleForm(obj=role)
+    if form.submitted():
+        with form.showing_refusals():
+            ticked = form.permissions.data or []
+            roles.edit(current_actor(), role_id, form.text_of("name"), ticked)
+            return done("The role has been saved.")
+    return render_template("roles/form.html", form=form, role=role)
+
+
+@bp.route("/<uuid:role_id>/delete", methods=["GET", "POST"])
+@requires("roles:manage")
+def delete(role_id: UUID) -> ResponseReturnValue:
+    form, role = ReplacementForm(), find_or_404(CustomRole, role_id)
+    if form.submitted():
+        with form.showing_refusals():
+            roles.delete(current_actor(), role_id, form.text_of("role"))
+            return done("The role has been deleted.")
+    return render_template(
+        "roles/delete.html",
+        form=form,
+        role=role,
+        holders=roles.holders(role.name),
+        replacements=roles.replacements(current_actor(), role),
+    )

@@ -1,0 +1,1 @@
+"""The operator console, for whoever runs this service."""

@@ -1,0 +1,1 @@
+"""A user's organizations, and each one's dashboard, settings, audit log and export."""

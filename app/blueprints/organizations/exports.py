@@ -1,0 +1,51 @@
+"""Asking for an export of the organization, and downloading it."""
+
+from uuid import UUID
+
+from flask import Response, abort, render_template
+from flask.typing import ResponseReturnValue
+
+from app.domain import outbox
+from app.domain.organizations import exports
+from app.models import DataExport
+from app.tenancy import (
+    current_actor,
+    current_organization,
+    find_or_404,
+    organization_blueprint,
+    requires,
+    serves_file,
+)
+from app.web.authentication import recently_authenticated
+from app.web.downloads import as_attachment
+from app.web.forms import Form, done
+
+bp = organization_blueprint("exports", __name__, "/exports")
+
+
+@bp.route("", methods=["GET", "POST"])
+@requires("org:export")
+@recently_authenticated
+def index() -> ResponseReturnValue:
+    form = Form()
+    if form.submitted():
+        with form.showing_refusals():
+            exports.request(current_actor())
+            return done("The export is being built. We will mail you when it is ready.")
+    current = exports.current()
+    troubles = outbox.troubles(export.topic for export in current)
+    return render_template("exports/index.html", form=form, exports=current, troubles=troubles)
+
+
+@bp.get("/<uuid:export_id>")
+@requires("org:export")
+@serves_file
+def download(export_id: UUID) -> ResponseReturnValue:
+    export = find_or_404(DataExport, export_id)
+    name = f"{current_organization().slug}-{export.created_at:%Y-%m-%d}.zip"
+    try:
+        chunks, size = exports.download(current_actor(), export)
+    except FileNotFoundError:
+        abort(404)
+    headers = {"Content-Length": str(size)}
+    return as_attachment(Response(chunks, mimetype="application/zip", headers=headers), name)

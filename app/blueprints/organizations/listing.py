@@ -1,0 +1,44 @@
+"""The list of a user's organizations, and creating another."""
+
+from flask import Blueprint, abort, current_app, flash, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+from wtforms import StringField
+
+from app.domain import organizations
+from app.domain.onboarding import joining
+from app.domain.text import clean_name
+from app.tenancy import current_seats, signed_in
+from app.web.authentication import client, signed_in_user
+from app.web.forms import Form, rule
+
+bp = Blueprint("organizations", __name__, url_prefix="/organizations")
+
+
+class OrganizationForm(Form):
+    name = StringField("Name", [rule(clean_name, required=True)])
+
+
+@bp.get("/")
+@signed_in
+def index() -> ResponseReturnValue:
+    seats = current_seats()
+    if seats and current_app.config["SINGLE_ORGANIZATION"]:
+        return redirect(url_for("dashboard.index", organization_slug=seats[0].organization.slug))
+    invitations = joining.pending_for(signed_in_user())
+    return render_template("organizations/index.html", seats=seats, invitations=invitations)
+
+
+@bp.route("/new", methods=["GET", "POST"])
+@signed_in
+def new() -> ResponseReturnValue:
+    if current_app.config["SINGLE_ORGANIZATION"]:
+        abort(404)
+    form = OrganizationForm()
+    if form.submitted():
+        with form.showing_refusals():
+            created = organizations.create(
+                signed_in_user(), form.text_of("name"), client().ip_address
+            )
+            flash(f"{created.name} is ready.", "success")
+            return redirect(url_for("dashboard.index", organization_slug=created.slug))
+    return render_template("organizations/new.html", form=form)

@@ -1,0 +1,88 @@
+"""An organization's name, slug and sign-in rule, and deleting it."""
+
+from flask import abort, current_app, render_template, request
+from flask.typing import ResponseReturnValue
+from wtforms import StringField
+from wtforms.validators import InputRequired
+
+from app.domain import organizations
+from app.domain.operators import support_sessions
+from app.domain.organizations import lifecycle, members
+from app.domain.text import clean_name
+from app.tenancy import (
+    checked_with,
+    current_actor,
+    current_organization,
+    organization_blueprint,
+    requires,
+)
+from app.web.authentication import recently_authenticated
+from app.web.forms import Form, done, rule
+from app.web.navigation import add_section
+
+bp = organization_blueprint("settings", __name__, "/settings")
+add_section(bp, "Settings", "gear", position=90, also=("exports",))
+
+
+class SettingsForm(Form):
+    name = StringField("Name", [rule(clean_name, required=True)])
+    slug = StringField("Slug", [InputRequired("Enter a slug.")])
+
+
+class DeleteForm(Form):
+    slug = StringField("Slug", [InputRequired("Type the slug to confirm.")])
+
+
+@bp.get("")
+@requires("org:manage", "org:delete", "org:export")
+def index() -> ResponseReturnValue:
+    return render_template("settings/index.html", form=SettingsForm(obj=current_organization()))
+
+
+@bp.post("")
+@requires("org:manage")
+def update() -> ResponseReturnValue:
+    form = SettingsForm()
+    if form.submitted():
+        with form.showing_refusals():
+            organizations.update(current_actor(), form.text_of("name"), form.text_of("slug"))
+            return done("The settings have been saved.")
+    return render_template("settings/index.html", form=form)
+
+
+@bp.route("/two-factor", methods=["GET", "POST"])
+@requires("org:manage")
+@recently_authenticated
+@checked_with(required="yes")
+def two_factor() -> ResponseReturnValue:
+    form = Form()
+    if form.submitted():
+        with form.showing_refusals():
+            required = request.form.get("required") == "yes"
+            organizations.require_two_factor(current_actor(), required)
+            state = "required" if required else "optional"
+            return done(f"Two-factor authentication is now {state}.")
+    without = members.count_without_two_factor()
+    return render_template("settings/two_factor.html", form=form, without=without)
+
+
+@bp.post("/support-access/<any(on, off):state>")
+@requires("org:manage")
+@checked_with()
+def support_access(state: str) -> ResponseReturnValue:
+    support_sessions.allow(current_actor(), state == "on")
+    return done(f"Support access is {state}.")
+
+
+@bp.route("/delete", methods=["GET", "POST"])
+@requires("org:delete")
+@recently_authenticated
+def delete() -> ResponseReturnValue:
+    if current_app.config["SINGLE_ORGANIZATION"]:
+        abort(404)
+    form, name = DeleteForm(), current_organization().name
+    if form.submitted():
+        with form.showing_refusals():
+            lifecycle.delete(current_actor(), current_organization().id, form.text_of("slug"))
+            return done(f"{name} has been deleted.", "organizations.index")
+    return render_template("settings/delete.html", form=form)

@@ -1,0 +1,57 @@
+"""Finds the code and templates of yours that would break without a feature."""
+
+import ast
+import re
+from collections.abc import Iterator
+
+from flask import current_app
+
+from app.commands.generate.changes import ROOT
+from app.commands.remove import data
+from app.commands.remove.features import Feature
+from app.models import Base
+from app.moved import MOVED
+
+# The kit's tests of itself no longer run once a product has a migration of its own.
+EXEMPT = ("app/commands/remove/", "tests/kit/")
+
+
+def find(feature: Feature, paths: list[str]) -> list[str]:
+    modules = {module_of(path) for path in paths if path.endswith(".py")}
+    names = modules | {f"app.models.{model.__name__}" for model in data.models(feature)}
+    names |= {old.replace(":", ".") for old, new in MOVED.items() if new in modules}
+    views = current_app.view_functions.items()
+    quoted = {endpoint for endpoint, view in views if view.__module__ in modules}
+    quoted |= {path.removeprefix("app/templates/") for path in paths}
+
+    found = list(_references(feature))
+    for file in (*ROOT.glob("app/**/*.*"), *ROOT.glob("tests/**/*.py")):
+        path = file.relative_to(ROOT).as_posix()
+        is_exempt = path in (*paths, "app/moved.py") or path.startswith(EXEMPT)
+        if is_exempt or file.suffix not in (".py", ".html", ".txt"):
+            continue
+        text = file.read_text(errors="replace")
+        used = quoted.intersection(re.findall(r"""(?<=["'])[\w./]+(?=["'])""", text))
+        used |= names.intersection(_imports(text) if file.suffix == ".py" else ())
+        found += [f"{path} uses {name}" for name in used]
+    return sorted(found)
+
+
+def module_of(path: str) -> str:
+    return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+
+
+def _references(feature: Feature) -> Iterator[str]:
+    own = data.tables(feature)
+    for table in (each for each in Base.metadata.sorted_tables if each not in own):
+        for target in {key.referred_table for key in table.foreign_key_constraints} & {*own}:
+            yield f"the table {table.name} refers to {target.name}"
+
+
+def _imports(source: str) -> Iterator[str]:
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (each.name for each in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield str(node.module)
+            yield from (f"{node.module}.{each.name}" for each in node.names)

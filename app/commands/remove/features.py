@@ -1,0 +1,83 @@
+"""What each optional feature consists of."""
+
+from dataclasses import dataclass, field
+
+from app.commands.generate.changes import ROOT
+
+# Where any feature has its files, under its one name.
+PLACES = """
+    app/models/{name}.py app/domain/{name}.py app/domain/{name} app/blueprints/{name}.py
+    app/blueprints/{name} app/blueprints/api/{name}.py app/commands/{name}.py
+    app/commands/demo_{name}.py app/templates/{name} docs/{name}.md tests/{name}
+    tests/test_{name}.py tests/api/test_{name}.py tests/browser/test_{name}.py
+    tests/support/{name}.py
+"""
+
+
+@dataclass(frozen=True)
+class Feature:
+    name: str
+    other_files: str
+    notes: list[str]
+    # Columns that it has added to other tables, as table.column.
+    columns: list[str] = field(default_factory=list)
+    # Its rows in other tables: the table, a condition in SQL, and what they are.
+    rows: list[tuple[str, str, str]] = field(default_factory=list)
+    # For a table that has to be in one file, a word in each line of this feature's.
+    lines: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def model_file(self) -> str:
+        return f"app/models/{self.name}.py"
+
+    def paths(self) -> list[str]:
+        places = [
+            ROOT / each for each in (PLACES.format(name=self.name) + self.other_files).split()
+        ]
+        files = (file for place in places for file in (place, *place.rglob("*")) if file.is_file())
+        return sorted(file.relative_to(ROOT).as_posix() for file in files if file.suffix != ".pyc")
+
+
+GALLERY = Feature(
+    "gallery",
+    """
+    app/adapters/images.py app/adapters/image_metadata.py app/static/upload.js
+    tests/support/pictures.py tests/test_images.py tests/faults benchmarks/footprint.py
+    benchmarks/growth.py benchmarks/image_memory.py benchmarks/load.py
+    """,
+    rows=[("secret_links", "kind = 'image.shared'", "the links to shared images")],
+    notes=[
+        "Uploaded files stay in storage, in organizations/<id>/images/, until you or a purge "
+        "remove them. Audit events stay too.",
+        "The fault runs and most benchmarks go, since the gallery is their workload.",
+        'You can drop "Uploads and pictures" from theme.css, and pillow from pyproject.toml.',
+    ],
+)
+HOSTNAMES = Feature(
+    "hostnames",
+    """
+    app/adapters/cloudflare.py app/templates/mail/hostname_status.txt tests/browser/test_caddy.py
+    tests/browser/test_sso.py
+    """,
+    rows=[
+        ("sessions", "host IS NOT NULL", "the sessions on organizations' own hosts"),
+        ("outbox", "name LIKE 'hostnames.%'", "its queued tasks"),
+    ],
+    lines={"app/tenancy/operator_actions.py": "MANAGE_HOSTNAMES"},
+    notes=[
+        "Subdomains and custom hostnames stop leading to their organizations. Audit events stay.",
+        "Certificates at Cloudflare are not withdrawn: remove the hostnames first if you use it.",
+    ],
+)
+SSO = Feature(
+    "sso",
+    "app/templates/mail/sso_notice.txt tests/hostnames/test_sso.py",
+    columns=["organizations.sso_required_at"],
+    rows=[("sessions", "basis IN ('sso', 'owner')", "the sessions that it has started")],
+    notes=[
+        "Organizations that require single sign-on stop requiring it. Members who have no password "
+        "can sign in by mail. Audit events stay.",
+        "Sign-in with Google and GitHub is another feature, and stays.",
+    ],
+)
+FEATURES = {feature.name: feature for feature in (GALLERY, HOSTNAMES, SSO)}

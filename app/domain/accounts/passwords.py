@@ -1,0 +1,109 @@
+"""Checking and changing an account's password."""
+
+from flask import current_app
+from sqlalchemy import select, update
+
+from app.adapters import hashing
+from app.domain import accounts, mail, rate_limits
+from app.domain.accounts import history, mailed_links, sessions
+from app.domain.accounts.history import Client, Event
+from app.domain.accounts.mailed_links import Purpose
+from app.domain.errors import Refusal
+from app.domain.operations import lock, transaction
+from app.domain.text import clean_email
+from app.models import Credentials, User, UserSession, db
+
+MAX_LENGTH = 1024
+
+
+def check_new(password: str) -> None:
+    least = current_app.config["MIN_PASSWORD_LENGTH"]
+    if len(password) < least:
+        raise Refusal(f"Use at least {least} characters.", "password")
+    if len(password) > MAX_LENGTH:
+        raise Refusal(f"Use at most {MAX_LENGTH} characters.", "password")
+
+
+def hash_new(password: str) -> str:
+    """Slow on purpose, so call it before taking any lock."""
+    check_new(password)
+    return hashing.make_hash(password)
+
+
+def store(user: User, password_hash: str) -> None:
+    db.session.get_one(Credentials, user.id).password_hash = password_hash
+
+
+def is_set(user: User) -> bool:
+    return _stored(user) is not None
+
+
+def authenticate(email: str, password: str, client: Client) -> User:
+    """Every failure gets the same answer, after the same work.
+
+    That includes an address that waits for verification. Otherwise anyone could sign up with an
+    address, sign in, and learn from the answer whether it had been new.
+    """
+    strict = current_app.config["REQUIRE_VERIFIED_EMAIL"]
+    user = accounts.find(email)
+    if user and strict and not user.email_verified_at:
+        user = None
+    if not _is_right(clean_email(email), user, password, client) or user is None:
+        account = "a confirmed account" if strict else "an account"
+        raise Refusal(f"That email and password do not match {account}.")
+    return user
+
+
+def confirm(session: UserSession, password: str, client: Client) -> None:
+    """Make a session recently authenticated."""
+    if not _is_right(session.user.email, session.user, password, client):
+        raise Refusal("That is not your password.", "password")
+    sessions.mark_authenticated(session.id)
+
+
+def change(session: UserSession, password: str, client: Client) -> None:
+    """Every other browser is signed out, and whatever it had asked for by mail ends."""
+    user = session.user
+    rate_limits.before_mail("password", user.email, client.ip_address)
+    password_hash = hash_new(password)
+    with transaction():
+        lock(User, user.id)
+        store(user, password_hash)
+        sessions.end_all(user, keep=session)
+        mailed_links.revoke(user, *set(Purpose) - {Purpose.VERIFY_EMAIL, Purpose.SIGN_UP})
+        history.record(user, Event.PASSWORD_CHANGED, client)
+        mail.send("notice", user.email, what="Your password has been changed")
+
+
+def forgive_guesses(email: str, client: Client) -> None:
+    network = rate_limits.network_of(client.ip_address)
+    rate_limits.PASSWORDS_BY_ADDRESS_AND_CLIENT.clear(email, network)
+    rate_limits.PASSWORDS_BY_ADDRESS.clear(email)
+
+
+def _is_right(email: str, user: User | None, password: str, client: Client) -> bool:
+    network = rate_limits.network_of(client.ip_address)
+    rate_limits.WRONG_PASSWORDS_BY_CLIENT.check(network)
+    # Counted before the check, so that guesses sent all at once are counted too.
+    rate_limits.PASSWORDS_BY_ADDRESS_AND_CLIENT.hit(email, network)
+    rate_limits.PASSWORDS_BY_ADDRESS.hit(email)
+
+    stored = _stored(user) if user else None
+    if len(password) > MAX_LENGTH or not hashing.matches(stored, password) or not (user and stored):
+        with transaction():
+            rate_limits.WRONG_PASSWORDS_BY_CLIENT.hit(network)
+            if user:
+                history.record(user, Event.WRONG_PASSWORD, client)
+        return False
+
+    upgraded = hashing.make_hash(password) if hashing.is_outdated(stored) else None
+    with transaction():
+        forgive_guesses(email, client)
+        if upgraded:  # unless the password has been changed meanwhile
+            same = update(Credentials).filter_by(user_id=user.id, password_hash=stored)
+            db.session.execute(same.values(password_hash=upgraded))
+    return True
+
+
+def _stored(user: User) -> str | None:
+    return db.session.scalar(select(Credentials.password_hash).filter_by(user_id=user.id))

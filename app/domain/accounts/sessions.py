@@ -1,0 +1,181 @@
+"""Signed-in browsers. Each is a row, found by the hash of the token in the browser's cookie."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from flask import current_app
+from sqlalchemy import bindparam, delete, func, select, update
+from sqlalchemy.orm import defer, load_only
+
+from app.adapters.secrets import digest, new_token
+from app.domain.accounts import history
+from app.domain.accounts.history import Client, Event
+from app.domain.operations import transaction
+from app.domain.paging import EPOCH
+from app.domain.text import fit
+from app.models import Membership, Organization, Slug, User, UserSession, db, now
+from app.tenancy import across_organizations
+from app.tenancy.actors import Seat, as_seats, joined_to_seats
+from app.tenancy.gate import could_be_slug
+
+# Last use is noted this coarsely, so that an ordinary page view writes nothing.
+LAST_USE_PRECISION = timedelta(minutes=10)
+
+# For a basis of confined sessions, the setting without which they do not count.
+BASIS_SETTINGS: dict[str, str] = {}
+
+_BY_TOKEN = select(UserSession).where(UserSession.token_hash == bindparam("token_hash"))
+_NEEDED_BY_THE_GATE = ("expires_at", "last_used_at", "confined_to")
+_WITH_SEATS = (
+    joined_to_seats(_BY_TOKEN.outerjoin(Membership, Membership.user_id == UserSession.user_id))
+    .options(load_only(*(getattr(UserSession, name) for name in _NEEDED_BY_THE_GATE)))
+    .options(*map(defer, (Organization.created_at, Organization.purge_at)))
+    .execution_options(prepared=True)
+)
+
+
+def start(user: User, client: Client, family: UUID | None = None) -> str:
+    """Return the new session's token. This is the only time that it can be known."""
+    until = now() + timedelta(days=current_app.config["SESSION_DAYS"])
+    with transaction():
+        history.record(user, Event.SIGNED_IN, client)
+        return _add(user, client, until, now(), first_id=family)
+
+
+def start_confined(
+    user: User,
+    client: Client,
+    organization_id: UUID,
+    basis: str,
+    lifetime: timedelta,
+    family: UUID | None,
+    is_recent: bool = True,
+) -> str:
+    """One that opens a single organization on the main host. A step of an operation."""
+    bounds = {"confined_to": organization_id, "basis": basis, "first_id": family}
+    return _add(user, client, now() + lifetime, now() if is_recent else EPOCH, **bounds)
+
+
+def extend_to(origin: UserSession, organization_id: UUID, host: str, client: Client) -> str:
+    """One for an organization's own host, which can do no more and lasts no longer."""
+    inherited = {"basis": origin.basis, "first_id": origin.family, "host": host}
+    until = origin.expires_at
+    return _add(origin.user, client, until, EPOCH, confined_to=organization_id, **inherited)
+
+
+def resume(token: str) -> UserSession | None:
+    """The session, provided that it opens the whole account."""
+    session = db.session.scalar(_BY_TOKEN, {"token_hash": digest(token)})
+    return session if session and not session.confined_to and _is_live(session) else None
+
+
+def resume_with_seats(token: str) -> tuple[UserSession, list[Seat]] | None:
+    """The same, with what the gate and the switcher need, all in one query."""
+    with across_organizations("finding the organizations that one user is a member of"):
+        rows = db.session.execute(_WITH_SEATS, {"token_hash": digest(token)}).all()
+    session = rows[0][0] if rows else None
+    is_good = session and not session.confined_to and _is_live(session)
+    return (rows[0][0], as_seats(rows)) if is_good else None
+
+
+def resume_several(
+    tokens: Iterable[str], host: str | None, slug: str = ""
+) -> list[tuple[UserSession, bool]]:
+    """Those that count on this host, each with whether it is confined to that slug's holder."""
+    holder = select(Slug.organization_id).filter_by(slug=slug if could_be_slug(slug) else "")
+    found = select(UserSession, UserSession.confined_to == holder.scalar_subquery())
+    found = found.where(UserSession.token_hash.in_(map(digest, tokens)), UserSession.host == host)
+    return [
+        (each, bool(is_it)) for each, is_it in db.session.execute(found).all() if _is_live(each)
+    ]
+
+
+def of(user: User) -> Sequence[UserSession]:
+    """One for each browser: its ordinary session, if it has one."""
+    live = select(UserSession).filter_by(user_id=user.id).where(UserSession.expires_at > now())
+    ordered = sorted(db.session.scalars(live), key=lambda each: each.confined_to is None)
+    browsers = {session.family: session for session in ordered}
+    return sorted(browsers.values(), key=lambda each: each.last_used_at, reverse=True)
+
+
+def is_recent(session: UserSession) -> bool:
+    """Whether its holder proved who they are lately enough for a sensitive change."""
+    window = timedelta(minutes=current_app.config["RECENT_AUTH_MINUTES"])
+    return now() - session.authenticated_at < window
+
+
+def mark_authenticated(session_id: UUID) -> None:
+    with transaction():
+        db.session.execute(
+            update(UserSession).filter_by(id=session_id).values(authenticated_at=now())
+        )
+
+
+def end(token: str) -> None:
+    with transaction():
+        db.session.execute(delete(UserSession).filter_by(token_hash=digest(token)))
+
+
+def end_family(session: UserSession) -> None:
+    """Sign its browser out, on every host."""
+    with transaction():
+        family = func.coalesce(UserSession.first_id, UserSession.id) == session.family
+        db.session.execute(delete(UserSession).filter_by(user_id=session.user_id).where(family))
+
+
+def end_confined(organization_id: UUID, **where: str) -> None:
+    db.session.execute(delete(UserSession).filter_by(confined_to=organization_id, **where))
+
+
+def end_all(user: User, keep: UserSession | None = None) -> None:
+    others = delete(UserSession).filter_by(user_id=user.id)
+    db.session.execute(others.where(UserSession.id != keep.id) if keep else others)
+
+
+def revoke(user: User, session_id: UUID, client: Client) -> None:
+    with transaction():
+        if found := db.session.scalar(
+            select(UserSession).filter_by(id=session_id, user_id=user.id)
+        ):
+            end_family(found)
+            history.record(user, Event.SESSION_REVOKED, client)
+
+
+def revoke_others(session: UserSession, client: Client) -> None:
+    with transaction():
+        end_all(session.user, keep=session)
+        history.record(session.user, Event.OTHER_SESSIONS_REVOKED, client)
+
+
+def _add(
+    user: User, client: Client, expires_at: datetime, authenticated_at: datetime, **more: object
+) -> str:
+    token = new_token()
+    session = UserSession(
+        user_id=user.id,
+        token_hash=digest(token),
+        user_agent=fit(client.user_agent, 255),
+        ip_address=client.ip_address,
+        authenticated_at=authenticated_at,
+        last_used_at=now(),
+        expires_at=expires_at,
+        **more,
+    )
+    db.session.add(session)
+    return token
+
+
+def _is_live(session: UserSession) -> bool:
+    """Notes the use, too."""
+    if session.expires_at <= now():
+        return False
+    setting = BASIS_SETTINGS.get(session.basis or "") if session.confined_to else None
+    if setting and not current_app.config[setting]:
+        return False
+    if now() - session.last_used_at > LAST_USE_PRECISION:
+        with transaction():
+            db.session.execute(
+                update(UserSession).filter_by(id=session.id).values(last_used_at=now())
+            )
+    return True

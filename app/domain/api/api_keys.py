@@ -1,0 +1,120 @@
+"""API keys. A personal one acts as its user; an organization's holds a role of its own.
+
+Only a hash is kept, so making a key is the one time that it can be shown.
+"""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+from uuid import UUID
+
+from sqlalchemy import delete, select, update
+
+from app.adapters.secrets import digest, new_token
+from app.domain import audit, mail, rate_limits, signals
+from app.domain.accounts import history
+from app.domain.accounts.history import Client, Event
+from app.domain.accounts.sessions import LAST_USE_PRECISION
+from app.domain.errors import Refusal
+from app.domain.operations import exclusively, lock, transaction
+from app.domain.organizations import roles
+from app.domain.text import clean_name, fit
+from app.models import OrganizationKey, PersonalKey, User, db, now
+from app.tenancy import Actor, across_organizations, find_or_404, organization_scope
+from app.tenancy.gate import is_served
+
+# So that people and secret scanners know one when they see it. Changing these ends no key.
+PERSONAL_PREFIX, ORGANIZATION_PREFIX = "bh_user_", "bh_org_"
+MAX_KEYS = 50  # for each user, and for each organization
+
+CREATED = audit.action("api_key.created", "created the API key {target} with the role {role}")
+REVOKED = audit.action("api_key.revoked", "revoked the API key {target}")
+
+
+def authenticate(token: str) -> PersonalKey | OrganizationKey | None:
+    hashed = {"token_hash": digest(token)}
+    if personal := db.session.scalar(select(PersonalKey).filter_by(**hashed)):
+        return None if personal.is_expired else _note_use(personal)
+    with across_organizations("the key itself says which organization it belongs to"):
+        key = db.session.scalar(select(OrganizationKey).filter_by(**hashed))
+    if not key or key.is_expired or key.organization.deleted_at or not is_served(key.organization):
+        return None
+    with organization_scope(key.organization_id):
+        return _note_use(key)
+
+
+def of_user(user: User) -> Sequence[PersonalKey]:
+    own = select(PersonalKey).filter_by(user_id=user.id)
+    return db.session.scalars(own.order_by(PersonalKey.created_at.desc())).all()
+
+
+def create_personal(user: User, name: str, days: int | None, client: Client) -> str:
+    token, columns = _new(PERSONAL_PREFIX, name, days)
+    with transaction():
+        rate_limits.KEYS_BY_USER.hit(user.id)
+        lock(User, user.id)
+        _refuse_if_full(of_user(user))
+        db.session.add(PersonalKey(user_id=user.id, **columns))
+        history.record(user, Event.KEY_CREATED, client, columns["name"])
+        mail.send("notice", user.email, what="A personal API key has been created")
+    return token
+
+
+def revoke_personal(user: User, key_id: UUID, client: Client) -> None:
+    with transaction():
+        ended = delete(PersonalKey).filter_by(id=key_id, user_id=user.id)
+        if name := db.session.scalar(ended.returning(PersonalKey.name)):
+            history.record(user, Event.KEY_REVOKED, client, name)
+
+
+@signals.account_taken_over.connect
+def revoke_all_personal(user: User) -> None:
+    db.session.execute(delete(PersonalKey).filter_by(user_id=user.id))
+
+
+def of_organization() -> Sequence[OrganizationKey]:
+    newest_first = select(OrganizationKey).order_by(OrganizationKey.created_at.desc())
+    return db.session.scalars(newest_first).all()
+
+
+def create_for_organization(actor: Actor, name: str, role_name: str, days: int | None) -> str:
+    token, columns = _new(ORGANIZATION_PREFIX, name, days)
+    with exclusively(actor, "keys:manage") as actor:
+        role = roles.grantable(actor, role_name)
+        _refuse_if_full(of_organization())
+        key = OrganizationKey(role=role.name, maker_name=fit(actor.name, 255), **columns)
+        db.session.add(key)
+        audit.record(actor, CREATED, key, key.name, role=role.label)
+    return token
+
+
+def revoke_for_organization(actor: Actor, key_id: UUID) -> None:
+    with exclusively(actor, "keys:manage") as actor:
+        key = find_or_404(OrganizationKey, key_id)
+        if not actor.covers(roles.held_as(key.role)):
+            raise Refusal(f"{key.name} has a role greater than yours.")
+        audit.record(actor, REVOKED, key, key.name)
+        roles.end_overreaching_invitations(revoked=key)
+        db.session.delete(key)
+
+
+def _new(prefix: str, name: str, days: int | None) -> tuple[str, dict[str, Any]]:
+    token = prefix + new_token()
+    return token, {
+        "name": clean_name(name),
+        "token_hash": digest(token),
+        "ending": token[-4:],
+        "expires_at": now() + timedelta(days=days) if days else None,
+    }
+
+
+def _refuse_if_full(keys: Sequence[object]) -> None:
+    if len(keys) >= MAX_KEYS:
+        raise Refusal(f"The limit is {MAX_KEYS} keys. Revoke one first.")
+
+
+def _note_use(key: PersonalKey | OrganizationKey) -> PersonalKey | OrganizationKey:
+    if key.last_used_at is None or now() - key.last_used_at > LAST_USE_PRECISION:
+        with transaction():
+            db.session.execute(update(type(key)).filter_by(id=key.id).values(last_used_at=now()))
+    return key

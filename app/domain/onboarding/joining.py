@@ -1,0 +1,124 @@
+"""The invitee's side of an invitation: finding it from outside, and accepting or declining it."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from uuid import UUID
+
+from sqlalchemy import ColumnElement, select
+
+from app.adapters.secrets import digest
+from app.domain import accounts, audit
+from app.domain.accounts import passwords
+from app.domain.accounts.history import Client
+from app.domain.errors import DeadLink, Refusal
+from app.domain.operations import lock, transaction
+from app.domain.organizations import members
+from app.domain.text import clean_name
+from app.models import Invitation, Organization, User, db, now
+from app.tenancy import Actor, across_organizations, organization_scope
+from app.tenancy.gate import is_served
+from app.tenancy.permissions import BUILT_IN_ROLES, VIEWER
+
+DECLINED = audit.action("invitation.declined", "declined their invitation")
+
+GONE = "This invitation has expired, or has been replaced or withdrawn. Ask for a new one."
+
+
+def by_token(token: str) -> Invitation:
+    """The invitation that a link leads to, if it is pending or has been accepted."""
+    return _one(Invitation.token_hash == digest(token))
+
+
+def by_id(user: User, invitation_id: UUID) -> Invitation:
+    """Without the link, only a verified address shows that an invitation is this user's."""
+    if not user.email_verified_at:
+        raise DeadLink(GONE)
+    return _one((Invitation.id == invitation_id) & (Invitation.email == user.email))
+
+
+def pending_for(user: User) -> Sequence[Invitation]:
+    if not user.email_verified_at:
+        return []
+    return _find((Invitation.email == user.email) & Invitation.is_pending())
+
+
+def is_for_newcomer(invitation: Invitation) -> bool:
+    """An account that nobody has verified counts as none: it may be a stranger's."""
+    user = accounts.find(invitation.email)
+    return user is None or not user.email_verified_at
+
+
+def accept(invitation: Invitation, user: User, client: Client) -> None:
+    """Accepting again changes nothing, and does not bring back somebody who was removed."""
+    with _holding(invitation) as current:
+        if lock(User, user.id) is None or user.email != current.email:
+            raise Refusal(f"This invitation is for {current.email}.")
+        if not current.accepted_at:
+            accounts.mark_verified(user, client)
+            _admit(current, user, client)
+
+
+def accept_as_newcomer(
+    invitation: Invitation, name: str, password: str, client: Client
+) -> User | None:
+    """Return the account to sign in to, or None if another request has been quicker."""
+    name, password_hash = clean_name(name, required=False), passwords.hash_new(password)
+    with _holding(invitation) as current:
+        if current.accepted_at:
+            return None
+        user, _ = accounts.find_or_create(current.email)
+        if user.email_verified_at:
+            return None
+        user.name = name
+        accounts.take_over(user, client)
+        passwords.store(user, password_hash)
+        _admit(current, user, client)
+    return user
+
+
+def decline(invitation: Invitation, client: Client) -> None:
+    with _holding(invitation) as current:
+        if not current.accepted_at:
+            nobody = BUILT_IN_ROLES[VIEWER]
+            invitee = Actor(
+                "invitee", current.email, nobody, None, current.email, client.ip_address
+            )
+            audit.record(invitee, DECLINED, current, current.email)
+            db.session.delete(current)
+
+
+def _admit(invitation: Invitation, user: User, client: Client) -> None:
+    members.join(user, invitation.role, client.ip_address)  # takes the place that it was holding
+    invitation.accepted_at = now()
+
+
+@contextmanager
+def _holding(invitation: Invitation) -> Iterator[Invitation]:
+    """Lock its organization, and yield the invitation as it is then."""
+    with transaction(), organization_scope(invitation.organization_id):
+        organization = lock(Organization, invitation.organization_id)
+        current = db.session.scalar(select(Invitation).filter_by(token_hash=invitation.token_hash))
+        if organization is None or organization.deleted_at or current is None or _is_dead(current):
+            raise DeadLink(GONE)
+        if organization.suspended_at:
+            raise Refusal(f"{organization.name} is suspended. Try again later.")
+        yield current
+
+
+def _one(condition: ColumnElement[bool]) -> Invitation:
+    found = _find(condition)
+    if not found or _is_dead(found[0]):
+        raise DeadLink(GONE)
+    return found[0]
+
+
+def _find(condition: ColumnElement[bool]) -> list[Invitation]:
+    with across_organizations("an invitee is not yet a member of any of them"):
+        found = db.session.scalars(
+            select(Invitation).where(condition).order_by(Invitation.expires_at)
+        )
+        return [i for i in found if is_served(i.organization) and not i.organization.deleted_at]
+
+
+def _is_dead(invitation: Invitation) -> bool:
+    return invitation.is_expired and not invitation.accepted_at

@@ -1,0 +1,72 @@
+"""What a mailbox can stand in for: a forgotten password, or one that the account never had.
+
+None of it stands in for a second factor.
+"""
+
+from uuid import UUID
+
+from app.domain import accounts, mail, outbox, rate_limits
+from app.domain.accounts import history, mailed_links, passwords, sessions
+from app.domain.accounts.history import Client, Event
+from app.domain.accounts.mailed_links import Purpose
+from app.domain.onboarding import signups
+from app.domain.operations import transaction
+from app.domain.text import clean_email
+from app.models import User, UserSession
+
+
+def request_link(email: str, purpose: Purpose, client: Client) -> None:
+    """Ask for a RESET or SIGN_IN link. The caller learns nothing about the address."""
+    rate_limits.before_mail(purpose, clean_email(email), client.ip_address)
+    with transaction():
+        _mail_link_if_known.enqueue(clean_email(email), purpose)
+
+
+def reset_password(token: str, password: str, client: Client) -> User:
+    password_hash = passwords.hash_new(password)
+    with transaction():
+        user = mailed_links.spend(Purpose.RESET, token).user
+        if user.email_verified_at:
+            mail.send("notice", user.email, what="Your password has been reset")
+        else:
+            signups.finish_by_other_link(user, client)
+        passwords.store(user, password_hash)
+        sessions.end_all(user)
+        mailed_links.revoke(user)
+        history.record(user, Event.PASSWORD_RESET, client)
+    passwords.forgive_guesses(user.email, client)
+    return user
+
+
+def use_magic_link(token: str, signed_in: User | None, client: Client) -> User:
+    with transaction():
+        user = mailed_links.spend(Purpose.SIGN_IN, token).user
+        if user == signed_in:
+            accounts.mark_verified(user, client)
+        elif not user.email_verified_at:
+            signups.finish_by_other_link(user, client)
+    return user
+
+
+def request_confirmation(session: UserSession, client: Client) -> None:
+    """Recent authentication for an account that has no password."""
+    rate_limits.before_mail(Purpose.CONFIRM, session.user.email, client.ip_address)
+    with transaction():
+        mailed_links.mail_to(session.user, Purpose.CONFIRM, session_id=str(session.id))
+
+
+def confirm(token: str) -> UUID:
+    """Confirm the session that asked, wherever the link is opened, and return its id."""
+    with transaction():
+        session_id = UUID(
+            mailed_links.payload(mailed_links.spend(Purpose.CONFIRM, token))["session_id"]
+        )
+        sessions.mark_authenticated(session_id)
+    return session_id
+
+
+@outbox.task("recovery.mail_link")
+def _mail_link_if_known(email: str, purpose: str) -> None:
+    """A task, so that the request takes as long whether or not there is such an account."""
+    if user := accounts.find(email):
+        mailed_links.mail_to(user, Purpose(purpose))

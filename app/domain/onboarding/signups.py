@@ -1,0 +1,180 @@
+"""Signing up, and confirming the address.
+
+Anyone can sign up with any address, so an unverified account may have several sign-ups, only one
+of which was made by the mailbox's owner. Each is remembered, and the browser that made it keeps a
+token for it. Whoever opens the link gets the sign-up that they can show to be theirs, by that token
+or by its password, and never another.
+"""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from flask import current_app
+from sqlalchemy import select
+
+from app.adapters import hashing
+from app.adapters.secrets import digest, new_token
+from app.domain import accounts, mail, organizations, outbox, rate_limits
+from app.domain.accounts import mailed_links, passwords
+from app.domain.accounts.history import Client
+from app.domain.accounts.mailed_links import Purpose
+from app.domain.errors import Refusal
+from app.domain.operations import exclusively, transaction
+from app.domain.organizations import members
+from app.domain.text import clean_email, clean_name
+from app.models import Organization, User, db
+from app.tenancy import Actor, organization_scope, seats_of
+
+NOT_SET_UP = "This site opens once its owner has accepted their invitation."
+SIGN_UPS_COMPARED = 5  # each costs a password hash
+
+
+class SignUp(NamedTuple):
+    user: User | None  # None until the address is confirmed, if sign-in has to wait for that
+    browser_token: str
+
+
+def sign_up(
+    client: Client, email: str, password: str, name: str = "", organization_name: str = ""
+) -> SignUp:
+    config, email, name = current_app.config, clean_email(email), clean_name(name, required=False)
+    if not config["ALLOW_SIGNUP"]:
+        raise Refusal("Joining is by invitation.")
+    if config["SINGLE_ORGANIZATION"]:
+        _open_single_organization()
+    else:
+        organization_name = clean_name(organization_name, field="organization_name")
+    rate_limits.before_mail("verify", email, client.ip_address)
+    password_hash = passwords.hash_new(password)
+
+    with transaction():
+        user, is_new = accounts.find_or_create(email, name)
+        enters_now = is_new and not config["REQUIRE_VERIFIED_EMAIL"]
+        if user.email_verified_at and not config["REQUIRE_VERIFIED_EMAIL"]:
+            raise Refusal("This address already has an account. Sign in instead.", "email")
+        _mail_link(user)
+        if user.email_verified_at:
+            return SignUp(None, new_token())  # looks the same from outside
+        if is_new:
+            passwords.store(user, password_hash)
+        if enters_now:
+            _move_in(user, organization_name, client)
+        token = mailed_links.issue(
+            user,
+            Purpose.SIGN_UP,
+            password_hash=password_hash,
+            name=name,
+            organization_name=None if enters_now else organization_name,
+            is_first=is_new,
+        )
+    return SignUp(user if enters_now else None, token)
+
+
+def resend(email: str, client: Client) -> None:
+    rate_limits.before_mail("verify", clean_email(email), client.ip_address)
+    with transaction():
+        mail.cancel(_topic(email))
+        _mail_link_if_known.enqueue(clean_email(email))
+
+
+def mail_trouble(email: str) -> outbox.Trouble | None:
+    return outbox.troubles([_topic(email)]).get(_topic(email))
+
+
+def needs_password(user: User, browser_token: str, signed_in: User | None) -> bool:
+    return user != signed_in and not _own_sign_up(user, browser_token, "")
+
+
+def verify(
+    token: str, browser_token: str, signed_in: User | None, password: str, client: Client
+) -> User:
+    """Where `needs_password` says so, give that of the sign-up, or a new one."""
+    user = mailed_links.peek(Purpose.VERIFY_EMAIL, token).user
+    own = _own_sign_up(user, browser_token, password)
+    if not own and user != signed_in:
+        own = {"password_hash": passwords.hash_new(password), "name": "", "is_first": False}
+    with transaction():
+        mailed_links.spend(Purpose.VERIFY_EMAIL, token)
+        if user == signed_in or own["is_first"]:
+            accounts.mark_verified(user, client)
+        else:
+            user.name = own["name"]
+            accounts.take_over(user, client)
+            passwords.store(user, own["password_hash"])
+        _move_in_if_possible(user, own.get("organization_name"), client)
+    return user
+
+
+def finish_by_other_link(user: User, client: Client) -> None:
+    """A reset or sign-in link proves the mailbox too, but not who chose the password."""
+    sign_ups = mailed_links.live(user, Purpose.SIGN_UP)
+    latest = mailed_links.payload(sign_ups[-1]) if sign_ups else {}
+    user.name = latest.get("name", user.name)
+    accounts.take_over(user, client)
+    _move_in_if_possible(user, latest.get("organization_name"), client)
+
+
+def join_single_organization(user: User, client: Client) -> None:
+    """For an account that was made without the sign-up form."""
+    if current_app.config["SINGLE_ORGANIZATION"]:
+        _move_in_if_possible(user, "", client)
+
+
+@outbox.task("signups.mail_link")
+def _mail_link_if_known(email: str) -> None:
+    """A task, so that the request takes as long whether or not there is such an account."""
+    if user := accounts.find(email):
+        _mail_link(user)
+
+
+def _mail_link(user: User) -> None:
+    if user.email_verified_at:
+        mail.send("already_registered", user.email, topic=_topic(user.email))
+    else:
+        mailed_links.mail_to(user, Purpose.VERIFY_EMAIL, topic=_topic(user.email))
+
+
+def _topic(email: str) -> str:
+    return f"verify:{digest(clean_email(email))}"
+
+
+def _own_sign_up(user: User, browser_token: str, password: str) -> dict[str, Any]:
+    rows = mailed_links.live(user, Purpose.SIGN_UP)
+    for row in rows:
+        if row.token_hash == digest(browser_token):
+            return mailed_links.payload(row)
+    recent = map(mailed_links.payload, rows[-SIGN_UPS_COMPARED:] if password else [])
+    return next((each for each in recent if hashing.matches(each["password_hash"], password)), {})
+
+
+def _move_in(user: User, organization_name: str, client: Client) -> None:
+    if not current_app.config["SINGLE_ORGANIZATION"]:
+        organizations.create(user, organization_name, client.ip_address)
+    elif current_app.config["ALLOW_SIGNUP"]:
+        organization = _open_single_organization()
+        with organization_scope(organization.id), exclusively(Actor.system("sign-up")):
+            _open_single_organization()  # again, now that it is locked
+            members.join(user, current_app.config["DEFAULT_ROLE"], client.ip_address)
+
+
+def _move_in_if_possible(user: User, organization_name: str | None, client: Client) -> None:
+    """A limit that has been reached since the sign-up must not cost them the account."""
+    made_already = organization_name in [seat.organization.name for seat in seats_of(user.id)]
+    if organization_name is not None and not made_already:
+        with suppress(Refusal), db.session.begin_nested():
+            _move_in(user, organization_name, client)
+
+
+def _open_single_organization() -> Organization:
+    slug = current_app.config["SINGLE_ORGANIZATION"]
+    organization = db.session.scalar(select(Organization).filter_by(slug=slug, deleted_at=None))
+    if organization is None:
+        raise Refusal(NOT_SET_UP)
+    if organization.suspended_at:
+        raise Refusal(f"{organization.name} is suspended. Try again later.")
+    with organization_scope(organization.id):
+        if members.count() == 0:  # its owner comes first
+            raise Refusal(NOT_SET_UP)
+        if members.free_places() < 1:
+            raise Refusal(f"{organization.name} has no room for more members.")
+    return organization

@@ -1,0 +1,117 @@
+"""Signing in with Google or GitHub. Only an address that they have verified leads to an account."""
+
+from uuid import UUID
+
+from flask import current_app
+from sqlalchemy import delete, select
+from sqlalchemy.exc import IntegrityError
+
+from app.adapters import github, oidc, public_http
+from app.adapters.oauth import Attempt, Identity
+from app.domain import accounts, mail, rate_limits
+from app.domain.accounts import history
+from app.domain.accounts.history import Client, Event
+from app.domain.errors import Refusal
+from app.domain.onboarding import joining, signups
+from app.domain.operations import lock, transaction
+from app.domain.text import clean_email, fit
+from app.models import LinkedAccount, User, db
+
+SERVICES = {"google": "Google", "github": "GitHub"}
+
+
+def available() -> dict[str, str]:
+    return {service: label for service, label in SERVICES.items() if _keys(service)[0]}
+
+
+def linked_to(user: User) -> dict[str, LinkedAccount]:
+    rows = db.session.scalars(select(LinkedAccount).filter_by(user_id=user.id))
+    return {row.service: row for row in rows}
+
+
+def authorization_url(service: str, attempt: Attempt) -> str:
+    client_id, _ = _keys(service)
+    if service == "github":
+        return github.authorization_url(client_id, attempt)
+    try:
+        return oidc.authorization_url(oidc.GOOGLE, client_id, attempt, prompt="select_account")
+    except public_http.Failed as error:
+        raise Refusal(str(error)) from None
+
+
+def identify(service: str, attempt: Attempt, code: str) -> Identity:
+    try:
+        if service == "github":
+            return github.identify(*_keys(service), attempt, code)
+        return oidc.identify(oidc.GOOGLE, *_keys(service), attempt, code)
+    except public_http.Failed as error:
+        raise Refusal(str(error)) from None
+
+
+def sign_in(service: str, identity: Identity, signed_in: User | None, client: Client) -> User:
+    """The account that is linked already, or else that of the address, made if need be."""
+    if user_id := _holder(service, identity):
+        return db.session.get_one(User, user_id)
+    email = _verified_email(service, identity)
+    with transaction():
+        user, is_new = accounts.find_or_create(email)
+        was_verified = user.email_verified_at is not None
+        if user == signed_in:
+            accounts.mark_verified(user, client)
+        elif not was_verified:
+            signups.finish_by_other_link(user, client)
+            user.name = fit(identity.name, 100) or user.name
+        if is_new:
+            if not (current_app.config["ALLOW_SIGNUP"] or joining.pending_for(user)):
+                raise Refusal(f"{email} has no account, and joining is by invitation.")
+            signups.join_single_organization(user, client)
+        _link(user, service, identity, client, tell=was_verified)
+    return user
+
+
+def link(user: User, service: str, identity: Identity, client: Client) -> None:
+    rate_limits.before_mail("link", user.email, client.ip_address)
+    with transaction():
+        lock(User, user.id)
+        if _holder(service, identity) != user.id:
+            _link(user, service, identity, client, tell=True)
+
+
+def unlink(user: User, service: str, client: Client) -> None:
+    """It is never the last way in: a link by mail always works."""
+    with transaction():
+        linked = delete(LinkedAccount).filter_by(user_id=user.id, service=service)
+        if db.session.scalar(linked.returning(LinkedAccount.id)):
+            history.record(user, Event.UNLINKED, client, SERVICES[service])
+
+
+def _link(user: User, service: str, identity: Identity, client: Client, tell: bool) -> None:
+    label, email = SERVICES[service], _verified_email(service, identity)
+    if service in linked_to(user):
+        raise Refusal(f"{user.email} is linked to another {label} account. Unlink that one first.")
+    row = LinkedAccount(user_id=user.id, service=service, subject=identity.subject, email=email)
+    db.session.add(row)
+    try:
+        db.session.flush()
+    except IntegrityError:
+        raise Refusal(f"That {label} account is linked to another account here.") from None
+    history.record(user, Event.LINKED, client, label)
+    if tell:
+        mail.send("notice", user.email, what=f"A {label} account has been linked to yours")
+
+
+def _holder(service: str, identity: Identity) -> UUID | None:
+    linked = select(LinkedAccount.user_id).filter_by(service=service, subject=identity.subject)
+    return db.session.scalar(linked)
+
+
+def _verified_email(service: str, identity: Identity) -> str:
+    if not (identity.email and identity.email_verified):
+        label = SERVICES[service]
+        raise Refusal(f"{label} has not verified this account's address. Verify it there first.")
+    return clean_email(identity.email)
+
+
+def _keys(service: str) -> tuple[str, str]:
+    config, name = current_app.config, service.upper()
+    return config[f"{name}_CLIENT_ID"], config[f"{name}_CLIENT_SECRET"]

@@ -1,0 +1,125 @@
+"""Creating an organization, and its own settings. The rest of its life is in lifecycle.py."""
+
+import json
+from typing import Any
+from uuid import uuid4
+
+from flask import current_app
+from sqlalchemy.orm.attributes import flag_modified
+
+from app.domain import audit, platform_log, signals
+from app.domain.errors import Refusal
+from app.domain.operations import exclusively, transaction
+from app.domain.organizations import members, slugs
+from app.domain.text import clean_name
+from app.models import Organization, User, db
+from app.tenancy import Actor, organization_in_scope, organization_scope
+from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
+
+MAX_METADATA_KB, MAX_METADATA_DEPTH = 16, 32
+
+CREATED = platform_log.action("organization.created", "created {target}", shared=True)
+RENAMED = audit.action(
+    "organization.renamed", "renamed the organization from {old} to {target}", for_everyone=True
+)
+MOVED = audit.action("organization.slug_changed", "changed the slug from {old} to {new}")
+METADATA_CHANGED = audit.action("organization.metadata_changed", "changed the metadata")
+TWO_FACTOR_CHANGED = audit.action(
+    "organization.two_factor_changed", "made two-factor authentication {state}", for_everyone=True
+)
+
+
+def create(
+    owner: User,
+    name: str,
+    ip_address: str | None = None,
+    slug: str | None = None,
+    metadata: dict[str, Any] | None = None,
+) -> Organization:
+    _refuse_if_single("Organizations cannot be created here.")
+    actor = Actor.member(owner, BUILT_IN_ROLES[OWNER], ip_address)
+    with transaction():
+        organization = create_empty(actor, name, slug)
+        organization.meta = _checked(metadata or {})
+        with organization_scope(organization.id):
+            members.add(owner, OWNER)
+    return organization
+
+
+def create_empty(actor: Actor, name: str, slug: str | None = None) -> Organization:
+    """An organization with no members yet. The caller adds or invites its owner."""
+    name = clean_name(name)
+    with transaction():
+        # The slug's row has to point at the organization, so that comes first, with a stand-in.
+        organization = Organization(name=name, slug=uuid4().hex)
+        db.session.add(organization)
+        db.session.flush()
+        if slug is None:
+            organization.slug = slugs.claim_for_name(name, organization.id)
+        else:
+            slugs.claim(slug := slugs.clean(slug), organization.id)
+            organization.slug = slug
+        with organization_scope(organization.id):
+            platform_log.record_in_both(actor, CREATED, organization)
+            signals.organization_created.send(organization)
+    return organization
+
+
+def update(
+    actor: Actor,
+    name: str | None = None,
+    slug: str | None = None,
+    metadata: dict[str, Any] | None = None,
+) -> Organization:
+    """Whatever is None stays as it is."""
+    with exclusively(actor, "org:manage"):
+        organization = organization_in_scope()
+        name = organization.name if name is None else clean_name(name)
+        if metadata is not None and json.dumps(_checked(metadata)) != json.dumps(organization.meta):
+            audit.record(actor, METADATA_CHANGED, organization, name)
+            organization.meta = metadata
+            flag_modified(organization, "meta")  # to Python, though not to JSON, 1 equals True
+        if name != organization.name:
+            audit.record(actor, RENAMED, organization, name, old=organization.name)
+            organization.name = name
+        if slug is not None and slug.strip().lower() != organization.slug:
+            _refuse_if_single("The slug is fixed by this site's settings.", "slug")
+            slugs.claim(slug := slugs.clean(slug), organization.id)
+            audit.record(actor, MOVED, organization, name, old=organization.slug, new=slug)
+            organization.slug = slug
+            organization.version += 1
+    return organization
+
+
+def require_two_factor(actor: Actor, required: bool) -> None:
+    with exclusively(actor, "org:manage"):
+        organization = organization_in_scope()
+        user = db.session.get(User, actor.id) if actor.id else None
+        if required and user and not user.two_factor_enabled_at:
+            raise Refusal("Turn on two-factor authentication for your own account first.")
+        if required != organization.requires_two_factor:
+            organization.requires_two_factor = required
+            state = "required" if required else "optional"
+            audit.record(actor, TWO_FACTOR_CHANGED, organization, organization.name, state=state)
+
+
+def _checked(metadata: dict[str, Any]) -> dict[str, Any]:
+    try:
+        text = json.dumps(metadata, allow_nan=False, ensure_ascii=False, separators=(",", ":"))
+    except ValueError:
+        raise Refusal("JSON has no NaN or Infinity.", "metadata") from None
+    if len(text.encode()) > MAX_METADATA_KB * 1024:
+        raise Refusal(f"The limit is {MAX_METADATA_KB} KB.", "metadata")
+    if _depth(metadata) > MAX_METADATA_DEPTH:
+        raise Refusal(f"Nest it at most {MAX_METADATA_DEPTH} deep.", "metadata")
+    return metadata
+
+
+def _depth(value: object) -> int:
+    inner = list(value.values()) if isinstance(value, dict) else value
+    return 1 + max(map(_depth, inner), default=0) if isinstance(inner, list) else 0
+
+
+def _refuse_if_single(message: str, field: str | None = None) -> None:
+    if current_app.config["SINGLE_ORGANIZATION"]:
+        raise Refusal(message, field)

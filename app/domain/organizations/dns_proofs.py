@@ -1,0 +1,72 @@
+"""Proving a name in DNS with a TXT record: what custom hostnames and email domains share."""
+
+import re
+from collections.abc import Callable
+from typing import TypeVar
+from uuid import UUID
+
+from sqlalchemy import func, select
+
+from app.adapters import dns_records
+from app.domain.errors import Refusal
+from app.domain.operations import lock, transaction
+from app.models import Organization, db
+from app.models.domain_claims import DomainClaim
+from app.tenancy import across_organizations, hosts, organization_scope
+
+Claim = TypeVar("Claim", bound=DomainClaim)
+
+MAX_NAME_LENGTH = 230  # leaves room for the TXT record's own label
+NO_ANSWER = "DNS gave no answer in time, so nothing has changed."
+TAKEN = "Another organization has proved this name. Remove it there, or delete its TXT record."
+
+
+def clean(value: str) -> str:
+    """The name in what someone has typed or pasted, be that a URL or an email address."""
+    authority = re.split(r"[/?#]", value.strip()[:2000].split("://", 1)[-1])[0]
+    name = hosts.normalize(authority.rpartition("@")[2])
+    if not name or "." not in name or name.rpartition(".")[2].isdecimal():
+        raise Refusal("Enter a domain name, such as example.com or app.example.com.", "name")
+    if len(name) > MAX_NAME_LENGTH:
+        raise Refusal(f"Use at most {MAX_NAME_LENGTH} characters.", "name")
+    return name
+
+
+def add(model: type[Claim], name: str, limit: int) -> Claim:
+    """A step of an operation that holds the organization."""
+    if db.session.scalar(select(model.id).filter_by(name=name)):
+        raise Refusal(f"{name} is on the list already.", "name")
+    if db.session.execute(select(func.count(model.id))).scalar_one() >= limit:
+        raise Refusal(f"The limit is {limit}. Remove one first.")
+    claim = model(name=name)
+    db.session.add(claim)
+    return claim
+
+
+def objection(claim: Claim, dispossess: Callable[[Claim], None]) -> str | None:
+    """Why the claim cannot hold its name, or None if it can. Raises `dns_records.NoAnswer`.
+
+    Another organization that holds the name and no longer has a record is dispossessed, in its own
+    scope and transaction.
+    """
+    db.session.commit()  # no transaction stays open while we wait for DNS
+    proofs = dns_records.texts(claim.record_name)
+    if claim.proof not in proofs:
+        found = "has a TXT record, but not with this value" if proofs else "has no TXT record"
+        return f"{claim.record_name} {found}. A change in DNS can take an hour to show."
+    model = type(claim)
+    holder = holder_of(model, claim.name)
+    if holder is None or holder == claim.organization_id:
+        return None
+    with transaction(), organization_scope(holder):
+        organization = lock(Organization, holder)
+        if organization and (rival := db.session.scalar(select(model).filter_by(name=claim.name))):
+            if rival.proof in proofs and not organization.deleted_at:
+                return TAKEN
+            dispossess(rival)
+    return None
+
+
+def holder_of(model: type[DomainClaim], name: str) -> UUID | None:
+    with across_organizations("a name is held by one organization at a time"):
+        return db.session.scalar(select(model.organization_id).filter_by(held_name=name))

@@ -1,0 +1,168 @@
+"""An owner's export: a ZIP of the organization's tables as JSON and its files, without secrets."""
+
+import json
+import re
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date, time, timedelta
+from enum import Enum
+from tempfile import TemporaryFile
+from typing import IO, Any
+from uuid import UUID, uuid4
+from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
+
+from sqlalchemy import (
+    ARRAY,
+    JSON,
+    Boolean,
+    Column,
+    Connection,
+    LargeBinary,
+    Select,
+    String,
+    TypeDecorator,
+    select,
+)
+
+from app.domain import audit, files, mail, outbox, rate_limits, samples
+from app.domain.errors import Refusal
+from app.domain.operations import exclusively
+from app.domain.organizations import snapshots
+from app.models import Base, DataExport, Membership, User, db, now
+from app.tenancy import Actor, current_organization_id, organization_in_scope
+
+KEEP = timedelta(days=7)
+# The names of columns that are left out. A column's own info={"secret": ...} overrules this.
+SECRET = re.compile(r"encrypted_.*|(.*_)?(password|secret|token|api_key|private_key)(_hash)?")
+# And of those that hold text, bytes or JSON. `password_changed_at` does not.
+SECRET_WORD = re.compile(
+    r"(?:^|_)(?:pass(?:word|wd|phrase|code)|pwd|secret|token|credential|salt|otp|totp|encrypted"
+    r"|(?:api|private|access|signing|encryption|auth|licen[cs]e|ssh)_?key|(?:recovery|backup)_code"
+    r"|(?:pin|key|code)_(?:hash|digest))s?(?:_|$)"
+    r"(?!(?:count|type|kind|id|name|policy|status)$)"  # these are about one, and do not hold it
+)
+
+REQUESTED = audit.action("export.requested", "asked for an export of all data")
+DOWNLOADED = audit.action("export.downloaded", "downloaded an export of all data")
+
+
+def current() -> Sequence[DataExport]:
+    live = select(DataExport).where(DataExport.expires_at > now())
+    return db.session.scalars(live.order_by(DataExport.created_at.desc())).all()
+
+
+def request(actor: Actor) -> None:
+    with exclusively(actor, "org:export") as actor:
+        building = [export.topic for export in current() if export.byte_size is None]
+        if len(building) > list(outbox.troubles(building).values()).count("failed"):
+            raise Refusal("An export is being built already.")
+        rate_limits.EXPORTS_BY_ORGANIZATION.hit(current_organization_id())
+        export = DataExport(id=uuid4(), expires_at=now() + KEEP)
+        db.session.add(export)
+        audit.record(actor, REQUESTED, export, "Export")
+        queue_tasks(export, actor.email)
+
+
+def queue_tasks(export: DataExport, email: str | None = None) -> None:
+    _build.enqueue(str(export.id), email).topic = export.topic
+    _expire.enqueue(str(export.id)).run_at = export.expires_at
+
+
+def download(actor: Actor, export: DataExport) -> tuple[Iterator[bytes], int]:
+    """Raises FileNotFoundError for one that is not ready, or has expired."""
+    if export.byte_size is None or export.expires_at <= now():
+        raise FileNotFoundError
+    with exclusively(actor, "org:export") as actor:
+        audit.record(actor, DOWNLOADED, export, "Export")
+        return files.read(_path(export.id))
+
+
+def is_secret(column: Column[Any]) -> bool:
+    kind = column.type.impl_instance if isinstance(column.type, TypeDecorator) else column.type
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", column.name).lower()
+    is_text = isinstance(kind, String | LargeBinary | JSON | ARRAY) and not hasattr(kind, "enums")
+    by_name = SECRET.fullmatch(name) or (is_text and SECRET_WORD.search(name))
+    return bool(column.info.get("secret", by_name and not isinstance(kind, Boolean)))
+
+
+@outbox.task("exports.build", max_attempts=3)
+def _build(export_id: str, email: str | None) -> None:
+    export = db.session.get(DataExport, UUID(export_id))
+    if export is None or export.byte_size is not None:
+        return
+    with TemporaryFile() as file:  # on disk, so that its size is no matter
+        _write_archive(file)
+        size = file.tell()
+        file.seek(0)
+        files.save(_path(export.id), file)
+    export.byte_size = size
+    if email:
+        organization = organization_in_scope()
+        mail.send("export_ready", email, organization=organization, lifetime=KEEP)
+
+
+@outbox.task("exports.expire")
+def _expire(export_id: str) -> None:
+    if export := db.session.get(DataExport, UUID(export_id)):
+        db.session.delete(export)
+    files.remove_folder.enqueue(f"{files.EXPORTS}/{export_id}")
+
+
+def _write_archive(file: IO[bytes]) -> None:
+    with ZipFile(file, "w", ZIP_DEFLATED) as archive:
+        with snapshots.snapshot() as connection:
+            for name, query in _queries().items():
+                with archive.open(f"tables/{name}.json", "w", force_zip64=True) as entry:
+                    _write_rows(entry, connection, query)
+        secrets = [f"{t.name}.{c.name}" for t in snapshots.tables() for c in t.c if is_secret(c)]
+        archive.writestr("left-out.json", json.dumps({"secret_columns": secrets}, indent=2))
+        for path, _ in files.every():
+            with suppress(FileNotFoundError):  # deleted since it was listed
+                chunks, _ = files.read(path)
+                uncompressed = ZipInfo(f"files/{path}", now().timetuple()[:6])
+                with archive.open(uncompressed, "w", force_zip64=True) as entry:
+                    entry.writelines(chunks)
+
+
+def _queries() -> dict[str, Select[Any]]:
+    own = current_organization_id()
+    people = select(User.id, User.name, User.email).join(Membership)
+    about = [column for column in Base.metadata.tables["organizations"].c if not is_secret(column)]
+    queries: dict[str, Any] = {
+        "organizations": select(*about).filter_by(id=own),
+        "users": people.where(Membership.organization_id == own),
+    }
+    for table in snapshots.tables():
+        shown = [column for column in table.columns if not is_secret(column)]
+        queries[table.name] = snapshots.own_rows(table).with_only_columns(*shown)
+    return queries
+
+
+def _write_rows(entry: IO[bytes], connection: Connection, query: Select[Any]) -> None:
+    entry.write(b"[")
+    for number, row in enumerate(connection.execute(query).mappings()):
+        text = json.dumps(dict(row), default=_as_json, ensure_ascii=False)
+        entry.write(f"{',' if number else ''}\n{text}".encode())
+    entry.write(b"\n]\n")
+
+
+def _as_json(value: object) -> object:
+    match value:
+        case date() | time():
+            return value.isoformat()
+        case bytes():
+            return b64encode(value).decode()
+        case Enum():
+            return value.name
+    return str(value)
+
+
+def _path(export_id: UUID) -> str:
+    return f"{files.EXPORTS}/{export_id}/export.zip"
+
+
+@samples.adjust(DataExport)
+def _ready(values: samples.Values, source: samples.Samples) -> None:
+    values["byte_size"] = 1
+    files.save(_path(values["id"]), source.text().encode())

@@ -1,0 +1,180 @@
+"""Inviting people to the organization in scope. onboarding/joining.py is the invitee's side."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import IO, NamedTuple
+from uuid import UUID, uuid4
+
+from flask import current_app
+from sqlalchemy import Select, select
+
+from app.adapters import address_lists
+from app.adapters.address_lists import Entry
+from app.adapters.secrets import digest, new_token
+from app.domain import audit, mail, rate_limits
+from app.domain.errors import Refusal
+from app.domain.operations import exclusively
+from app.domain.organizations import members, roles
+from app.domain.paging import Page, matching, page_of
+from app.domain.text import clean_email, clean_name
+from app.models import Invitation, Membership, User, db, now
+from app.tenancy import Actor, find_or_404, organization_in_scope
+from app.tenancy.permissions import role_label
+
+SENT = audit.action("invitation.sent", "invited {target} as {role}")
+REVOKED = audit.action("invitation.revoked", "revoked the invitation for {target}")
+
+
+class Outcome(NamedTuple):
+    """What becomes of one row of a list: the entry as it is sent, or why it is not."""
+
+    entry: Entry
+    problem: str | None = None
+    is_repeat: bool = False  # takes the place of an earlier invitation
+
+
+def matching_text(text: str) -> Select[Invitation]:
+    """Those not yet accepted, expired ones included."""
+    query = select(Invitation).filter_by(accepted_at=None)
+    return query.where(matching(text, Invitation.name, Invitation.email))
+
+
+def search(text: str, page: int) -> Page[Invitation]:
+    return page_of(matching_text(text).order_by(Invitation.expires_at.desc(), Invitation.id), page)
+
+
+def invite(actor: Actor, email: str, role: str, name: str = "") -> str:
+    """Return the link's token. Inviting an address again replaces its link, role and expiry."""
+    with exclusively(actor, "members:invite") as actor:
+        return _send(actor, _Plan(actor).admit(Entry(email, name, role)).entry)
+
+
+def resend(actor: Actor, invitation_id: UUID) -> None:
+    with exclusively(actor, "members:invite") as actor:
+        invitation = _open(invitation_id)
+        invite(actor, invitation.email, invitation.role, invitation.name)
+
+
+def revoke(actor: Actor, invitation_id: UUID) -> None:
+    with exclusively(actor, "members:invite") as actor:
+        invitation = _open(invitation_id)
+        _refuse_if_greater(actor, invitation)
+        audit.record(actor, REVOKED, invitation, invitation.email)
+        mail.cancel(invitation.topic)
+        db.session.delete(invitation)
+
+
+def read_list(pasted: str, file: IO[bytes] | None, role: str) -> tuple[list[Entry], bool]:
+    """The people in the text or the file, and whether the file's encoding had to be guessed."""
+    if bool(pasted.strip()) == (file is not None):
+        raise Refusal("Either paste addresses or choose a file.", "addresses")
+    try:
+        text, guessed = address_lists.decode(file) if file else (pasted, False)
+        entries = address_lists.read(text, [role.name for role in roles.available()])
+    except address_lists.UnreadableList as error:
+        raise Refusal(str(error), "file" if file else "addresses") from None
+    return [entry._replace(role=entry.role or role) for entry in entries], guessed
+
+
+def preview(actor: Actor, entries: Sequence[Entry]) -> list[Outcome]:
+    """What `invite_all` would do now. It changes nothing."""
+    actor.require("members:invite")
+    plan, outcomes = _Plan(actor), []
+    for entry in entries:
+        try:
+            outcomes.append(plan.admit(entry))
+        except Refusal as refusal:
+            outcomes.append(Outcome(entry, refusal.message))
+    return outcomes
+
+
+def invite_all(actor: Actor, entries: Sequence[Entry]) -> list[Outcome]:
+    """A row that is refused does not cost the others. A list confirmed twice is mailed once."""
+    with exclusively(actor, "members:invite") as actor:
+        outcomes, just_sent = preview(actor, entries), _just_sent(actor)
+        for index, (entry, problem, _) in enumerate(outcomes):
+            try:
+                if not problem and entry[:3] not in just_sent:
+                    _send(actor, entry)
+            except Refusal as refusal:
+                outcomes[index] = Outcome(entry, refusal.message)
+    return outcomes
+
+
+class _Plan:
+    """The rules for sending, with what they need read once for any number of addresses."""
+
+    def __init__(self, actor: Actor) -> None:
+        self.actor, self.roles, self.places = actor, roles.available(), members.free_places()
+        self.members = set(db.session.scalars(select(User.email).join(Membership)))
+        still_open = db.session.scalars(select(Invitation).filter_by(accepted_at=None))
+        self.invited = {invitation.email: invitation for invitation in still_open}
+        self.listed: set[str] = set()
+
+    def admit(self, entry: Entry) -> Outcome:
+        email, name = clean_email(entry.email), clean_name(entry.name, required=False)
+        role = roles.grantable(self.actor, entry.role, self.roles)
+        if email in self.members:
+            raise Refusal(f"{email} is a member already.", "email")
+        if email in self.listed:
+            raise Refusal(f"{email} is further up in this list.", "email")
+        if earlier := self.invited.get(email):
+            _refuse_if_greater(self.actor, earlier)
+        if earlier is None or earlier.is_expired:
+            members.require_place(self.places)
+            self.places -= 1
+        self.listed.add(email)
+        return Outcome(entry._replace(email=email, name=name, role=role.name), None, bool(earlier))
+
+
+def _send(actor: Actor, entry: Entry) -> str:
+    organization = organization_in_scope()
+    rate_limits.before_invitation(actor, organization.id, entry.email)
+
+    token, lifetime = new_token(), _lifetime()
+    earlier = db.session.scalar(select(Invitation).filter_by(email=entry.email))
+    invitation = earlier or Invitation(id=uuid4(), email=entry.email)
+    invitation.name, invitation.role = entry.name, entry.role
+    invitation.token_hash, invitation.expires_at = digest(token), now() + lifetime
+    invitation.inviter_id = actor.id if actor.kind == "user" else None
+    invitation.key_id = actor.id if actor.kind == "key" else None
+    invitation.accepted_at = None
+    db.session.add(invitation)
+
+    role = role_label(entry.role)
+    audit.record(actor, SENT, invitation, entry.email, role=role)
+    mail.send(
+        "invitation",
+        entry.email,
+        topic=invitation.topic,
+        sender=actor if actor.kind == "user" else None,
+        organization=organization,
+        name=entry.name,
+        role=role,
+        token=token,
+        lifetime=lifetime,
+    )
+    return token
+
+
+def _just_sent(actor: Actor) -> set[tuple[str, ...]]:
+    nearly_new = now() + _lifetime() - timedelta(minutes=1)
+    sent = select(Invitation.email, Invitation.name, Invitation.role)
+    sent = sent.filter_by(inviter_id=actor.id, accepted_at=None)
+    return set(map(tuple, db.session.execute(sent.where(Invitation.expires_at > nearly_new))))
+
+
+def _lifetime() -> timedelta:
+    return timedelta(days=current_app.config["INVITATION_DAYS"])
+
+
+def _open(invitation_id: UUID) -> Invitation:
+    invitation = find_or_404(Invitation, invitation_id)
+    if invitation.accepted_at:
+        raise Refusal(f"{invitation.email} has accepted already.")
+    return invitation
+
+
+def _refuse_if_greater(actor: Actor, invitation: Invitation) -> None:
+    if not actor.covers(roles.held_as(invitation.role)):
+        raise Refusal(f"{invitation.email} is invited to a role greater than yours.", "email")

@@ -1,0 +1,168 @@
+"""An organization's life: created for someone, suspended, restored, deleted and at last purged.
+
+The console, the commands and an owner's own delete all come through here. Each change is one
+transaction, with its events in both logs, the rise of the session version, and the end of the
+sessions that are bound to the organization.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import timedelta
+from uuid import UUID
+
+from flask import current_app
+from sqlalchemy import inspect, select, update
+from sqlalchemy.orm import ONETOMANY
+from sqlalchemy.orm.attributes import set_committed_value
+from werkzeug.exceptions import NotFound
+
+from app.domain import accounts, files, organizations, outbox, platform_log, signals
+from app.domain.accounts import sessions
+from app.domain.errors import Refusal
+from app.domain.operations import as_of_now, lock, transaction
+from app.domain.organizations import invitations, members, roles
+from app.domain.text import clean_reason
+from app.models import Membership, Organization, Slug, TenantModel, db, now
+from app.tenancy import Actor, current_organization_id, organization_scope
+from app.tenancy.gate import is_served
+from app.tenancy.operator_actions import OperatorAction
+from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
+
+SUSPENDED = platform_log.action(
+    "organization.suspended", "suspended {target}: {reason}", shared=True
+)
+RESTORED = platform_log.action("organization.restored", "restored {target}", shared=True)
+DELETED = platform_log.action("organization.deleted", "deleted {target}", shared=True)
+INVITED = platform_log.action("organization.admin_invited", "invited {email} to {target} as {role}")
+EXTRACTED = platform_log.action("organization.extracted", "extracted a copy of {target}")
+PURGED = platform_log.action("organization.purged", "erased {target}")
+
+
+def create(
+    actor: Actor, name: str, owner_email: str, slug: str | None = None
+) -> tuple[Organization, str]:
+    """Return the organization, and the token of its first owner's invitation."""
+    actor.require_action(OperatorAction.CREATE)
+    with transaction():
+        organization = organizations.create_empty(actor, name, slug)
+        return organization, str(invite(actor, organization.id, owner_email, OWNER))
+
+
+def invite(actor: Actor, organization_id: UUID, email: str, role: str) -> str | None:
+    """For an organization that has lost its way in. Returns the invitation's token.
+
+    Someone who is a member already needs no invitation, and is promoted instead.
+    """
+    actor.require_action(OperatorAction.INVITE_ADMIN)
+    as_owner, user = replace(actor, role=BUILT_IN_ROLES[OWNER]), accounts.find(email)
+    with _holding(organization_id) as organization:
+        if not organization.is_open:
+            raise Refusal(f"Restore {organization.name} first.")
+        if not is_served(organization):
+            raise Refusal("This site serves only the organization in SINGLE_ORGANIZATION.")
+        held = user and db.session.scalar(select(Membership.role).filter_by(user_id=user.id))
+        is_promotion = held and not roles.held_as(held).covers(roles.grantable(as_owner, role))
+        platform_log.record(actor, INVITED, organization, organization.name, email=email, role=role)
+        if user and is_promotion:
+            members.change_role(as_owner, user.id, role)
+            return None
+        return invitations.invite(as_owner, email, role)
+
+
+def suspend(actor: Actor, organization_id: UUID, reason: str) -> None:
+    """Its members are shown the reason."""
+    actor.require_action(OperatorAction.SUSPEND)
+    reason = clean_reason(reason)
+    with _holding(organization_id) as organization:
+        if not organization.is_open:
+            raise Refusal(f"{organization.name} is {organization.status} already.")
+        organization.suspended_at, organization.suspension_reason = now(), reason
+        _close(organization)
+        platform_log.record_in_both(actor, SUSPENDED, organization, reason=reason)
+        _tell_owners("suspended")
+
+
+def restore(actor: Actor, organization_id: UUID, seen_as: str | None = None) -> None:
+    """Undo a delete, or else a suspension. One that was deleted while suspended takes two.
+
+    `seen_as` is the status that the actor meant to undo, so that a repeat cannot undo the other.
+    """
+    actor.require_action(OperatorAction.RESTORE)
+    with _holding(organization_id) as organization:
+        if organization.is_open:
+            raise Refusal(f"{organization.name} is neither suspended nor deleted.")
+        if seen_as not in (None, organization.status):
+            raise Refusal(f"{organization.name} has changed since, and is {organization.status}.")
+        if organization.purge_at and organization.purge_at <= now():
+            raise Refusal(f"The grace period of {organization.name} is over.")
+        if organization.deleted_at:
+            organization.deleted_at = organization.purge_at = None
+            db.session.execute(
+                update(Slug).filter_by(organization_id=organization.id).values(retired_at=None)
+            )
+        else:
+            organization.suspended_at = organization.suspension_reason = None
+        organization.session_version += 1
+        platform_log.record_in_both(actor, RESTORED, organization)
+        signals.organization_restored.send(organization)
+        _tell_owners("restored" if organization.is_open else "saved from erasure")
+
+
+def delete(actor: Actor, organization_id: UUID, typed_slug: str) -> None:
+    """Close it now, and queue its purge for the end of the grace period."""
+    with _holding(organization_id) as organization:
+        if organization.slug == current_app.config["SINGLE_ORGANIZATION"]:
+            raise Refusal("This site's only organization cannot be deleted.")
+        if actor.is_customer:
+            actor = as_of_now(actor, organization, "org:delete")
+        else:
+            actor.require_action(OperatorAction.DELETE)
+        if organization.deleted_at:
+            raise Refusal(f"{organization.name} is deleted already.")
+        if typed_slug.strip().lower() != organization.slug:
+            raise Refusal(f"Type {organization.slug} to confirm.", "slug")
+        organization.deleted_at = now()
+        organization.purge_at = now() + timedelta(days=current_app.config["DELETION_GRACE_DAYS"])
+        _close(organization)
+        db.session.execute(
+            update(Slug).filter_by(organization_id=organization.id).values(retired_at=now())
+        )
+        platform_log.record_in_both(actor, DELETED, organization)
+        _tell_owners("deleted")
+        purge.enqueue().run_at = organization.purge_at
+
+
+@outbox.task("organizations.purge")
+def purge() -> None:
+    """One DELETE, which cascades to every tenant table. The files follow once it has committed."""
+    organization = lock(Organization, current_organization_id())
+    if organization and organization.purge_at and organization.purge_at <= now():
+        signals.organization_purging.send(organization)
+        system = Actor.system("end of the grace period")
+        platform_log.record(system, PURGED, organization, organization.name, slug=organization.slug)
+        for way in inspect(Organization).relationships:  # or SQLAlchemy would go row by row
+            if issubclass(way.mapper.class_, TenantModel) and way.direction is ONETOMANY:
+                set_committed_value(organization, way.key, [] if way.uselist else None)
+        db.session.delete(organization)
+        files.remove_folder.enqueue("")
+
+
+@contextmanager
+def _holding(organization_id: UUID) -> Iterator[Organization]:
+    with transaction(), organization_scope(organization_id):
+        organization = lock(Organization, organization_id)
+        if organization is None:
+            raise NotFound
+        yield organization
+
+
+def _close(organization: Organization) -> None:
+    organization.session_version += 1
+    organization.version += 1
+    sessions.end_confined(organization.id)
+    signals.organization_closed.send(organization)
+
+
+def _tell_owners(what: str) -> None:
+    members.tell_owners("organization_status", what=what)

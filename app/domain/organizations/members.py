@@ -1,0 +1,246 @@
+"""Who is in the organization in scope, and in which role.
+
+Whatever the order of requests, there is always an owner, nobody gives or takes away a role greater
+than their own, and the limits on members and on organizations owned hold.
+"""
+
+from typing import Any
+from uuid import UUID
+
+from flask import current_app
+from sqlalchemy import Select, func, select
+from sqlalchemy.orm import contains_eager
+from werkzeug.exceptions import NotFound
+
+from app.domain import audit, mail, rate_limits, signals
+from app.domain.errors import Refusal
+from app.domain.operations import exclusively, lock
+from app.domain.organizations import roles
+from app.domain.paging import Page, matching, page_of, page_of_columns
+from app.models import Invitation, Membership, Organization, User, db
+from app.tenancy import (
+    Actor,
+    current_organization_id,
+    organization_in_scope,
+    organization_scope,
+    seats_of,
+)
+from app.tenancy.permissions import ADMIN, OWNER, Role, role_label
+
+JOINED = audit.action("member.joined", "joined as {role}", for_everyone=True)
+ADDED = audit.action("member.added", "added {target} as {role}", for_everyone=True)
+ROLE_CHANGED = audit.action("member.role_changed", "changed {target} from {old} to {new}")
+REMOVED = audit.action("member.removed", "removed {target}")
+LEFT = audit.action("member.left", "left the organization", for_everyone=True)
+TRANSFERRED = audit.action(
+    "member.ownership_transferred", "transferred ownership to {target}", for_everyone=True
+)
+
+
+_LISTING = (
+    select(Membership.user_id, Membership.role, Membership.created_at, User.name, User.email)
+    .join(Membership.user)
+    .order_by(Membership.created_at, Membership.id)
+)
+_TOTAL = select(func.count(Membership.id)).correlate(None).scalar_subquery()
+_EVERYONE = _LISTING.add_columns(_TOTAL).execution_options(prepared=True)
+
+
+class LastOwner(Refusal):
+    """A page that catches this can offer the transfer."""
+
+    def __init__(self) -> None:
+        super().__init__("An organization needs an owner. Transfer ownership to someone first.")
+
+
+def matching_text(text: str) -> Select[Membership]:
+    with_users = select(Membership).join(Membership.user).options(contains_eager(Membership.user))
+    return with_users.where(matching(text, User.name, User.email))
+
+
+def search(text: str, page: int) -> Page[Membership]:
+    return page_of(matching_text(text).order_by(Membership.created_at, Membership.id), page)
+
+
+def listing(text: str, page: int) -> Page[Any]:
+    """Like `search`, with just the columns that a list shows."""
+    if not text:
+        return page_of_columns(_EVERYONE, page)
+    found = _LISTING.where(matching(text, User.name, User.email))
+    return page_of_columns(found.add_columns(func.count().over()), page)
+
+
+def get(user_id: UUID | None) -> Membership:
+    membership = db.session.scalar(select(Membership).filter_by(user_id=user_id))
+    if membership is None:
+        raise NotFound
+    return membership
+
+
+def count() -> int:
+    return db.session.execute(select(func.count(Membership.id))).scalar_one()
+
+
+def count_without_two_factor() -> int:
+    members = select(func.count(Membership.id)).join(Membership.user)
+    return db.session.execute(members.where(User.two_factor_enabled_at.is_(None))).scalar_one()
+
+
+def is_last_owner(membership: Membership) -> bool:
+    others = select(Membership.id).where(Membership.role == OWNER, Membership.id != membership.id)
+    return membership.role == OWNER and db.session.scalar(others.limit(1)) is None
+
+
+def owned_alone(user: User) -> list[Organization]:
+    """The organizations that would be left without an owner if this user went."""
+    alone = []
+    for organization, _ in seats_of(user.id):
+        with organization_scope(organization.id):
+            if is_last_owner(get(user.id)):
+                alone.append(organization)
+    return alone
+
+
+def add(user: User, role: str) -> Membership:
+    """A step of a larger operation, which has checked its own rule and holds the organization."""
+    _hold_user(user, role)
+    membership = Membership(user_id=user.id, role=role)
+    db.session.add(membership)
+    db.session.flush()
+    signals.member_joined.send(membership)
+    return membership
+
+
+def join(user: User, role_name: str, ip_address: str | None) -> None:
+    """Like `add`, for somebody who comes in by their own act. A member keeps the greater role."""
+    role = roles.held_as(role_name)
+    actor = Actor.member(user, role, ip_address)
+    membership = db.session.scalar(select(Membership).filter_by(user_id=user.id))
+    if membership is None:
+        add(user, role.name)
+        audit.record(actor, JOINED, user, user.display_name, role=role.label)
+    elif role.covers(held := roles.held_as(membership.role)) and not held.covers(role):
+        _assign(actor, membership, role)
+
+
+def free_places() -> int:
+    """How many more can join or be invited. A pending invitation takes a place."""
+    pending = select(func.count(Invitation.id)).where(Invitation.is_pending())
+    limit: int = current_app.config["MAX_MEMBERS"]
+    return limit - count() - db.session.execute(pending).scalar_one()
+
+
+def require_place(free: int) -> None:
+    if free < 1:
+        limit = current_app.config["MAX_MEMBERS"]
+        raise Refusal(f"The limit of {limit} members and pending invitations is reached.")
+
+
+def add_existing(actor: Actor, user_id: UUID, role_name: str) -> Membership:
+    """Add a user without asking them. It takes the place of any invitation that they have."""
+    with exclusively(actor, "org:manage") as actor:
+        actor.require_owner()
+        role, user = roles.grantable(actor, role_name), db.session.get(User, user_id)
+        if user is None:
+            raise Refusal("There is no user with this id.", "user_id")
+        if db.session.scalar(select(Membership.id).filter_by(user_id=user_id)):
+            raise Refusal("This user is a member already.")
+        if invitation := db.session.scalar(select(Invitation).filter_by(email=user.email)):
+            mail.cancel(invitation.topic)
+            db.session.delete(invitation)
+        require_place(free_places())
+        rate_limits.before_invitation(actor, current_organization_id(), user.email)
+        membership = add(user, role.name)
+        _record(actor, ADDED, membership, role=role.label)
+        organization = organization_in_scope()
+        mail.send("added", user.email, sender=actor, organization=organization, role=role.label)
+    return membership
+
+
+def change_role(actor: Actor, user_id: UUID, role_name: str) -> Membership:
+    with exclusively(actor, "members:assign") as actor:
+        membership = _within_reach(actor, user_id)
+        role = roles.grantable(actor, role_name)
+        if role.name != membership.role:
+            if is_last_owner(membership):
+                raise LastOwner
+            _assign(actor, membership, role)
+    return membership
+
+
+def remove(actor: Actor, user_id: UUID) -> None:
+    with exclusively(actor, "members:remove") as actor:
+        _end(actor, _within_reach(actor, user_id))
+
+
+def leave(actor: Actor) -> None:
+    with exclusively(actor) as actor:
+        _end(actor, get(actor.id))
+
+
+def transfer_ownership(actor: Actor, user_id: UUID) -> None:
+    """Make another member an owner, and step down to admin."""
+    with exclusively(actor, "org:manage") as actor:
+        actor.require_owner()
+        heir, own = get(user_id), get(actor.id)
+        if heir is own:
+            raise Refusal("Choose someone other than yourself.")
+        if heir.role != OWNER:
+            _hold_user(heir.user, OWNER)
+        heir.role, own.role = OWNER, ADMIN
+        _record(actor, TRANSFERRED, heir)
+        roles.end_overreaching_invitations()
+
+
+def tell_owners(template: str, **context: Any) -> None:
+    """Mail each of them, with `organization` in the template's context."""
+    organization = organization_in_scope()
+    owners = select(User.email).join(Membership).filter_by(role=OWNER)
+    for email in db.session.scalars(owners).all():
+        mail.send(template, email, organization=organization, **context)
+
+
+@signals.account_deleting.connect
+def _leave_all(user: User, ip_address: str | None, **_: object) -> None:
+    for organization, role in seats_of(user.id):
+        with organization_scope(organization.id):
+            leave(Actor.member(user, role, ip_address))
+
+
+def _assign(actor: Actor, membership: Membership, role: Role) -> None:
+    _record(actor, ROLE_CHANGED, membership, old=role_label(membership.role), new=role.label)
+    _hold_user(membership.user, role.name)
+    membership.role = role.name
+    roles.end_overreaching_invitations()
+
+
+def _hold_user(user: User, new_role: str) -> None:
+    """Lock the user, so that two organizations cannot both become their last one allowed."""
+    if lock(User, user.id) is None:
+        raise NotFound
+    limit = current_app.config["MAX_ORGANIZATIONS_PER_USER"]
+    if new_role == OWNER and sum(seat.role.name == OWNER for seat in seats_of(user.id)) >= limit:
+        raise Refusal(
+            f"{user.display_name} already owns as many organizations as one person can ({limit})."
+        )
+
+
+def _within_reach(actor: Actor, user_id: UUID) -> Membership:
+    membership = get(user_id)
+    if not actor.covers(roles.held_as(membership.role)):
+        raise Refusal(f"{membership.user.display_name} has a role greater than yours.")
+    return membership
+
+
+def _end(actor: Actor, membership: Membership) -> None:
+    if is_last_owner(membership):
+        raise LastOwner
+    _record(actor, LEFT if membership.user_id == actor.id else REMOVED, membership)
+    signals.member_leaving.send(membership)
+    db.session.delete(membership)
+    roles.end_overreaching_invitations()
+
+
+def _record(actor: Actor, action: audit.Action, membership: Membership, **details: str) -> None:
+    user = membership.user
+    audit.record(actor, action, user, user.display_name, email=user.email, **details)

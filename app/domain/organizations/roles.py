@@ -1,0 +1,195 @@
+"""The roles of the organization in scope: the four built in, and its own.
+
+Nobody gains or grants a permission that they lack: an actor can give, take, edit or delete only a
+role that their own covers.
+"""
+
+from collections.abc import Collection, Sequence
+from functools import cache
+from uuid import UUID
+
+from flask import current_app
+from sqlalchemy import func, select, update
+
+from app.domain import audit, mail, signals
+from app.domain.errors import Refusal
+from app.domain.operations import exclusively
+from app.domain.text import clean_name
+from app.models import CustomRole, Invitation, Membership, OrganizationKey, db
+from app.tenancy import Actor, find_or_404
+from app.tenancy.actors import role_from
+from app.tenancy.permissions import (
+    BUILT_IN_ROLES,
+    OWNER,
+    PERMISSION_NAMES,
+    VIEWER,
+    Role,
+    custom_role,
+)
+
+MAX_NAME_LENGTH, MAX_CUSTOM_ROLES = 40, 50
+
+CREATED = audit.action("role.created", "created the role {target} with {permissions}")
+CHANGED = audit.action("role.changed", "gave the role {target} {permissions}, in place of {old}")
+RENAMED = audit.action("role.renamed", "renamed the role {old} to {target}")
+DELETED = audit.action("role.deleted", "deleted the role {target}")
+REPLACED = audit.action("role.replaced", "moved everyone with the role {target} to {new}")
+LAPSED = audit.action("invitation.lapsed", "ended the invitation for {target}")
+
+
+def custom() -> Sequence[CustomRole]:
+    if not current_app.config["ALLOW_CUSTOM_ROLES"]:
+        return []
+    return db.session.scalars(select(CustomRole).order_by(func.lower(CustomRole.name))).all()
+
+
+def available() -> list[Role]:
+    own = {row.name: custom_role(row.name, row.permissions) for row in custom()}
+    return list((BUILT_IN_ROLES | own).values())
+
+
+def grantable_by(actor: Actor) -> list[Role]:
+    return [role for role in available() if actor.covers(role)]
+
+
+def held_as(name: str) -> Role:
+    return role_from(name, db.session.scalar(select(CustomRole.permissions).filter_by(name=name)))
+
+
+def grantable(actor: Actor, name: str, among: list[Role] | None = None) -> Role:
+    """The role of that name, in any letter case, provided that the actor may give it to someone."""
+    named = (role for role in among or available() if role.name.casefold() == name.casefold())
+    role = next(named, None)
+    if role is None:
+        raise Refusal("Choose one of the organization's roles.", "role")
+    if not actor.covers(role):
+        raise Refusal(f"You cannot give the {role.label} role: it is greater than yours.", "role")
+    return role
+
+
+def holders(name: str) -> tuple[int, ...]:
+    """How many members, open invitations and API keys hold the role."""
+    counts = (
+        select(func.count(Membership.id)).filter_by(role=name),
+        select(func.count(Invitation.id)).filter_by(role=name, accepted_at=None),
+        select(func.count(OrganizationKey.id)).filter_by(role=name),
+    )
+    return tuple(db.session.execute(count).scalar_one() for count in counts)
+
+
+def create(actor: Actor, name: str, permissions: Collection[str]) -> CustomRole:
+    with exclusively(actor, "roles:manage") as actor:
+        _refuse_if_off()
+        if len(custom()) >= MAX_CUSTOM_ROLES:
+            raise Refusal(f"The limit is {MAX_CUSTOM_ROLES} custom roles. Delete one first.")
+        row = CustomRole(name=_free_name(name), permissions=_within_reach(actor, permissions))
+        db.session.add(row)
+        audit.record(actor, CREATED, row, row.name, permissions=_listed(row.permissions))
+    return row
+
+
+def edit(
+    actor: Actor, role_id: UUID, name: str | None = None, permissions: Collection[str] | None = None
+) -> CustomRole:
+    with exclusively(actor, "roles:manage") as actor:
+        row = _editable(actor, role_id)
+        name = row.name if name is None else _free_name(name, row.name)
+        ticked = row.permissions if permissions is None else _within_reach(actor, permissions)
+        if name != row.name:
+            audit.record(actor, RENAMED, row, name, old=row.name)
+            _move_holders(row.name, name)
+            signals.role_renamed.send(row.name, to=name)
+            row.name = name
+        if ticked != row.permissions:
+            old, new = _listed(row.permissions), _listed(ticked)
+            audit.record(actor, CHANGED, row, name, permissions=new, old=old)
+            row.permissions = ticked
+            end_overreaching_invitations()
+    return row
+
+
+def replacements(actor: Actor, row: CustomRole) -> list[Role]:
+    """Not owner: that is given one person at a time, within their limit of organizations."""
+    return [role for role in grantable_by(actor) if role.name not in (OWNER, row.name)]
+
+
+def delete(actor: Actor, role_id: UUID, replacement: str = "") -> None:
+    with exclusively(actor, "roles:manage") as actor:
+        row = _editable(actor, role_id)
+        signals.role_deleting.send(row.name)
+        if any(holders(row.name)):
+            new = next(
+                (
+                    role
+                    for role in replacements(actor, row)
+                    if role.name.casefold() == replacement.casefold()
+                ),
+                None,
+            )
+            if new is None:
+                raise Refusal("Choose a role for those who hold this one.", "role")
+            _move_holders(row.name, new.name)
+            audit.record(actor, REPLACED, row, row.name, new=new.label)
+        audit.record(actor, DELETED, row, row.name)
+        db.session.delete(row)
+        end_overreaching_invitations()
+
+
+def end_overreaching_invitations(revoked: OrganizationKey | None = None) -> None:
+    """End each open invitation that its sender could not send now. Call it after roles change.
+
+    Otherwise an admin could invite their own second address, and come back after being removed.
+    """
+    is_its_key = OrganizationKey.id == Invitation.key_id
+    sent = (
+        select(Invitation, func.coalesce(Membership.role, OrganizationKey.role))
+        .outerjoin(Membership, Membership.user_id == Invitation.inviter_id)
+        .outerjoin(OrganizationKey, is_its_key & (OrganizationKey.id != (revoked and revoked.id)))
+        .where(Invitation.accepted_at.is_(None))
+        .where(Invitation.inviter_id.is_not(None) | Invitation.key_id.is_not(None))
+    )
+    role_named = cache(held_as)
+    for invitation, senders_role in db.session.execute(sent).all():
+        held = role_named(senders_role or VIEWER)
+        if "members:invite" not in held.permissions or not held.covers(role_named(invitation.role)):
+            system = Actor.system("its sender can no longer give that role")
+            audit.record(system, LAPSED, invitation, invitation.email)
+            mail.cancel(invitation.topic)
+            db.session.delete(invitation)
+
+
+def _refuse_if_off() -> None:
+    if not current_app.config["ALLOW_CUSTOM_ROLES"]:
+        raise Refusal("Custom roles are turned off.")
+
+
+def _editable(actor: Actor, role_id: UUID) -> CustomRole:
+    _refuse_if_off()
+    row = find_or_404(CustomRole, role_id)
+    if not actor.covers(custom_role(row.name, row.permissions)):
+        raise Refusal(f"The {row.name} role is greater than yours, so you cannot change it.")
+    return row
+
+
+def _free_name(name: str, own: str = "") -> str:
+    name = clean_name(name, limit=MAX_NAME_LENGTH)
+    if name.casefold() in {role.name.casefold() for role in available() if role.name != own}:
+        raise Refusal("There is a role with this name already.", "name")
+    return name
+
+
+def _within_reach(actor: Actor, permissions: Collection[str]) -> list[str]:
+    if not set(permissions) <= PERMISSION_NAMES:
+        raise Refusal("Choose from the permissions in the list.", "permissions")
+    if lacking := set(permissions) - actor.role.permissions:
+        raise Refusal(f"You cannot give {min(lacking)}: you do not hold it.", "permissions")
+    return sorted(set(permissions))
+
+
+def _move_holders(old: str, new: str) -> None:
+    for model in (Membership, Invitation, OrganizationKey):
+        db.session.execute(update(model).filter_by(role=old).values(role=new))
+
+
+def _listed(permissions: list[str]) -> str:
+    return ", ".join(permissions) or "no permissions"

@@ -1,0 +1,27 @@
+"""What a feature can react to, so that the code which makes a change need not know of it.
+
+    @signals.member_joined.connect
+    def _welcome(membership: Membership) -> None: ...
+
+Each is sent inside the change's transaction, so a receiver's writes commit with it, and a `Refusal`
+undoes it. Receivers run in no fixed order. The first argument is what the change is about.
+"""
+
+from blinker import Signal
+
+# In the organization's scope.
+organization_created = Signal("The organization, which has no members yet.")
+organization_closed = Signal("The organization, just suspended or deleted: see its `status`.")
+organization_restored = Signal("The organization. One deleted while suspended is still suspended.")
+organization_purging = Signal("The organization, just before it is erased with all of its rows.")
+member_joined = Signal("The new membership.")
+member_leaving = Signal("The membership, just before it ends, by whoever's act.")
+role_renamed = Signal("A custom role's old name, and `to`, its new one.")
+role_deleting = Signal("A custom role's name, just before it is deleted.")
+
+# In no particular scope. The user is locked.
+account_taken_over = Signal("The user. End every credential that was set up before now.")
+account_deleting = Signal("The user, still a member everywhere, and the `ip_address` that asked.")
+
+# In no scope or transaction. Every process that has a worker sends it.
+minute_passed = Signal("None.")

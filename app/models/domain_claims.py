@@ -1,0 +1,24 @@
+import secrets
+
+from sqlalchemy import String
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.models.tenant import TenantModel
+
+
+class DomainClaim(TenantModel):
+    """A name in DNS that an organization says is its own. Any number can claim the same one."""
+
+    __abstract__ = True
+
+    name: Mapped[str] = mapped_column(String(253))
+    # What its TXT record has to hold.
+    proof: Mapped[str] = mapped_column(
+        String(64), default=lambda: f"verification={secrets.token_hex(16)}"
+    )
+    # The name again, once it is proved. Being unique, it lets one claim hold it at a time.
+    held_name: Mapped[str | None] = mapped_column(String(253))
+
+    @property
+    def record_name(self) -> str:
+        return f"_verification.{self.name}"

@@ -1,0 +1,64 @@
+"""Who is asking: what a request has shown about itself, before the gate decides what it may do.
+
+The cookie, the API key and the console each report here, and the gate reads it. What the gate then
+decides is `g.organization` and `g.actor`.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+from uuid import UUID
+
+from flask import g
+
+from app.models import Operator, Organization, SupportSession, User, UserSession
+from app.tenancy.actors import Actor, Seat
+
+
+class Guest(NamedTuple):
+    """Someone let into one organization without being a user: its own key, or support."""
+
+    organization: Organization
+    actor: Actor
+
+
+@dataclass(slots=True)
+class Caller:
+    # The organization that they ask for, as it was typed. `host_slug` is set if the host named it.
+    slug: str | None = None
+    host_slug: str | None = None
+    # The session that counts on this page, and the browser's session for the whole account.
+    user_session: UserSession | None = None
+    whole_session: UserSession | None = None
+    key_user: User | None = None
+    guest: Guest | None = None
+    operator: Operator | None = None
+    support_session: SupportSession | None = None
+    # The user's organizations, if they came with the session, and those that this request may see.
+    all_seats: list[Seat] = field(default_factory=list)
+    seats: list[Seat] | None = None
+
+    @property
+    def confined_to(self) -> UUID | None:
+        """The only organization that they can open, if they have no session for the account."""
+        session = None if self.whole_session else self.user_session
+        return session.confined_to if session else None
+
+    def has_sessions(
+        self, whole: UserSession | None, confined: UserSession | None, seats: list[Seat]
+    ) -> None:
+        self.whole_session, self.user_session = whole, confined or whole
+        self.all_seats = seats
+
+    def is_support(self, session: SupportSession, actor: Actor) -> None:
+        self.support_session, self.guest = session, Guest(session.organization, actor)
+
+    def is_on_host_of(self, organization: Organization) -> None:
+        self.slug = self.host_slug = organization.slug
+
+
+def current_caller() -> Caller:
+    try:
+        caller: Caller = g.caller
+    except AttributeError:
+        caller = g.caller = Caller()
+    return caller

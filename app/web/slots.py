@@ -1,0 +1,37 @@
+"""Places on the kit's pages that a feature fills with a template of its own."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, get_args
+
+from flask import Blueprint, current_app, render_template
+from markupsafe import Markup
+
+Slot = Literal[
+    "account",  # a card
+    "account.signing_in",  # a `setting` in that card
+    "console.menu",  # a link in the console's sidebar
+    "console.organization",  # a card. It is given `organization`, and runs in its scope.
+    "console.organization.facts",  # the same, for a term and its description
+    "settings",  # a card
+    "settings.security",  # a `setting` in that card
+    "sign_in.buttons",  # another way in. It is given `next`.
+    "sign_in.notices",
+]
+Context = Callable[[], Mapping[str, Any]]
+
+
+def add_to_slot(bp: Blueprint, name: Slot, template: str, context: Context = dict) -> None:
+    """`context` is called for the template's variables. The template asks `can()` for itself."""
+    if name not in get_args(Slot):
+        raise LookupError(f"There is no slot {name!r}. There are: {', '.join(get_args(Slot))}.")
+    entry = (name, template, context)
+    bp.record_once(lambda state: state.app.extensions.setdefault("slots", []).append(entry))
+
+
+def slot(name: Slot, **given: object) -> Markup:
+    parts = (
+        render_template(template, **given, **context())
+        for place, template, context in current_app.extensions.get("slots", [])
+        if place == name
+    )
+    return Markup("".join(parts).strip())  # noqa: S704

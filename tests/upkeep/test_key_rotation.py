@@ -1,0 +1,33 @@
+"""`flask keys rotate`."""
+
+from app.domain.api import tenant_jwts
+from app.tenancy import Actor, organization_scope
+from tests.support.client import Client
+from tests.support.journeys import ANN, Authenticator, ask_for_link, invite
+
+NEW = "n" * 32
+
+
+def rotate(app):
+    return app.test_cli_runner().invoke(args=["keys", "rotate"])
+
+
+def test_afterwards_nothing_encrypted_needs_the_old_key(app, owner, member, acme, mailbox):
+    authenticator, browser = Authenticator(member), Client(app)
+    ask_for_link(browser, "magic-link", member.user.email)
+    link = mailbox.link(member.user.email)
+    invite(owner)
+    with organization_scope(acme.id):
+        tenant_jwts.mint(Actor.system("a test"))
+
+    app.config["DATA_KEYS"] = [NEW, *app.config["DATA_KEYS"]]
+    result = rotate(app)
+    assert (result.exit_code, "next use: 4 passwords" in result.output) == (0, True)
+
+    app.config["DATA_KEYS"] = [NEW]
+    assert rotate(app).exit_code == 0
+    assert "Acme" in mailbox.subjects(ANN)[0]
+    browser.get(link).submit("Sign in").submit("Continue", code=authenticator.code())
+    assert browser.is_signed_in
+    with organization_scope(acme.id):
+        assert tenant_jwts.mint(Actor.system("a test")).token
