@@ -20,6 +20,7 @@ _ALL: list["BlockVar[Any]"] = []
 class Block(Generic[T]):
     def __init__(self, value: T, generator: FrameType | None = None, lends: bool = True) -> None:
         self.value, self.generator, self.lends = value, generator, lends
+        self.inside: list[Block[T]] = []  # those whose own code was running when it opened
 
     @property
     def is_paused(self) -> bool:
@@ -42,6 +43,7 @@ class BlockVar(Generic[T]):
     def open(self, value: T, *, lends: bool = True) -> Block[T]:
         """For a context manager. Unless it `lends`, a generator's caller does not get the value."""
         block = Block(value, _generator_around_the_with(), lends)
+        block.inside = [each for each in self._open.get() if not each.is_paused]
         self._open.set((*self._open.get(), block))
         return block
 
@@ -51,11 +53,9 @@ class BlockVar(Generic[T]):
 
     def close(self, block: Block[T]) -> None:
         """Those that were left half read inside it end too. Any other later block goes on."""
-        blocks = self._open.get()
-        if block in blocks:
-            place = blocks.index(block)
-            running = (later for later in blocks[place + 1 :] if not later.is_paused)
-            self._open.set((*blocks[:place], *running))
+        if block in (blocks := self._open.get()):
+            ending = [block, *(each for each in blocks if each.is_paused and block in each.inside)]
+            self._open.set(tuple(each for each in blocks if each not in ending))
 
     def set(self, value: T) -> Token[tuple[Block[T], ...]]:
         return self._open.set((Block(value),))

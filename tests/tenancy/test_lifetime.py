@@ -113,6 +113,19 @@ def test_a_block_that_ends_out_of_turn_leaves_the_later_one_alone(acme, globex, 
     assert active_scope.get() is None
 
 
+def test_a_block_that_ends_late_leaves_a_later_generator_its_scope(acme, globex):
+    def lazily():
+        with organization_scope(acme.id):
+            yield
+            yield names()
+
+    stray, later = names_of(globex.id), lazily()
+    next(stray)
+    next(later)
+    stray.close()
+    assert list(later) == [["acme"]]
+
+
 def test_a_half_read_block_ends_with_the_one_around_it(acme, globex):
     helper = names_of(globex.id)
     with organization_scope(acme.id):
