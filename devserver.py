@@ -27,6 +27,7 @@ def _serve(app: WSGIApplication) -> None:
 
 
 def _load(prepared: Path) -> WSGIApplication:
+    os.environ["FLASK_DEBUG"] = "1"  # before the app is built, since extensions ask
     try:
         from wsgi import app
     except Exception:
@@ -36,7 +37,6 @@ def _load(prepared: Path) -> WSGIApplication:
         traceback.print_exc()
         return Response(traceback.format_exc(), 500)
 
-    app.debug = True
     if not prepared.exists():  # a reload must not apply a migration that you are still writing
         from app.commands import demo
 

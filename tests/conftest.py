@@ -8,8 +8,8 @@ from flask_migrate import upgrade
 
 import config
 from app import create_app
-from app.models import Base, db
-from app.tenancy import across_organizations
+from app.commands.tenancy.sandbox import spare_the_disk
+from app.models import db
 from tests.support import databases
 from tests.support.clone import ROOT
 
@@ -38,6 +38,7 @@ def shared_app(tmp_path_factory):
             url = cleanup.enter_context(databases.empty(database, folder))
             apps[database] = app = create_app(config.for_throwaway_data(url, folder))
             with app.app_context():
+                spare_the_disk(db.engine)
                 upgrade()
                 cleanup.callback(db.engine.dispose)
         return apps[database]
@@ -57,10 +58,8 @@ def app(shared_app, database, tmp_path):
     app.extensions.pop("hosts", None)
     app.config.clear()
     app.config.update(before)
-    with app.app_context(), across_organizations("emptying the test database"):
-        for table in reversed(Base.metadata.sorted_tables):
-            db.session.execute(table.delete())
-        db.session.commit()
+    with app.app_context():
+        databases.delete_every_row()
 
 
 @pytest.fixture

@@ -3,10 +3,12 @@
 import re
 from email import message_from_bytes, policy
 from email.message import EmailMessage
+from functools import lru_cache
 from pathlib import Path
 
-from flask import Blueprint, Flask, abort, current_app, render_template, render_template_string
+from flask import Blueprint, Flask, abort, current_app, render_template
 from flask.typing import ResponseReturnValue
+from jinja2 import Environment, Template
 from markupsafe import Markup
 from wtforms import BooleanField, PasswordField, StringField
 
@@ -86,7 +88,12 @@ def _render_example(source: str) -> Markup:
     form.price.errors = ["Enter a number."]
     page, timeline = Page[None]([], 2, 100, 25), Timeline[None]([], "newer", "older")
     context = {"form": form, "page": page, "timeline": timeline, "roles": BUILT_IN_ROLES.values()}
-    return Markup(render_template_string(source, **context))  # noqa: S704
+    return Markup(render_template(_compiled(current_app.jinja_env, source), **context))  # noqa: S704
+
+
+@lru_cache(maxsize=200)
+def _compiled(environment: Environment, source: str) -> Template:
+    return environment.from_string(source)
 
 
 def _read(path: Path) -> EmailMessage:

@@ -48,7 +48,20 @@ def unnamed(statement: ClauseElement) -> list[Unnamed]:
     """Each place where the statement reads or changes one of the two tables without naming rows."""
     # Eager loads are not among these: they follow a relationship.
     wanted = frozenset(each for each in _mentions(statement) if _name(each) in SHARED_TABLES)
-    return list(_search(statement, wanted, frozenset())) if wanted else []
+    if not wanted or _is_plainly_named(statement, wanted):
+        return []
+    return list(_search(statement, wanted, frozenset()))
+
+
+def _is_plainly_named(statement: ClauseElement, wanted: Sources) -> bool:
+    """The usual case, which is quick to tell: one query, whose WHERE names them all."""
+    return (
+        isinstance(statement, Select | Update | Delete)
+        and all(_ties(statement.whereclause, source, frozenset()) for source in wanted)
+        and not any(
+            isinstance(part, Select) for part in iterate(statement) if part is not statement
+        )
+    )
 
 
 def _search(part: Any, wanted: Sources, around: Sources) -> Iterator[Unnamed]:

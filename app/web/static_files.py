@@ -45,9 +45,14 @@ def _finish(response: Response) -> Response:
 
 
 def _path(app: Flask, endpoint: str, filename: str) -> Path | None:
-    folder = app.blueprints.get(endpoint.rpartition(".")[0], app).static_folder
+    path = _joined(app.blueprints.get(endpoint.rpartition(".")[0], app).static_folder, filename)
+    return path if path and path.is_file() else None
+
+
+@lru_cache(maxsize=256)
+def _joined(folder: str | None, filename: str) -> Path | None:
     joined = folder and safe_join(folder, filename)
-    return Path(joined) if joined and Path(joined).is_file() else None
+    return Path(joined) if joined else None
 
 
 @lru_cache(maxsize=256)

@@ -4,7 +4,6 @@ import subprocess
 import sys
 
 import pytest
-import schemathesis
 from flask import request, request_finished
 
 from app.models import Base, TenantModel
@@ -16,6 +15,8 @@ from tests.support.servers import web_server
 
 @pytest.mark.only_on("sqlite")
 def test_the_document_is_valid_and_the_reference_shows_all_of_it(app, visitor):
+    import schemathesis  # slow to import
+
     document, page = visitor.get(f"{API_PREFIX}/openapi.json").json, visitor.get(f"{API_PREFIX}/")
     schemathesis.openapi.from_dict(document).validate()
     described = {o["operationId"] for path in document["paths"].values() for o in path.values()}

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
+from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import sync_playwright
 
 from app.models import db
@@ -11,6 +11,23 @@ from tests.support.client import PASSWORD
 from tests.support.servers import web_server
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "color_scheme": "dark"}
+# This replaces Playwright's list, so the first group repeats from that. The second is for speed:
+# a window's toolbar is a web page too, and takes as much work as ours.
+FEATURES_OFF = """
+    AimEnabled HttpsUpgrades HttpsFirstBalancedModeAutoEnable MediaRouter PaintHolding
+    NetworkTimeServiceQuerying OptimizationHints PreconnectToSearch
+
+    InitialWebUI PreloadTopChromeWebUI WebUIOmniboxAimPopup WebUIOmniboxPopup WebUIReloadButton
+    RenderDocument SpareRendererForSitePerProcess
+"""
+FLAGS = [
+    *("--disable-background-networking", "--disable-component-update"),
+    *("--disable-gpu", "--disable-software-rasterizer"),
+    f"--disable-features={','.join(FEATURES_OFF.split())}",
+]
+SERIOUS_FAULTS = """axe.run({resultTypes: ["violations"]}).then(results => results.violations
+    .filter(found => ["serious", "critical"].includes(found.impact))
+    .map(found => [found.id, found.nodes.map(node => node.html)]))"""
 
 
 @pytest.fixture(scope="package")
@@ -19,8 +36,7 @@ def chromium():
     if path is None:
         pytest.skip("the browser tests need chromium or google-chrome on the PATH")
     with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update"]
-        yield playwright.chromium.launch(executable_path=path, args=quiet)
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
 
 
 @pytest.fixture
@@ -68,10 +84,6 @@ def sign_in(page, who):
 def audit(page):
     """The page has no serious accessibility fault, and does not scroll sideways."""
     page.wait_for_load_state()
-    serious = [
-        (found["id"], [node["html"] for node in found["nodes"]])
-        for found in Axe().run(page).response["violations"]
-        if found["impact"] in ("serious", "critical")
-    ]
-    assert serious == [], page.url
+    page.evaluate(AXE_SCRIPT)
+    assert page.evaluate(SERIOUS_FAULTS) == [], page.url
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url

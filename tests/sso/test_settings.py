@@ -2,6 +2,8 @@
 
 import logging
 import re
+import shutil
+import subprocess
 from io import BytesIO
 from zipfile import ZipFile
 
@@ -184,7 +186,9 @@ def test_the_secret_is_in_no_file_log_page_or_export(app, owner, acme, provider,
     folders = {app.config["DATA_DIR"]}
     if db.engine.dialect.name == "sqlite":
         folders.add(type(app.config["DATA_DIR"])(db.engine.url.database).parent)
-    stored = [path.read_bytes() for f in folders for path in f.rglob("*") if path.is_file()]
+    # By another process: closing SQLite's files here would let go of this one's locks on them.
+    paths = [path for folder in folders for path in folder.rglob("*") if path.is_file()]
+    stored = [subprocess.check_output([shutil.which("cat"), *paths])]
     shown = [page.data + str(page.headers).encode() for page in pages]
     exported = list(map(archive.read, archive.namelist()))
     everything = [*stored, *shown, *exported, dump().encode(), caplog.text.encode()]

@@ -3,7 +3,11 @@
 Each person is a signed-in `Client`, with their account as `.user`.
 """
 
+from contextvars import Context
+
 import pytest
+from flask import session
+from flask_wtf.csrf import generate_csrf
 from sqlalchemy import select
 
 from app.adapters import hashing
@@ -11,11 +15,13 @@ from app.domain import accounts, organizations
 from app.domain.operations import transaction
 from app.domain.organizations import snapshots
 from app.domain.samples import Samples
-from app.models import Membership, db
+from app.models import Credentials, Membership, User, db, now
 from app.tenancy import Actor, organization_scope, seats_of
+from app.web import authentication
 from tests.support.client import PASSWORD, Client
 
 ACME, GLOBEX = "/organizations/acme", "/organizations/globex"
+ROLES = ("owner", "admin", "member", "viewer")
 
 
 def account(who):
@@ -24,6 +30,22 @@ def account(who):
     with transaction():
         found = accounts.find(email)
         return found or accounts.create(email, who.capitalize(), hashing.make_hash(PASSWORD))
+
+
+def _accounts(names):
+    """As `account` for each, in three statements. Most tests start here."""
+    users = {f"{who}@example.com": None for who in names}
+    users |= {u.email: u for u in db.session.scalars(select(User).where(User.email.in_(users)))}
+    new = [
+        User(email=email, name=who.capitalize(), email_verified_at=now())
+        for who, email in zip(names, users, strict=True)
+        if users[email] is None
+    ]
+    db.session.add_all(new)
+    db.session.flush()
+    password_hash = hashing.make_hash(PASSWORD)
+    db.session.add_all(Credentials(user_id=user.id, password_hash=password_hash) for user in new)
+    return list((users | {user.email: user for user in new}).values())
 
 
 def join(organization, user, role):
@@ -56,23 +78,38 @@ def fill(organization, marker):
 
 
 def signed_in(app, user):
-    client = Client(app)
+    """As after the right password: a user with a second factor is still asked for that."""
+    client, user_id = Client(app), user.id
     client.user = user
-    client.post("/auth/signin", {"email": user.email, "password": PASSWORD}, follow=False)
+    db.session.commit()
+    cookie = Context().run(_cookie_of, app, user_id, client.http.environ_base)
+    client.http.set_cookie(app.config["SESSION_COOKIE_NAME"], cookie)
+    db.session.close()
     return client
+
+
+def _cookie_of(app, user_id, environ):
+    with app.test_request_context(environ_base=environ):
+        authentication.sign_in(db.session.get_one(User, user_id), "/")
+        generate_csrf()
+        return app.session_interface.get_signing_serializer(app).dumps(dict(session))
 
 
 @pytest.fixture
 def acme(app):
-    organization = organizations.create(account("owner"), "Acme")
-    for role in ("admin", "member", "viewer"):
-        join(organization, account(role), role)
+    with transaction():
+        owner, *others = _accounts(ROLES)
+        organization = organizations.create(owner, "Acme")
+        with organization_scope(organization.id):
+            seats = zip(others, ROLES[1:], strict=True)
+            db.session.add_all(Membership(user_id=user.id, role=role) for user, role in seats)
     return organization
 
 
 @pytest.fixture
 def globex(app):
-    return organizations.create(account("outsider"), "Globex")
+    with transaction():
+        return organizations.create(*_accounts(["outsider"]), "Globex")
 
 
 @pytest.fixture

@@ -1,14 +1,23 @@
 """A browser without JavaScript, on Flask's test client: it follows links and fills in forms."""
 
+import re
 from contextvars import Context
 from functools import cached_property
+from html import unescape
 from urllib.parse import urljoin, urlsplit
 
 from bs4 import BeautifulSoup
+from flask import session
+from flask_wtf.csrf import generate_csrf
 
 from app.models import db
 
 PASSWORD = "correct horse battery"
+
+# Parsing a page takes longer than serving it, so these do without where they can.
+CSRF_FIELD = re.compile(r'name="csrf_token"[^>]* value="(.+?)"')
+MARKUP = re.compile(r"<!--.*?-->|<(script|style|template)\b.*?</\1>|<[/!]?[a-zA-Z][^>]*>", re.S)
+ICON_SHAPES = re.compile(rb"<path [^>]*/>")
 
 
 class Client:
@@ -38,7 +47,14 @@ class Client:
         return self.get(page.leads_to, headers=options.get("headers"))
 
     def csrf(self):
-        return self.get("/auth/signin").soup.select_one("[name=csrf_token]")["value"]
+        """As from a page just opened, which takes any flashes that are waiting."""
+        app = self.http.application
+        cookie = self.http.get_cookie(app.config["SESSION_COOKIE_NAME"])
+        cookies = app.session_interface.get_signing_serializer(app)
+        held = (cookie and cookies.loads_unsafe(cookie.value)[1]) or {}
+        if "csrf_token" not in held or "_flashes" in held:
+            return CSRF_FIELD.search(self.get("/auth/signin").data.decode())[1]
+        return Context().run(_csrf_token, app, held["csrf_token"])
 
     def sign_in(self, email, password=PASSWORD):
         return self.get("/auth/signin").submit("Sign in", email=email, password=password)
@@ -70,11 +86,11 @@ class Page:
 
     @cached_property
     def soup(self):
-        return BeautifulSoup(self.data, "html.parser")
+        return BeautifulSoup(ICON_SHAPES.sub(b"", self.data), "html.parser")
 
     @cached_property
     def text(self):
-        return _words(self.soup)
+        return " ".join(unescape(MARKUP.sub("", self.data.decode(errors="replace"))).split())
 
     def texts(self, selector):
         return [_words(element) for element in self.soup.select(selector)]
@@ -92,7 +108,7 @@ class Page:
 
     def offers(self, label):
         """Whether there is a link or a button with this label."""
-        return bool(self._labelled("a, button", label))
+        return bool(self._labelled(["a", "button"], label))
 
     def click(self, label):
         links = self._labelled("a", label)
@@ -101,10 +117,10 @@ class Page:
 
     def submit(self, label, /, **fields):
         """Press a button, with some of its form's fields changed."""
-        buttons = self._labelled("form button", label)
+        buttons = [each for each in self._labelled("button", label) if each.find_parent("form")]
         assert buttons, f"No button {label!r} on {self!r}"
         form = buttons[0].find_parent("form")
-        assert set(fields) <= {field["name"] for field in form.select("[name]")}, "No such field"
+        assert all(form.find(attrs={"name": name}) for name in fields), "No such field"
         data = _values(form) | fields
         if buttons[0].get("name"):
             data[buttons[0]["name"]] = buttons[0]["value"]
@@ -113,11 +129,17 @@ class Page:
             return self.client.get(url.partition("?")[0], query_string=data)
         return self.client.open("POST", url, data=data, headers={"Referer": self.url})
 
-    def _labelled(self, selector, label):
-        found = self.soup.select(selector)
+    def _labelled(self, tags, label):
+        found = self.soup.find_all(tags)
         return [
             element for element in found if label in (_words(element), element.get("aria-label"))
         ]
+
+
+def _csrf_token(app, secret):
+    with app.test_request_context():
+        session["csrf_token"] = secret
+        return generate_csrf()
 
 
 def _words(element):
@@ -126,7 +148,7 @@ def _words(element):
 
 def _values(form):
     values = {}
-    for field in form.select("input[name], textarea[name], select[name]"):
+    for field in form.find_all(["input", "textarea", "select"], attrs={"name": True}):
         name, kind = field["name"], field.get("type")
         if field.name == "textarea":
             values[name] = field.get_text().removeprefix("\r\n").removeprefix("\n")

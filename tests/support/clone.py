@@ -16,19 +16,22 @@ PRIVATE = (
     "instance",
     ".hypothesis",
     ".*_cache",
-    "__pycache__",
 )
 
 
 class Clone:
-    def __init__(self, folder):
+    def __init__(self, folder, is_there=False):
         if not list(ROOT.glob(".venv/installed-dev-*")):
             pytest.skip("the tests in a copy of the project need the .venv that bin/test makes")
-        self.root = shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(*PRIVATE))
+        if not is_there:
+            shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(*PRIVATE))
+        self.root = folder
         (self.root / ".venv").symlink_to(ROOT / ".venv")
         # None of your settings: they could point at your data.
         path = f"{ROOT / '.venv/bin'}{os.pathsep}{os.environ['PATH']}"
         self.environ = {"PATH": path, "PYTHONUNBUFFERED": "1", "APP_ENV": "development"}
+        for who in ("AUTHOR", "COMMITTER"):
+            self.environ |= {f"GIT_{who}_NAME": "Test", f"GIT_{who}_EMAIL": "test@example.com"}
 
     def start(self, *command, **environ):
         return subprocess.Popen(
@@ -47,3 +50,19 @@ class Clone:
         output, _ = process.communicate()
         assert process.returncode == status, f"{' '.join(command)}\n{output}"
         return output
+
+    def shell(self, script, **environ):
+        return self.run("bash", "-ec", script, **environ)
+
+    def write(self, path, text):
+        (self.root / path).parent.mkdir(exist_ok=True)
+        (self.root / path).write_text(text)
+
+    def lint(self):
+        self.warm_mypy()
+        self.run("python3", "bin/lint")
+
+    def warm_mypy(self):
+        """With this project's cache, it need not read the libraries again."""
+        if (ROOT / ".mypy_cache").exists():
+            shutil.copytree(ROOT / ".mypy_cache", self.root / ".mypy_cache", dirs_exist_ok=True)

@@ -4,10 +4,12 @@ import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
+from itertools import compress
 
 import pytest
 from flask import current_app
-from sqlalchemy import event, func, make_url, select
+from sqlalchemy import event, func, make_url, select, text
 
 from app.commands.tenancy.sandbox import throwaway_schema
 from app.models import Base, db
@@ -24,6 +26,25 @@ def empty(database, folder):
         pytest.skip("needs PostgreSQL")
     with throwaway_schema(make_url(os.environ["TEST_DATABASE_URL"])) as url:
         yield url
+
+
+def delete_every_row():
+    with across_organizations("emptying the test database"):
+        for table in _tables_with_rows():
+            db.session.execute(table.delete())
+        db.session.commit()
+
+
+def _tables_with_rows():
+    """Children come first."""
+    tables, query = _is_each_filled(len(Base.metadata.tables))
+    return list(compress(tables, db.session.execute(query).one()))
+
+
+@cache
+def _is_each_filled(number_of_tables):
+    tables = Base.metadata.sorted_tables[::-1]
+    return tables, text("SELECT " + ", ".join(f'EXISTS (SELECT 1 FROM "{t.name}")' for t in tables))
 
 
 def rows(model, **where):

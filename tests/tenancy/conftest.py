@@ -36,18 +36,26 @@ class Jar(TenantModel):
     shelf: Mapped[Shelf | None] = relationship(back_populates="jars", foreign_keys="Jar.shelf_id")
 
 
+@pytest.fixture(scope="module")
+def trial_engines():
+    """The tables last for a module, since each change of schema has SQLite's guards made anew."""
+    engines = {}
+    yield engines
+    for engine in engines.values():
+        tables.drop_all(engine)
+
+
 @pytest.fixture
-def trial(acme, globex):
+def trial(acme, globex, trial_engines):
     """A shelf with a jar in each organization. Acme's are labelled "ours", Globex's "theirs"."""
-    engine = create_engine(db.engine.url, poolclass=NullPool)
-    with engine.begin() as connection, Operations.context(MigrationContext.configure(connection)):
-        tables.create_all(connection)
-        for name in tables.tables:
-            isolation.isolate(name)
     db.session.close()
-    yield SimpleNamespace(ours=_stock(acme, "ours"), theirs=_stock(globex, "theirs"))
-    db.session.close()
-    tables.drop_all(engine)
+    if db.engine not in trial_engines:
+        trial_engines[db.engine] = engine = create_engine(db.engine.url, poolclass=NullPool)
+        with engine.begin() as own, Operations.context(MigrationContext.configure(own)):
+            tables.create_all(own)
+            for name in tables.tables:
+                isolation.isolate(name)
+    return SimpleNamespace(ours=_stock(acme, "ours"), theirs=_stock(globex, "theirs"))
 
 
 def everything_of(organization_id):

@@ -1,11 +1,14 @@
 """A user's own account: profile, address, password, devices, history, and deleting it."""
 
-from functools import partial
+from functools import cache, partial
 from uuid import UUID
 
 from flask import Blueprint, render_template
 from flask.typing import ResponseReturnValue
+from markupsafe import Markup
 from wtforms import SelectChoice, SelectField, StringField
+from wtforms.fields.choices import Choice
+from wtforms.widgets import Select
 
 from app.domain import accounts
 from app.domain.accounts import (
@@ -35,14 +38,30 @@ from app.web.times import time_zones
 bp = Blueprint("account", __name__, url_prefix="/account")
 
 
+@cache
 def _zone_choices() -> list[SelectChoice]:
     named = [SelectChoice(zone, zone.replace("_", " ")) for zone in sorted(time_zones())]
     return [SelectChoice("", "The same as my browser"), *named]
 
 
+class _ZoneSelect(Select):
+    """Building its 600 options anew would take longer than the rest of the page."""
+
+    @classmethod
+    def render_option(cls, choice: Choice, **kwargs: object) -> Markup:
+        return _zone_option(choice.value, choice.label, choice.selected)
+
+
+@cache
+def _zone_option(value: str, label: str, selected: bool) -> Markup:
+    return Select.render_option(Choice(value, label, selected, {}))
+
+
 class ProfileForm(Form):
     name = StringField("Name", [rule(partial(clean_name, required=False))])
-    time_zone = SelectField("Time zone", choices=_zone_choices, coerce=lambda zone: zone or "")
+    time_zone = SelectField(
+        "Time zone", choices=_zone_choices, coerce=lambda zone: zone or "", widget=_ZoneSelect()
+    )
 
 
 @bp.route("", methods=["GET", "POST"])

@@ -1,13 +1,20 @@
 """`flask tenancy check`: tries every table and route with two organizations, on throwaway data."""
 
+import os
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
 import click
 from flask.cli import AppGroup
 
 from app.commands.tenancy import routes, tables, triggers
 from app.commands.tenancy.report import Result, Verdict, show
 from app.commands.tenancy.sandbox import throwaway_app
-from app.commands.tenancy.world import World
+from app.commands.tenancy.world import DATABASES, World
 from app.models import db
+
+MAX_JOBS = 4  # each builds an app and a database of its own, which more would not pay for
 
 group = AppGroup("tenancy", help="Test the isolation between organizations.")
 
@@ -15,23 +22,36 @@ group = AppGroup("tenancy", help="Test the isolation between organizations.")
 @group.command("check")
 @click.option("--verbose", "-v", is_flag=True, help="List what passed too.")
 @click.option("--only", default="", metavar="TEXT", help="Just the names that hold this text.")
-def check(verbose: bool, only: str) -> None:
+@click.option("--jobs", type=click.IntRange(1, 32), help="Processes to use, on Linux.")
+def check(verbose: bool, only: str, jobs: int | None = None) -> None:
     """Look for ways in which one organization could reach another's data.
 
     Exits with 1 if it finds one, and with 2 if there is something that it could not try.
     """
-    only = only.lower()
+    only, jobs = only.lower(), jobs or (1 if only else min(os.cpu_count() or 1, MAX_JOBS))
+    if jobs == 1 or sys.platform != "linux":
+        results = _check_share(only, 0, 1)
+    else:
+        with ProcessPoolExecutor(jobs, get_context("fork")) as pool:
+            shares = [pool.submit(_check_share, only, number, jobs) for number in range(jobs)]
+        results = [result for share in shares for result in share.result()]
+        results.sort(key=lambda each: each.subject.split()[1] if each.kind == "Routes" else "")
+    if not results:
+        raise click.UsageError(f"No table or route has “{only}” in its name.")
+    show(results, DATABASES[db.engine.dialect.name], verbose)
+    verdicts = {result.verdict for result in results}
+    if verdicts & {Verdict.FAILED, Verdict.NOT_CHECKED}:
+        raise SystemExit(1 if Verdict.FAILED in verdicts else 2)
+
+
+def _check_share(only: str, number: int, of: int) -> list[Result]:
+    results: list[Result] = []
     with throwaway_app() as app:
         with app.app_context():
             watcher = db.engine.connect()
         with watcher:
             world = World(app, watcher)
-            results: list[Result] = [*tables.check(world, only)]
-            results += [each for each in triggers.check(world) if only in each.subject.lower()]
-            results += routes.check(world, only)
-    if not results:
-        raise click.UsageError(f"No table or route has “{only}” in its name.")
-    show(results, world.database, verbose)
-    verdicts = {result.verdict for result in results}
-    if verdicts & {Verdict.FAILED, Verdict.NOT_CHECKED}:
-        raise SystemExit(1 if Verdict.FAILED in verdicts else 2)
+            if number == 0:
+                results += tables.check(world, only)
+                results += [each for each in triggers.check(world) if only in each.subject.lower()]
+            return [*results, *routes.check(world, only, slice(number, None, of))]

@@ -19,6 +19,7 @@ from app.web.api import problems
 from app.web.security import local_path
 
 MAX_REDIRECTS = 5
+SIGN_IN = "/auth/signin?"
 
 
 class Call(NamedTuple):
@@ -51,7 +52,7 @@ class FormField(NamedTuple):
 @dataclass
 class Reply:
     status: int = 500
-    # The headers and bodies, those of the pages that it redirects to included.
+    # The flashes, headers and bodies, those of the pages that it redirects to included.
     text: str = ""
     # The fields that the first response has shown or refused, and what it complained of.
     fields: list[FormField] = field(default_factory=list)
@@ -95,6 +96,7 @@ def _send(world: World, call: Call, reply: Reply) -> None:
             reply.complaint = next(iter(form.form_errors), reply.complaint)
 
     def note_message(app: object, message: str, category: str, **_: object) -> None:
+        reply.text += f"{message}\n".lower()
         if category in ("danger", "error", "warning"):
             reply.complaint = str(message)
 
@@ -115,7 +117,8 @@ def _send(world: World, call: Call, reply: Reply) -> None:
     for _ in range(MAX_REDIRECTS):
         with response:
             reply.text += f"{response.headers}{response.data.decode(errors='replace')}".lower()
-        if not (location := local_path(response.location)):
+        location = local_path(response.location)
+        if not location or location.startswith(SIGN_IN):  # which is tried as a route of its own
             break
         response = client.get(location, headers=call.caller.headers)
 

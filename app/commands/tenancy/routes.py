@@ -1,5 +1,6 @@
 """Gives each route and method its verdict."""
 
+from collections import Counter
 from collections.abc import Iterator
 from inspect import isfunction, ismodule, unwrap
 from types import CodeType
@@ -13,6 +14,7 @@ from app.commands.tenancy.world import World
 from app.tenancy import across_organizations, organization_scope
 from app.tenancy.access import PREFIX, is_static
 
+EVERY = slice(None)
 LEAK_FIX = (
     "Find what the view or its task reaches outside its scope: across_organizations(), an "
     "organization_scope() for an id from the request, a user found by id or address, raw SQL on a "
@@ -25,8 +27,12 @@ REACH_FIX = (
 )
 
 
-def check(world: World, only: str = "") -> Iterator[Result]:
-    for rule in sorted(world.app.url_map.iter_rules(), key=lambda rule: rule.rule):
+def check(world: World, only: str = "", share: slice = EVERY) -> Iterator[Result]:
+    """A share is of whole blueprints, so that one view meets what another has left in a cache."""
+    rules = sorted(world.app.url_map.iter_rules(), key=lambda rule: rule.rule)
+    sizes = Counter(map(_blueprint_of, rules))
+    ours = [name for name, _ in sizes.most_common()][share]
+    for rule in (rule for rule in rules if _blueprint_of(rule) in ours):
         path = rule.rule.replace(PREFIX, "/organizations/<slug>")
         if not is_static(world.app, rule) and only in f"{path} {rule.endpoint}".lower():
             trial = Trial(world, rule)
@@ -34,6 +40,10 @@ def check(world: World, only: str = "") -> Iterator[Result]:
             for method in sorted(set(rule.methods or ()) - {"HEAD", "OPTIONS"}, key="GET".__ne__):
                 subject = f"{method} {path} ({rule.endpoint})"
                 yield Result("Routes", subject, *_judge(world, rule, trial, method))
+
+
+def _blueprint_of(rule: Rule) -> str:
+    return str(rule.endpoint).rpartition(".")[0]
 
 
 def _judge(world: World, rule: Rule, trial: Trial, method: str) -> tuple[Verdict, str, str]:

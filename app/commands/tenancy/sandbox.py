@@ -13,7 +13,7 @@ from typing import Any
 import click
 import flask_migrate
 from flask import Flask, current_app
-from sqlalchemy import URL, NullPool, create_engine, event
+from sqlalchemy import URL, Engine, NullPool, create_engine, event
 from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import DBAPIError
 from werkzeug.datastructures import ImmutableMultiDict
@@ -65,6 +65,7 @@ def throwaway_app() -> Iterator[Flask]:
         app.config["TRAP_BAD_REQUEST_ERRORS"] = True  # a 400 then names the key that is missing
         with app.app_context():
             stack.callback(db.engine.dispose)
+            spare_the_disk(db.engine)
             flask_migrate.upgrade()
             event.listen(db.engine, "before_cursor_execute", _note_statement)
             event.listen(db.engine, "handle_error", _note_error)
@@ -93,6 +94,12 @@ def throwaway_schema(server: URL) -> Iterator[str]:
     finally:
         with engine.begin() as connection:
             connection.exec_driver_sql(f"DROP SCHEMA {schema} CASCADE")
+
+
+def spare_the_disk(engine: Engine) -> None:
+    """For data that need not outlive a crash. Call it before the first connection."""
+    if engine.dialect.name == "sqlite":
+        event.listen(engine, "connect", lambda driver, _: driver.execute("PRAGMA synchronous = 0"))
 
 
 class _Values(ImmutableMultiDict[str, Any]):

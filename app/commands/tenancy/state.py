@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flask import Flask
 from sqlalchemy import Connection, Table, inspect
@@ -16,6 +16,7 @@ from app.tenancy import across_organizations
 
 # Each answers otherwise once any other connection has committed a write.
 VERSION = {"sqlite": "PRAGMA data_version", "postgresql": "SELECT pg_current_snapshot()::text"}
+LONG_AGO = 1_000_000_000
 
 
 class State(NamedTuple):
@@ -28,26 +29,29 @@ class Store:
         self.app, self.connection = app, connection
         self.folder = Path(app.config["DATA_DIR"], "files")
         self.tables = _tables_as_migrated(connection)
-        self._selects = {table: table.select() for table in self.tables}
+        self._selects = {t: str(t.select().compile(connection)) for t in self.tables}
         self.start = State({}, {})
         self._version: object = None
+        self._raw: dict[Table, list[str]] = {}
+        self._dated: list[Path] = []
 
     def keep(self) -> None:
         """Make the present state the one to go back to."""
-        self.start = self.look()
+        self._raw = {}
+        self.start = State(self._read_rows(), self._read_files())
+        with self._everything() as connection:
+            self._raw = self._read_raw(connection)
         self._version = self._read_version()
+        self._backdate_files()
 
     def has_been_written(self) -> bool:
         return self._read_version() != self._version
 
     def look(self) -> State:
-        rows = self._read_rows() if self.has_been_written() else self.start.rows
-        files = {}
-        for folder, _, names in os.walk(self.folder):
-            for name in names:
-                with open(path := f"{folder}/{name}", "rb", buffering=0) as file:  # noqa: PTH123
-                    files[path] = file.read()
-        return State(rows, files)
+        return State(
+            self._read_rows() if self.has_been_written() else self.start.rows,
+            self._read_files() if self._have_files_been_written() else self.start.files,
+        )
 
     def reset(self, state: State) -> None:
         """Undo whatever a request has done."""
@@ -55,16 +59,43 @@ class Store:
             self._restore({t for t, rows in state.rows.items() if rows != self.start.rows[t]})
         if state.rows is not self.start.rows:
             self._version = self._read_version()
-        if state.files != self.start.files:
+        if state.files is not self.start.files:
             shutil.rmtree(self.folder, ignore_errors=True)
             for path, data in self.start.files.items():
                 Path(path).parent.mkdir(parents=True, exist_ok=True)
                 Path(path).write_bytes(data)
+            self._backdate_files()
 
     def _read_rows(self) -> dict[Table, list[Values]]:
+        """Most tables are as they were, which the driver's rows show at a fraction of the cost."""
+        rows = dict(self.start.rows)
         with self._everything() as connection:
-            found = {t: connection.execute(query).mappings() for t, query in self._selects.items()}
-            return {table: sorted(map(dict, rows), key=_order) for table, rows in found.items()}
+            for table, raw in self._read_raw(connection).items():
+                if raw != self._raw.get(table):
+                    found = connection.execute(table.select()).mappings()
+                    rows[table] = sorted(map(dict, found), key=_order)
+        return rows
+
+    def _read_raw(self, connection: Connection) -> dict[Table, list[str]]:
+        connection.exec_driver_sql("SELECT 1")  # tells PostgreSQL of the scope
+        driver: Any = connection.connection.driver_connection
+        return {t: sorted(map(repr, driver.execute(sql))) for t, sql in self._selects.items()}
+
+    def _read_files(self) -> dict[str, bytes]:
+        return {str(path): path.read_bytes() for path in self.folder.rglob("*") if path.is_file()}
+
+    def _backdate_files(self) -> None:
+        """A write then shows in the date of its file or of its folder, however soon it comes."""
+        self.folder.mkdir(exist_ok=True)
+        self._dated = [self.folder, *self.folder.rglob("*")]
+        for path in self._dated:
+            os.utime(path, (LONG_AGO, LONG_AGO))
+
+    def _have_files_been_written(self) -> bool:
+        try:
+            return any(path.stat().st_mtime != LONG_AGO for path in self._dated)
+        except FileNotFoundError:
+            return True
 
     def _restore(self, tables: set[Table]) -> None:
         for table in self.tables:  # emptying one empties those that refer to it

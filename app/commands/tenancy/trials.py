@@ -47,6 +47,7 @@ class Trial:
         self.asked: set[str] = set(query.model_fields if query else ())
         self.opening: dict[str, object] = {}  # such as the token without which it is a 404
         self.leak, self.reads_tenant_table = "", False
+        self.replies: dict[str, Reply] = {}
 
     def run(self, method: str) -> tuple[str, str]:
         """What leaked, and why the control proves nothing. Either may be empty."""
@@ -242,7 +243,10 @@ class Trial:
             request.as_json,
             None if is_theirs else allowed,
         )
-        reply = calls.make(self.world, call)
+        if is_theirs:  # a cache may hold more after this, so the same call could answer otherwise
+            self.replies.clear()
+        if (reply := self.replies.get(key := repr(call))) is None:
+            reply = self.replies[key] = calls.make(self.world, call)
         self.asked |= reply.seen.asked
         self.reads_tenant_table |= reply.seen.reads_tenant_table
         if reply.leak:

@@ -30,6 +30,7 @@ OUR_MARKER, THEIR_MARKER, SHARED_MARKER = (IN_BOTH_MARKERS + letter for letter i
 THEIR_NAME = f"{THEIR_MARKER}-organization"  # and their slug
 OUTSIDER = "outsider@example.com"
 LINKS = "links of the kind "  # in `Side.rows`, as if each kind had a table with a token in it
+DATABASES = {"sqlite": "SQLite", "postgresql": "PostgreSQL"}
 
 
 class Caller(NamedTuple):
@@ -58,7 +59,7 @@ class World:
 
     def __init__(self, app: Flask, watcher: Connection) -> None:
         self.app, self.unfilled = app, dict[str, str]()
-        self.database = "SQLite" if watcher.dialect.name == "sqlite" else "PostgreSQL"
+        self.database = DATABASES[watcher.dialect.name]
         self.store = Store(app, watcher)
         self.tables = self.store.tables
         self.visitor = self._caller("a visitor who is signed out", None)
