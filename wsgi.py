@@ -4,8 +4,10 @@ import gc
 import os
 import sys
 
-from app import create_app
-from config import SettingsError
+gc.disable()  # loading leaves next to no garbage, and looking for it takes a sixth of the time
+
+from app import create_app  # noqa: E402
+from config import SettingsError  # noqa: E402
 
 try:
     app = create_app()
@@ -15,3 +17,4 @@ except SettingsError as error:
     sys.exit(3 if os.environ.get("SERVER_SOFTWARE", "").startswith("gunicorn") else 1)
 
 gc.freeze()  # what has been loaded stays, so the collector need not walk it again and again
+gc.enable()

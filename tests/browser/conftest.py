@@ -46,7 +46,8 @@ def browser(chromium, app):
 
     def open_page(**options):
         db.session.commit()
-        contexts.append(chromium.new_context(**{"base_url": url} | options))
+        usual = {"base_url": url, "reduced_motion": "reduce"}  # a click waits for scrolling to end
+        contexts.append(chromium.new_context(**usual | options))
         page = contexts[-1].new_page()
         page.on("console", lambda line: line.type == "error" and errors.append(line.text))
         page.on("pageerror", errors.append)

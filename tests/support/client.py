@@ -90,7 +90,7 @@ class Page:
 
     @cached_property
     def text(self):
-        return " ".join(unescape(MARKUP.sub("", self.data.decode(errors="replace"))).split())
+        return _text_of(self.data.decode(errors="replace"))
 
     def texts(self, selector):
         return [_words(element) for element in self.soup.select(selector)]
@@ -108,7 +108,7 @@ class Page:
 
     def offers(self, label):
         """Whether there is a link or a button with this label."""
-        return bool(self._labelled(["a", "button"], label))
+        return bool(self._labelled("a", label) or self._labelled("button", label))
 
     def click(self, label):
         links = self._labelled("a", label)
@@ -117,7 +117,7 @@ class Page:
 
     def submit(self, label, /, **fields):
         """Press a button, with some of its form's fields changed."""
-        buttons = [each for each in self._labelled("button", label) if each.find_parent("form")]
+        buttons = self._labelled("button", label, inside="form")
         assert buttons, f"No button {label!r} on {self!r}"
         form = buttons[0].find_parent("form")
         assert all(form.find(attrs={"name": name}) for name in fields), "No such field"
@@ -129,11 +129,17 @@ class Page:
             return self.client.get(url.partition("?")[0], query_string=data)
         return self.client.open("POST", url, data=data, headers={"Referer": self.url})
 
-    def _labelled(self, tags, label):
-        found = self.soup.find_all(tags)
-        return [
-            element for element in found if label in (_words(element), element.get("aria-label"))
-        ]
+    def _labelled(self, tag, label, inside=None):
+        """Only the parts of the page that hold the label are parsed."""
+        outer, html = inside or tag, self.data.decode(errors="replace")
+        parts = re.findall(rf"<{outer}\b.*?</{outer}>", html, re.DOTALL)
+        likely = "".join(p for p in parts if label in _text_of(p) or label in unescape(p))
+        found = BeautifulSoup(likely, "html.parser").find_all(tag)
+        return [each for each in found if label in (_words(each), each.get("aria-label"))]
+
+
+def _text_of(html):
+    return " ".join(unescape(MARKUP.sub("", html)).split())
 
 
 def _csrf_token(app, secret):

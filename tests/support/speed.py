@@ -13,7 +13,10 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: not item.nodeid.startswith(LONG))
 
 
+def pytest_configure():
+    gc.set_threshold(20_000)
+
+
 def pytest_collection_finish():
     """What has been imported stays, so the collector need not look through it again and again."""
     gc.freeze()
-    gc.set_threshold(20_000)

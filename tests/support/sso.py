@@ -1,9 +1,11 @@
-"""Single sign-on, set up for Acme through its pages."""
+"""Single sign-on, set up for Acme."""
 
 import pytest
 
+from app.domain.sso import domains, providers
 from app.models.sso import SsoDomain
-from tests.support.cast import ACME
+from app.tenancy import organization_scope
+from tests.support.cast import ACME, actor
 from tests.support.databases import rows
 from tests.support.providers import CLIENT_ID, SECRET
 
@@ -11,11 +13,14 @@ SSO = f"{ACME}/settings/sso"
 
 
 @pytest.fixture
-def sso(owner, provider, zone):
+def sso(app, acme, owner, provider, zone):
     """The provider of Acme, tested, for addresses at example.com."""
-    save_provider(owner, provider)
-    prove_domain(owner, zone)
-    page = provider.approve(owner.get(SSO).click("Test sign-in"), "tester@example.com")
+    with organization_scope(acme.id):
+        asker = actor(owner.user, acme)
+        providers.save(asker, provider.issuer, CLIENT_ID, SECRET, app.config["DEFAULT_ROLE"])
+        zone.prove(domain := domains.add(asker, "example.com"))
+        domains.verify(asker, domain.id)
+    page = provider.approve(owner.get(f"{SSO}/test"), "tester@example.com")
     assert "The test has passed" in page
     return provider
 
