@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
+from operator import attrgetter
 from types import ModuleType
 from typing import Any
 
@@ -48,6 +49,7 @@ MOVED = {
     "app.blueprints.sso:BLUEPRINTS": "app.blueprints",
     "app.blueprints.support": "app.blueprints.operators.support",
     "app.blueprints.two_factor": "app.blueprints.account.two_factor",
+    "app.commands.tenancy.guesses:MAX_OUTSIDE": "app.commands.tenancy.guesses:MAX_COMBINATIONS",
     "app.domain.accounts:owned_alone": "app.domain.organizations.members",
     "app.domain.api_keys": "app.domain.api.api_keys",
     "app.domain.claims": "app.domain.organizations.dns_proofs",
@@ -80,6 +82,7 @@ MOVED = {
     "app.domain.tokens": "app.domain.api.tenant_jwts",
     "app.domain.two_factor": "app.domain.accounts.two_factor",
     "app.domain.worker": "app.domain.upkeep.worker",
+    "app.models.postgresql:COMMAND_OK": "psycopg.pq:ExecStatus.COMMAND_OK",
     "app.models.users:AS_OWNER": "app.models.sso",
     "app.models.users:BY_SSO": "app.models.sso",
     "app.tenancy.gate:SsoRequired": "app.domain.sso.enforcement",
@@ -140,7 +143,7 @@ def attribute(module: str, name: str) -> Any:
         return import_module(f"{module}.{name}")
     if new := MOVED.get(f"{module}:{name}"):
         place, _, new_name = new.partition(":")
-        return getattr(import_module(place), new_name or name)
+        return attrgetter(new_name or name)(import_module(place))
     if name[:2] != "__" and (new := MOVED.get(f"{module}:*")) and not _is_file(f"{module}.{name}"):
         return getattr(import_module(new), name)
     raise AttributeError(f"module {module!r} has no attribute {name!r}")

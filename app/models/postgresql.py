@@ -1,4 +1,4 @@
-"""Connections to PostgreSQL: they survive its restart, work behind a pooler, and waste no trips."""
+"""Connections to PostgreSQL: they survive its restart, work behind a pooler, and keep plans."""
 
 import math
 import sys
@@ -8,14 +8,12 @@ from functools import partial
 from typing import Any
 
 from sqlalchemy import Connection, Engine, event
-from sqlalchemy.engine.cursor import CursorFetchStrategy
 from sqlalchemy.engine.default import DefaultExecutionContext
 from sqlalchemy.exc import DisconnectionError
 from sqlalchemy.pool import ConnectionPoolEntry
 
 CONNECT_SECONDS, IDLE_SECONDS = 5, 0.5
 IDLE, IN_TRANSACTION = 0, 2  # libpq's statuses of a transaction
-COMMAND_OK = 1  # and of a result
 
 
 def configure(engine: Engine) -> None:
@@ -28,13 +26,9 @@ def configure(engine: Engine) -> None:
 
 
 def set_local(driver: Any, name: str, value: str) -> None:
-    """For trusted text. If this begins the transaction, both take one round trip."""
-    command = f"SET LOCAL {name} = '{value}'"
-    is_usual = not driver.autocommit and driver.isolation_level is None and not driver.read_only
-    begin = "BEGIN; " if driver.pgconn.transaction_status == IDLE else ""
+    """For trusted text."""
     try:
-        if not is_usual or driver.pgconn.exec_(f"{begin}{command}".encode()).status != COMMAND_OK:
-            driver.execute(command)  # psycopg begins as it was told to, and raises what it should
+        driver.execute(f"SET LOCAL {name} = '{value}'")
     except driver.OperationalError:
         if not driver.closed:  # else the next statement fails too, where SQLAlchemy can see it
             raise
@@ -61,17 +55,7 @@ def _execute_prepared(
     if not (context and context.execution_options.get("prepared")):
         return False
     cursor.execute(statement, parameters, prepare=True)
-    # psycopg would describe each column anew, which takes as long as the query.
-    described = context.root_connection.info.setdefault("described", {})
-    if statement not in described:
-        described[statement] = cursor.description
-    context.cursor_fetch_strategy = _Described(described[statement])
     return True
-
-
-class _Described(CursorFetchStrategy):
-    def __init__(self, columns: Any) -> None:
-        self.alternate_cursor_description = columns
 
 
 def _keep_prepared(connection: Connection) -> None:

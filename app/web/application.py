@@ -1,9 +1,7 @@
 """Flask, with routes that follow the host, and quicker ways through what each page does most."""
 
-from collections.abc import Callable, MutableMapping
+from collections.abc import MutableMapping
 from functools import cached_property
-from inspect import CO_COROUTINE
-from types import FunctionType
 from typing import Any
 
 from flask import Flask, Request, Response, g, has_request_context, request
@@ -30,13 +28,7 @@ class Cookies(SecureCookieSessionInterface):
 
 class App(Flask):
     jinja_environment = Templates
-    jinja_options = {"cache_size": -1}  # every template, in a plain dict  # noqa: RUF012
     session_interface = Cookies()
-
-    def ensure_sync(self, func: Callable[..., Any]) -> Callable[..., Any]:
-        """Flask asks this of every hook on every request, and its own test is slow."""
-        is_plain = isinstance(func, FunctionType) and not func.__code__.co_flags & CO_COROUTINE
-        return func if is_plain else super().ensure_sync(func)
 
     def create_url_adapter(self, request: Request | None) -> MapAdapter | None:
         try:
