@@ -1,8 +1,14 @@
 import os
+import re
+import signal
+from contextlib import contextmanager
+from urllib.parse import urlencode
+from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
 import pytest
 
 from tests.support.clone import Clone
+from tests.support.servers import eventually, free_port, is_listening
 
 
 @pytest.fixture
@@ -13,3 +19,30 @@ def clone(tmp_path):
 def on_every_database():
     """The environment that has a copy's own tests run on PostgreSQL too."""
     return {"TEST_DATABASE_URL": os.environ.get("TEST_DATABASE_URL", "")}
+
+
+def on_only(database):
+    """The same, for one of the two. The run for SQLite has the tests that need no database too."""
+    return {} if database == "sqlite" else on_every_database() | {"PYTEST_ADDOPTS": "-k postgresql"}
+
+
+@contextmanager
+def dev_server(clone, **environ):
+    """Runs bin/dev, and yields a function that reads a page as the demo's owner."""
+    port, browser = free_port(), build_opener(ProxyHandler({}), HTTPCookieProcessor())
+    command = "python3 bin/dev > ../server.log 2>&1"
+    server = clone.start("bash", "-c", command, PORT=str(port), **environ)
+
+    def read(path, **form):
+        data = urlencode(form).encode() or None
+        with browser.open(f"http://127.0.0.1:{port}{path}", data) as response:
+            return response.read().decode()
+
+    try:
+        eventually(lambda: is_listening(port) or server.poll() is not None)
+        token = re.search(r'name="csrf_token" value="(.+?)"', read("/auth/signin"))[1]
+        read("/auth/signin", csrf_token=token, email="owner@example.com", password="bulkhead-demo")
+        yield read
+    finally:
+        os.killpg(server.pid, signal.SIGTERM)
+        server.communicate()

@@ -5,8 +5,8 @@ import re
 from tests.support.clone import ROOT
 
 
-def blocks(page, heading=None):
-    text = (ROOT / "docs" / page).read_text()
+def blocks(page, heading=None, root=ROOT):
+    text = (root / "docs" / page).read_text()
     if heading:
         text = re.split(r"\n##+ ", text.split(f"# {heading}\n")[1])[0]
     return re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
@@ -17,7 +17,7 @@ def follow(clone, steps, **environ):
     assert steps
     for language, text in steps:
         if language == "sh":
-            clone.run("bash", "-ec", text, **environ)
+            clone.shell(text, **environ)
         elif language == "diff":
             _, *parts = re.split(r"^# (\S+)\n", text, flags=re.MULTILINE)
             for path, hunks in zip(parts[::2], parts[1::2], strict=True):
@@ -25,7 +25,7 @@ def follow(clone, steps, **environ):
                     _patch(clone.root / path, hunk.splitlines(keepends=True))
         else:
             first, _, rest = text.partition("\n")
-            (clone.root / first.split()[1]).write_text(rest)
+            clone.write(first.split()[1], rest)
 
 
 def _patch(path, lines):
@@ -33,3 +33,20 @@ def _patch(path, lines):
     text = "\n" + path.read_text()
     assert text.count(old) == 1, f"{path} does not hold this once:{old}"
     path.write_text(text.replace(old, new)[1:])
+
+
+def dead_links(root):
+    """The links in the docs that lead to no file of the project, or to no heading."""
+    dead = []
+    for page in [*root.glob("*.md"), *root.glob("docs/*.md")]:
+        for link in re.findall(r"\]\((?!https?:)(.+?)\)", page.read_text()):
+            path, _, anchor = link.partition("#")
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in _anchors(target)):
+                dead.append(f"{page.name}: {link}")
+    return dead
+
+
+def _anchors(page):
+    headings = re.findall(r"^#+ (.*)", re.sub(r"\]\(.*?\)", "", page.read_text()), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]

@@ -2,16 +2,20 @@
 
 import json
 import os
+import re
 import subprocess
 
 from tests.kit.reader import blocks
 from tests.support.api import ACME_API
+from tests.support.clone import ROOT
 from tests.support.pictures import picture
 from tests.support.servers import web_server
 
 
 def test_the_examples_work(app, api, acme, owner, tmp_path, capsys):
     examples = dict(blocks("api.md"))
+    (upload,) = re.findall(r"`(api .*)`", (ROOT / "docs/api.md").read_text())
+    examples["sh"] = examples["sh"].replace("\n\n", f"\n{upload}\n")
     (tmp_path / "photo.jpg").write_bytes(picture())
     with web_server(app) as site:
         app.config.update(BASE_URL=site, TOKEN_AUDIENCES=[site])

@@ -1,14 +1,9 @@
-import os
 import re
-import signal
-from contextlib import contextmanager
-from urllib.parse import urlencode
-from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
+import shutil
 
-from tests.kit.conftest import on_every_database
+from tests.kit.conftest import dev_server, on_every_database, on_only
 from tests.kit.reader import blocks, follow
 from tests.support.clone import ROOT
-from tests.support.servers import eventually, free_port, is_listening
 
 MIGRATION = """
 import sqlalchemy as sa
@@ -21,36 +16,12 @@ def upgrade():
 """
 
 
-@contextmanager
-def dev_server(clone, **environ):
-    """Runs bin/dev, and yields a function that reads a page as the demo's owner."""
-    port, browser = free_port(), build_opener(ProxyHandler({}), HTTPCookieProcessor())
-    command = "python3 bin/dev > ../server.log 2>&1"
-    server = clone.start("bash", "-c", command, PORT=str(port), **environ)
-
-    def read(path, **form):
-        data = urlencode(form).encode() or None
-        with browser.open(f"http://127.0.0.1:{port}{path}", data) as response:
-            return response.read().decode()
-
-    try:
-        eventually(lambda: is_listening(port) or server.poll() is not None)
-        token = re.search(r'name="csrf_token" value="(.+?)"', read("/auth/signin"))[1]
-        read("/auth/signin", csrf_token=token, email="owner@example.com", password="bulkhead-demo")
-        yield read
-    finally:
-        os.killpg(server.pid, signal.SIGTERM)
-        server.communicate()
-
-
 def test_the_tutorial_and_its_sequel(clone, database, environ):
     first, *steps = blocks("tutorial.md")
     assert first == ("sh", "python3 bin/dev\n")
     del clone.environ["APP_ENV"]
-    # The run for SQLite has the tests that need no database too.
-    tests = (
-        on_every_database() | {"PYTEST_ADDOPTS": "-k postgresql"} if database != "sqlite" else {}
-    )
+    tests = on_only(database)
+    clone.warm_mypy()
     with dev_server(clone, DATABASE_URL=environ["DATABASE_URL"]):
         follow(clone, steps, **tests)
     # Started afresh: these steps come so fast that one can land in the middle of a reload.
@@ -60,16 +31,21 @@ def test_the_tutorial_and_its_sequel(clone, database, environ):
     follow(clone, blocks("extending.md"), **tests)
 
 
-def test_the_app_works_without_the_gallery(clone):
-    clone.run("bash", "-ec", "flask db upgrade; flask demo")
-    follow(clone, blocks("making-it-yours.md", "Removing the gallery"))
-    with dev_server(clone) as read:
-        assert "Gallery" not in read("/organizations/acme/dashboard")
-        assert "image.uploaded: Afterglow" in read("/organizations/acme/audit")
-    (migration,) = clone.root.glob("migrations/versions/*remove_the_gallery.py")
-    assert 'isolation.isolate("images")' in migration.read_text().partition("def downgrade")[2]
-    clone.run("python3", "bin/lint")
-    clone.run("python3", "bin/test")
+def test_the_toolkit_and_the_flask_habits(clone):
+    toolkit, habits = blocks("toolkit.md"), blocks("flask.md")
+    examples = [text for kind, text in toolkit if kind == "python"]
+    clone.write("app/blueprints/reports.py", "\n".join(examples))
+    follow(clone, [step for step in toolkit if step[0] == "jinja"])
+    follow(clone, [step for step in habits if step[0] != "pycon"])
+    shutil.copy(ROOT / "tests/kit/planted/toolkit.py", clone.root / "tests/test_toolkit.py")
+    clone.warm_mypy()
+    clone.run("mypy")
+    clone.run("python3", "bin/test", "tests/test_toolkit.py", **on_every_database())
+
+    lines = dict(habits)["pycon"].splitlines()
+    clone.write("typed", "".join(f"{line[4:]}\n" for line in lines[::2]))
+    shown = clone.shell("flask db upgrade; flask demo; flask shell < typed")
+    assert re.findall(r">>> (.+)", shown)[:2] == lines[1::2]
 
 
 def test_two_migration_heads_are_merged(clone, environ):

@@ -31,7 +31,7 @@ def generate(clone, arguments, status=0):
 def test_awkward_names_and_every_type_pass_lint_and_tests_untouched(clone):
     for arguments in RESOURCES.values():
         generate(clone, arguments)
-    clone.run("python3", "bin/lint")
+    clone.lint()
     shutil.copy(ROOT / "tests/kit/planted/references.py", clone.root / "tests/test_references.py")
     names = [*RESOURCES, "references", "migrations", "tenancy_check", "security"]
     names += ["schema"]

@@ -72,13 +72,6 @@ def test_an_old_slug_leads_there(guest, owner):
     assert "POST 4" in form.submit("Send")
 
 
-def test_it_is_on_the_organizations_own_host(app, app_with, acme, globex):
-    app.config["TENANT_DOMAIN"] = "example.test"
-    guest = Client(app_with(bp))
-    assert "POST 4 0 /desk" in guest.get("http://acme.example.test/desk").submit("Send")
-    assert guest.get(f"http://acme.example.test{GLOBEX}/desk").status == 404
-
-
 @pytest.mark.parametrize("closed", ["suspended_at", "deleted_at"])
 def test_a_closed_organization_looks_like_a_missing_one(guest, closed):
     form = guest.get(DESK)

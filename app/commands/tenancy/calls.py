@@ -29,7 +29,7 @@ class Call(NamedTuple):
     query: dict[str, Any]
     body: dict[str, Any]
     as_json: bool
-    allowed: leaks.Allowance | None  # None for anything: they may see their own data
+    allowed: leaks.Allowance | None = None  # None for anything: they may see their own data
 
 
 class FormField(NamedTuple):
@@ -79,13 +79,13 @@ def make(world: World, call: Call) -> Reply:
         with watching(reply.seen):
             mails, failure, reply.wrote = aftermath.play_out(world.app)
         reply.complaint = reply.complaint or failure
-    state = world.store.look()
+    state = world.look()
     reply.wrote |= state != world.store.start
     if call.allowed:
         reply.leak = leaks.find(world, reply.text, mails, state, call.allowed)
         if reply.seen.failed_to_delete_user:
             reply.leak = "tried to delete the account of one of its members"
-    world.store.reset(state)
+    world.reset(state)
     return reply
 
 

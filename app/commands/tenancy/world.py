@@ -12,7 +12,7 @@ from werkzeug.http import parse_cookie
 
 from app.adapters.secrets import digest
 from app.commands.shared import first_line
-from app.commands.tenancy.state import Store
+from app.commands.tenancy.state import State, Store
 from app.domain import accounts, organizations, secret_links
 from app.domain.accounts.history import Client
 from app.domain.api import api_keys
@@ -57,7 +57,9 @@ class Side:
 class World:
     """`ours` is the organization that tries to reach `theirs`."""
 
-    def __init__(self, app: Flask, watcher: Connection) -> None:
+    def __init__(self, app: Flask, watcher: Connection | None = None) -> None:
+        with app.app_context():
+            watcher = watcher or db.engine.connect()
         self.app, self.unfilled = app, dict[str, str]()
         self.database = DATABASES[watcher.dialect.name]
         self.store = Store(app, watcher)
@@ -77,6 +79,12 @@ class World:
                 db.session.execute(update(model).values(last_used_at=now()))
         self.store.keep()
         self.their_ids = _ids(self.theirs) - _ids(self.ours)
+
+    def look(self) -> State:
+        return self.store.look()
+
+    def reset(self, state: State) -> None:
+        self.store.reset(state)
 
     def _side(self, marker: str, number: int) -> Side:
         owner = self._caller("the owner of another", f"{marker}-owner@example.com")

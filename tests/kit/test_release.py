@@ -1,0 +1,130 @@
+"""What was built on the first release, and stored with it, works with today's code."""
+
+import json
+import re
+
+import pytest
+from sqlalchemy import MetaData, NullPool, create_engine, make_url
+
+from tests.kit.conftest import on_only
+from tests.kit.reader import blocks, follow
+from tests.support.clone import ROOT, Clone
+
+RELEASE = "092fab8"
+SCRIPTS = ROOT / "tests/kit/released"
+IMPORTS = {"import audit\n": "import tasks\n", "import audit, reminders": "import reminders, tasks"}
+GENERATE = """
+flask generate resource Project name:string 'notes:text?' 'due:date?' done:bool --api
+flask generate resource Task title:string 'project:ref(Project)' \
+  'status:choice(todo,doing,done)' 'assignee:ref(Membership)?' --api
+"""
+
+
+@pytest.fixture
+def kit(tmp_path):
+    """A repository with the history, and the files as they are now, committed or not."""
+    kit = Clone(tmp_path / "kit")
+    kit.shell(f"git init -qb main; git fetch -q '{ROOT}' HEAD; git reset -q --soft FETCH_HEAD")
+    kit.shell(f"git cat-file -e {RELEASE} || {{ echo This needs the whole history; false; }}")
+    kit.shell("git add -A . ':!.venv'; git commit -q --allow-empty -m Today")
+    return kit
+
+
+@pytest.fixture
+def product(kit, tmp_path):
+    """A clone of that, as it was at the release. Its bin/ scripts would change the shared .venv."""
+    kit.shell(f"git clone -q . ../product; git -C ../product reset -q --hard {RELEASE}")
+    product = Clone(tmp_path / "product", is_there=True)
+    (product.root / ".git/info/exclude").write_text(".venv\n")
+    return product
+
+
+def test_the_released_routes_commands_settings_and_names_are_all_there(kit, product, tmp_path):
+    def interface(clone, *earlier):
+        script = str(SCRIPTS / "interface.py")
+        return clone.run("python", script, *earlier, PYTHONPATH=".").splitlines()[-1]
+
+    (file := tmp_path / "released.json").write_text(interface(product))
+    then, now = json.loads(file.read_text()), json.loads(interface(kit, str(file)))
+    assert min(map(len, [then["names"], *then["lists"].values()])) > 10
+    assert [
+        (kind, each)
+        for kind, released in then["lists"].items()
+        for each in {*released} - {*now["lists"][kind]}
+    ] == []
+    changed = {name: (old, now["names"][name]) for name, old in then["names"].items()}
+    assert {name: pair for name, pair in changed.items() if not still_takes(*pair)} == {}
+
+
+def still_takes(old, new):
+    """The old parameters in their places, and after them none that is required."""
+    if new is None or len(new) < len(old):
+        return False
+    kept = all(now in (then, f"{then}?") for then, now in zip(old, new, strict=False))
+    return kept and all(each.endswith("?") for each in new[len(old) :])
+
+
+def test_a_product_of_the_release_takes_the_update_with_all_its_data(product, database, environ):
+    url = environ["DATABASE_URL"]
+    product.environ |= {"DATABASE_URL": url, "PYTHONPATH": ".", "OUTBOX_THREAD": "false"}
+    product.environ |= {"BASE_URL": "http://localhost", "TOKEN_MINUTES": "60"}
+    product.shell(GENERATE)
+    for kind, text in blocks("extending.md", root=product.root)[:-1]:
+        for without_api, with_api in IMPORTS.items():
+            text = text.replace(without_api, with_api)
+        follow(product, [(kind, text)])
+    product.shell(f"flask db upgrade; flask demo; python '{SCRIPTS}/use.py' before")
+    product.shell("git add -A; git commit -qm Product")
+    rows, files = stored(url), uploads(product)
+    assert ([name for name in rows if not rows[name]], len(files) > 10) == ([], True)
+
+    update(product)
+    now = stored(url)
+    for name, before in rows.items():
+        after = [{column: row[column] for column in before[0]} for row in now[name]]
+        assert sorted(map(repr, after)) == sorted(map(repr, before)), name
+    assert uploads(product) == files
+    product.shell(f"flask db check; python '{SCRIPTS}/use.py' after")
+
+    del product.environ["DATABASE_URL"], product.environ["PYTHONPATH"]
+    own = product.run("git", "diff", "--name-only", RELEASE, "HEAD^", "tests").split()
+    assert len(own) == 5
+    product.run("python3", "bin/test", *own, **on_only(database))
+    product.run("flask", "tenancy", "check", "--only=tasks", DATABASE_URL=url)
+    if database == "sqlite":
+        product.lint()
+
+
+def update(product):
+    """As docs/making-it-yours.md says, reading the side to keep from its table."""
+    page = (ROOT / "docs/making-it-yours.md").read_text()
+    ((_, commands),) = blocks("making-it-yours.md", "Taking the kit's updates")
+    product.shell(commands.replace("$ ", "").rstrip() + " || true")
+    for path in product.run("git", "diff", "--name-only", "--diff-filter=U").split():
+        side = re.search(rf"^\|.*`{path}`.*\| (The kit's|Both) side", page, re.MULTILINE)
+        assert side, f"The docs say nothing of a conflict in {path}"
+        file, kept = product.root / path, r"\2" if side[1] == "The kit's" else r"\1\2"
+        conflict = r"^<{7} .*?\n(.*?)^={7}\n(.*?)^>{7} .*?\n"
+        file.write_text(re.sub(conflict, kept, file.read_text(), flags=re.DOTALL | re.MULTILINE))
+    product.shell("git add -A; git commit -qm Update")
+    follow(product, blocks("making-it-yours.md", "Two migration heads"))
+
+
+def stored(url):
+    url = make_url(url)
+    is_sqlite = url.get_backend_name() == "sqlite"
+    url = url if is_sqlite else url.set(drivername="postgresql+psycopg")
+    with create_engine(url, poolclass=NullPool).connect() as connection:
+        if not is_sqlite:
+            connection.exec_driver_sql("SET app.scope = '*'")
+        (schema := MetaData()).reflect(connection)
+        return {
+            name: [dict(row) for row in connection.execute(table.select()).mappings()]
+            for name, table in schema.tables.items()
+            if name != "alembic_version"
+        }
+
+
+def uploads(product):
+    paths = (product.root / "instance/files").rglob("*")
+    return {path: path.read_bytes() for path in paths if path.is_file()}

@@ -1,0 +1,75 @@
+"""`flask remove`, in copies of the project."""
+
+import re
+
+import pytest
+
+from app.commands.remove.features import FEATURES
+from app.commands.remove.mentions import without
+from tests.kit.conftest import dev_server
+from tests.kit.reader import blocks, dead_links, follow
+
+TABLES = {"images", "hostnames", "sso_providers", "sso_domains", "sso_identities"}
+LIST_TABLES = "print(sorted(__import__('sqlalchemy').inspect(db.engine).get_table_names()))"
+
+
+def tables(clone):
+    return set(re.findall(r"'(\w+)'", clone.shell(f'echo "{LIST_TABLES}" | flask shell')))
+
+
+def test_without_all_three_the_kit_is_whole(clone):
+    clone.shell("flask db upgrade; flask demo")
+    follow(clone, blocks("making-it-yours.md", "Removing a feature"))
+    clone.shell("flask remove hostnames --yes; flask remove sso --yes; flask db upgrade")
+    with dev_server(clone) as read:
+        assert "Gallery" not in read("/organizations/acme/dashboard")
+        assert "image.uploaded: Afterglow" in read("/organizations/acme/audit")
+    paths = (path.relative_to(clone.root) for path in clone.files())
+    left = [p for p in paths if {*FEATURES} & {*re.split(r"\W|_", str(p))}]
+    assert [p for p in left if p.parts[0] != "migrations" and "browser" not in p.parts] == []
+    assert dead_links(clone.root) == []
+    assert "has no sso" in clone.run("flask", "remove", "sso", status=1)
+    clone.lint()
+    clone.run("python3", "bin/test")
+
+
+def test_the_migrations_drop_what_was_said_and_can_be_undone(clone, environ):
+    clone.environ["DATABASE_URL"] = environ["DATABASE_URL"]
+    clone.shell("flask db upgrade; flask demo")
+    head, before = clone.run("flask", "db", "heads").split()[0], tables(clone)
+    said = clone.shell("for f in sso gallery hostnames; do flask remove $f --yes; done")
+    assert set(re.findall(r"the table (\w+): \d+ rows? in this database", said)) == TABLES
+    assert re.search(r"the table images: [1-9]", said)
+    assert tables(clone) == before
+    clone.shell("flask db upgrade; flask db check")
+    assert before - tables(clone) == TABLES
+    clone.run("flask", "db", "downgrade", head)
+    assert tables(clone) == before
+    (migration,) = clone.root.glob("migrations/versions/*remove_gallery.py")
+    assert 'isolation.isolate("images")' in migration.read_text().partition("def downgrade")[2]
+
+
+def test_it_changes_nothing_unless_it_is_told_to_and_nothing_needs_the_feature(clone):
+    clone.environ["DATA_DIR"] = str(clone.root.parent / "data")
+    clone.shell("flask generate resource Album 'cover:ref(Image)?'")
+    clone.write("app/templates/mine.html", "{{ url_for('hostnames.index') }}")
+    before = clone.files()
+    assert "the table albums refers to images" in clone.shell("! flask remove gallery --yes")
+    assert "mine.html uses hostnames.index" in clone.shell("! flask remove hostnames --yes")
+    assert "app/models/sso.py" in clone.shell("flask remove sso --dry-run")
+    assert "which will drop" in clone.shell("! echo n | flask remove sso")
+    assert clone.files() == before
+
+
+@pytest.mark.parametrize(
+    ("page", "left"),
+    [
+        ("One. Two [x](x.md)\ngoes. Three.\n", "One. Three.\n"),
+        ("# A\n\n[X](x.md#y) goes. One.\n", "# A\n\nOne.\n"),
+        ("- One\n- Two\n  [x](x.md)\n- Three\n", "- One\n- Three\n"),
+        ("| a |\n| [x](x.md) |\n| b |\n", "| a |\n| b |\n"),
+        ("## [X](x.md)\n\n```sh\n# note\n```\n\n## Y\n", "## Y\n"),
+    ],
+)
+def test_a_mention_goes_with_its_sentence_item_row_or_section(page, left):
+    assert without(r"\]\(x\.md[#)]", page) == left
