@@ -3,15 +3,17 @@
 from collections.abc import MutableMapping
 from functools import cached_property
 from typing import Any
+from wsgiref.types import WSGIEnvironment
 
 from flask import Flask, Request, Response, g, has_request_context, request
+from flask.ctx import AppContext, RequestContext
 from flask.sessions import SecureCookieSessionInterface, SessionMixin
 from flask.templating import Environment
 from werkzeug.exceptions import BadHost
 from werkzeug.routing import MapAdapter, Rule
 
 from app.tenancy.access import SLUG_ARGUMENT
-from app.web import hosts, static_files
+from app.web import hosts, lifetime, static_files
 
 
 class Templates(Environment):
@@ -29,6 +31,12 @@ class Cookies(SecureCookieSessionInterface):
 class App(Flask):
     jinja_environment = Templates
     session_interface = Cookies()
+
+    def app_context(self) -> AppContext:
+        return lifetime.OwnAppContext(self)
+
+    def request_context(self, environ: WSGIEnvironment) -> RequestContext:
+        return lifetime.OwnRequestContext(self, environ)
 
     def create_url_adapter(self, request: Request | None) -> MapAdapter | None:
         try:

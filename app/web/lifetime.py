@@ -4,10 +4,12 @@ It runs in a context of its own, so what it leaves open never reaches its thread
 """
 
 from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from inspect import isgenerator
 from typing import TYPE_CHECKING, Any
 
 from flask import Flask, Response, has_app_context, has_request_context, request, request_finished
+from flask.ctx import AppContext, RequestContext
 from flask.globals import app_ctx, request_ctx
 
 from app.models import db
@@ -17,6 +19,32 @@ if TYPE_CHECKING:
     from _typeshed.wsgi import StartResponse, WSGIApplication, WSGIEnvironment
 
 KEY = "app.lifetime"
+_pushed: ContextVar[tuple[object, ...]] = ContextVar("pushed", default=())
+
+
+class _EndsWhereItBegan:
+    """The collector may end a generator's context in the middle of another request.
+
+    Flask would then run the teardown functions on that one, which would lose its scope and session.
+    """
+
+    def push(self) -> None:
+        _pushed.set((*_pushed.get(), self))
+        super().push()  # type: ignore[misc]
+
+    def pop(self, *error: Any, **named: Any) -> None:
+        if self in (pushed := list(_pushed.get())):
+            pushed.remove(self)
+            _pushed.set(tuple(pushed))
+            super().pop(*error, **named)  # type: ignore[misc]
+
+
+class OwnAppContext(_EndsWhereItBegan, AppContext):
+    pass
+
+
+class OwnRequestContext(_EndsWhereItBegan, RequestContext):
+    pass
 
 
 def init_app(app: Flask) -> None:

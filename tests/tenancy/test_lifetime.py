@@ -3,6 +3,7 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import Context
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
@@ -22,9 +23,6 @@ from tests.support.extras import environ_of
 from tests.support.servers import gunicorn
 from tests.tenancy import strays
 from tests.tenancy.strays import names, names_of
-
-# Flask complains when a context that we have ended for it is collected.
-pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 
 STREAMS = ["plain", "with_context", "csv", "open_result", "half_read", "sized"]
 
@@ -185,3 +183,17 @@ def test_gunicorns_threads_keep_their_scopes_apart_while_the_collector_runs(app,
     for organization in (acme, globex):
         written = [role.name for role in rows(CustomRole, organization_id=organization.id)]
         assert [name.startswith(organization.slug) for name in written] == [True] * 31
+
+
+@pytest.mark.parametrize("kind", ["app_context", "test_request_context"])
+def test_a_context_that_is_collected_elsewhere_tears_nothing_down(site, acme, kind):
+    """As when another thread's collector gets there before the context's own request has ended."""
+
+    def half_read():
+        with getattr(site, kind)():
+            yield
+
+    strays.kept.append([half_read()])
+    Context().run(next, strays.kept[-1][0])
+    assert site.test_client().get(f"{ACME}/strays/work/a").json == ["a after", "a before", "acme"]
+    assert len(rows(CustomRole, organization_id=acme.id)) == 3
