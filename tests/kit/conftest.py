@@ -21,9 +21,11 @@ def on_every_database():
     return {"TEST_DATABASE_URL": os.environ.get("TEST_DATABASE_URL", "")}
 
 
-def on_only(database):
+def on_only(database, chosen="test"):
     """The same, for one of the two. The run for SQLite has the tests that need no database too."""
-    return {} if database == "sqlite" else on_every_database() | {"PYTEST_ADDOPTS": "-k postgresql"}
+    if database == "sqlite":
+        return {"PYTEST_ADDOPTS": f"-k '{chosen}'"}
+    return on_every_database() | {"PYTEST_ADDOPTS": f"-k '{chosen} and postgresql'"}
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from tests.kit.conftest import dev_server, on_every_database, on_only
 from tests.kit.reader import blocks, follow
 from tests.support.clone import ROOT
 
+READ_THE_PRODUCT = "projects tasks reminders permissions migrations exports extract security data"
 MIGRATION = """
 import sqlalchemy as sa
 from alembic import op
@@ -20,7 +21,9 @@ def test_the_tutorial_and_its_sequel(clone, database, environ):
     first, *steps = blocks("tutorial.md")
     assert first == ("sh", "python3 bin/dev\n")
     del clone.environ["APP_ENV"]
-    tests = on_only(database)
+    # test_remove.py runs every test in such a product. Here it is those that read its own parts.
+    chosen = " or ".join(f"test_{name}.py" for name in READ_THE_PRODUCT.split())
+    tests = on_only(database, f"({chosen})")
     clone.warm_mypy()
     with dev_server(clone, DATABASE_URL=environ["DATABASE_URL"]):
         follow(clone, steps, **tests)

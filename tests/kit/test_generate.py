@@ -1,3 +1,4 @@
+import json
 import shlex
 import shutil
 
@@ -55,33 +56,47 @@ def test_a_dry_run_shows_the_changes_and_makes_none(untouched):
     assert untouched.files() == before
 
 
-@pytest.mark.parametrize(
-    ("arguments", "words"),
-    [
-        ("Image name:string", "already has a model named Image"),
-        ("Member name:string", "already has a blueprint named members"),
-        ("Session name:string", "already has a table named sessions"),
-        ("Account name:string --api", "A package would hide app/domain/accounts.py"),
-        ("Form name:string", "has a use for “Form”"),
-        ("Class name:string", "“class” is a Python keyword"),
-        ("Projects name:string", "looks like a plural"),
-        ("../Project name:string", "is no model name"),
-        ("Project from:date", "“from” is a Python keyword"),
-        ("Project id:int", "has a use for “id”"),
-        ("Project name", "is no field"),
-        ("Project name:strng", "Did you mean string?"),
-        ("Project a:int a:text", "two fields named a"),
-        ("Project 'a:choice(one)'", "needs 2 to 50"),
-        ("Project 'a:choice(x\",y)'", "1 to 30 characters"),
-        ("Project 'a:ref(User)'", "ref(Membership)?"),
-        ("Project 'a:ref(SsoProvider)'", "these tenant models: Image, Membership."),
-        ("Project 'a:ref(Membership)'", "could no longer be removed"),
-    ],
-)
-def test_a_mistake_gets_a_clear_error_and_changes_no_file(untouched, arguments, words):
-    before, output = untouched.files(), generate(untouched, arguments, status=1)
-    assert (words in output, "Traceback" in output) == (True, False), output
+MISTAKES = [
+    ("Image name:string", "already has a model named Image"),
+    ("Member name:string", "already has a blueprint named members"),
+    ("Session name:string", "already has a table named sessions"),
+    ("Account name:string --api", "A package would hide app/domain/accounts.py"),
+    ("Form name:string", "has a use for “Form”"),
+    ("Class name:string", "“class” is a Python keyword"),
+    ("Projects name:string", "looks like a plural"),
+    ("../Project name:string", "is no model name"),
+    ("Project from:date", "“from” is a Python keyword"),
+    ("Project id:int", "has a use for “id”"),
+    ("Project name", "is no field"),
+    ("Project name:strng", "Did you mean string?"),
+    ("Project a:int a:text", "two fields named a"),
+    ("Project 'a:choice(one)'", "needs 2 to 50"),
+    ("Project 'a:choice(x\",y)'", "1 to 30 characters"),
+    ("Project 'a:ref(User)'", "ref(Membership)?"),
+    ("Project 'a:ref(SsoProvider)'", "these tenant models: Image, Membership."),
+    ("Project 'a:ref(Membership)'", "could no longer be removed"),
+]
+# One process for them all, since starting it takes far longer than a refusal.
+TRY_EACH = """
+import json, shlex, sys
+from wsgi import app
+run = app.test_cli_runner().invoke
+results = {each: run(args=["generate", "resource", *shlex.split(each)]) for each in sys.argv[1:]}
+print(json.dumps({each: [result.exit_code, result.output] for each, result in results.items()}))
+"""
+
+
+@pytest.fixture(scope="module")
+def refusals(untouched):
+    before, output = untouched.files(), untouched.run("python", "-c", TRY_EACH, *dict(MISTAKES))
     assert untouched.files() == before
+    return json.loads(output)
+
+
+def test_a_mistake_gets_a_clear_error_and_changes_no_file(refusals):
+    for arguments, words in MISTAKES:
+        status, output = refusals[arguments]
+        assert (status, words in output, "Traceback" in output) == (1, True, False), output
 
 
 def test_a_write_that_fails_takes_back_the_others(clone):

@@ -33,7 +33,7 @@ def test_it_migrates_loads_the_demo_and_serves_the_workspaces(clone, tmp_path, s
         identity = "-c user.name=Test -c user.email=test@example.com"
         clone.run("bash", "-ec", f"git init -q; git add -A; git {identity} commit -qm Test")
         target = f"git+{clone.root.as_uri()}"
-    pip("install", "--constraint=pins.txt", target)
+    pip("install", "--no-compile", "--constraint=pins.txt", target)
     clone.root.rename(tmp_path / "gone")
 
     where = {"cwd": home, "env": {"APP_ENV": "development", "PORT": str(port)}}

@@ -17,7 +17,8 @@ def tables(clone):
     return set(re.findall(r"'(\w+)'", clone.shell(f'echo "{LIST_TABLES}" | flask shell')))
 
 
-def test_without_all_three_the_kit_is_whole(clone):
+def test_without_all_three_a_product_is_whole(clone):
+    follow(clone, blocks("tutorial.md", "Generate two resources"))
     clone.shell("flask db upgrade; flask demo")
     follow(clone, blocks("making-it-yours.md", "Removing a feature"))
     clone.shell("flask remove hostnames --yes; flask remove sso --yes; flask db upgrade")

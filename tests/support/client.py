@@ -104,7 +104,8 @@ class Page:
 
     def fact(self, label):
         """What a list of terms and descriptions gives for this label."""
-        return _words(self._labelled("dt", label)[0].find_next_sibling("dd"))
+        (term, *_) = (each for each in self.soup.find_all("dt") if _words(each) == label)
+        return _words(term.find_next_sibling("dd"))
 
     def offers(self, label):
         """Whether there is a link or a button with this label."""

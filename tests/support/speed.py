@@ -5,7 +5,7 @@ import gc
 import pytest
 
 # Begun last, one of these would leave every other core waiting.
-LONG = ("tests/test_tenancy_check.py", "tests/browser/")
+LONG = ("tests/test_tenancy_check.py", "tests/browser/", "tests/kit/")
 
 
 @pytest.hookimpl(trylast=True)

@@ -78,7 +78,7 @@ def after():
     for page in ("dashboard", "members", "audit", "projects", "tasks", "gallery", "settings"):
         opened = owner.get(f"{ACME}/{page}")
         assert (opened.status, opened.path) == (200, f"{ACME}/{page}")
-    assert "Acme" in boss.get("/operator/organizations")
+    assert "Acme" in boss.get("/operator/")
     assert owner.get(held["image"]).data.hex() == held["image_bytes"]
     archive = owner.get(f"{ACME}/exports").click("Download").data
     assert (len(archive), ZipFile(BytesIO(archive)).testzip()) == (held["export"], None)
