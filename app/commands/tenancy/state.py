@@ -16,6 +16,7 @@ from app.tenancy import across_organizations
 
 # Each answers otherwise once any other connection has committed a write.
 VERSION = {"sqlite": "PRAGMA data_version", "postgresql": "SELECT pg_current_snapshot()::text"}
+AS_TEXTS = "ARRAY(SELECT whole::text FROM ({select}) whole ORDER BY 1)"
 LONG_AGO = 1_000_000_000
 
 
@@ -77,7 +78,10 @@ class Store:
         return rows
 
     def _read_raw(self, connection: Connection) -> dict[Table, list[str]]:
-        connection.exec_driver_sql("SELECT 1")  # tells PostgreSQL of the scope
+        if connection.dialect.name == "postgresql":  # in one round trip
+            texts = ", ".join(AS_TEXTS.format(select=sql) for sql in self._selects.values())
+            found = connection.exec_driver_sql(f"SELECT {texts}").one()
+            return dict(zip(self._selects, found, strict=True))
         driver: Any = connection.connection.driver_connection
         return {t: sorted(map(repr, driver.execute(sql))) for t, sql in self._selects.items()}
 

@@ -87,7 +87,7 @@ def after():
     assert tokens.verify(held["token"], organization("acme").id).email == "owner@example.com"
 
     asked = Client(app).sign_in("careful@example.com")
-    code = pyotp.TOTP(held["phone"]).at(now(), 1)
+    code = pyotp.TOTP(held["phone"]).at(int(now().timestamp()) + 30)
     assert asked.client.get("/account").path == "/auth/signin"
     asked.submit(asked.texts("main form button")[0], code=code)
     assert asked.client.get("/account").path == "/account"
