@@ -13,6 +13,7 @@ from tests.support.clone import ROOT, Clone
 RELEASE = "092fab8"
 SCRIPTS = ROOT / "tests/kit/released"
 IMPORTS = {"import audit\n": "import tasks\n", "import audit, reminders": "import reminders, tasks"}
+CONFLICT = re.compile(r"^<{7} .*?\n(.*?)^={7}\n(.*?)^>{7} .*?\n", re.DOTALL | re.MULTILINE)
 GENERATE = """
 flask generate resource Project name:string 'notes:text?' 'due:date?' done:bool --api
 flask generate resource Task title:string 'project:ref(Project)' \
@@ -100,12 +101,15 @@ def update(product):
     page = (ROOT / "docs/making-it-yours.md").read_text()
     ((_, commands),) = blocks("making-it-yours.md", "Taking the kit's updates")
     product.shell(commands.replace("$ ", "").rstrip() + " || true")
-    for path in product.run("git", "diff", "--name-only", "--diff-filter=U").split():
+    paths = product.run("git", "diff", "--name-only", "--diff-filter=U").split()
+    conflicts = {path: (product.root / path).read_text() for path in paths}
+    for path, text in conflicts.items():  # what the released page said works too
+        product.write(path, CONFLICT.sub(r"\1\2", text))
+    assert {"tasks.remind", "api_tasks.index"} < {*product.run("flask", "routes").split()}
+    for path, text in conflicts.items():
         side = re.search(rf"^\|.*`{path}`.*\| (The kit's|Both) side", page, re.MULTILINE)
         assert side, f"The docs say nothing of a conflict in {path}"
-        file, kept = product.root / path, r"\2" if side[1] == "The kit's" else r"\1\2"
-        conflict = r"^<{7} .*?\n(.*?)^={7}\n(.*?)^>{7} .*?\n"
-        file.write_text(re.sub(conflict, kept, file.read_text(), flags=re.DOTALL | re.MULTILINE))
+        product.write(path, CONFLICT.sub(r"\1\2" if side[1] == "Both" else r"\2", text))
     product.shell("git add -A; git commit -qm Update")
     follow(product, blocks("making-it-yours.md", "Two migration heads"))
 

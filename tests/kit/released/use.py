@@ -98,7 +98,9 @@ def after():
     (reminder,) = rows(OutboxTask, name="reminders.remind")
     change(OutboxTask, OutboxTask.id == reminder.id, run_at=now())
     assert mailbox.link(held["assignee"]).endswith(held["task"])
-    assert "Password" in Client(app).get(mailbox.link("viewer@example.com"))
+    reset = Client(app).get(mailbox.link("viewer@example.com"))
+    reset.submit(reset.texts("main button")[-1], password="a brand new password")
+    assert "Acme" in Client(app).sign_in("viewer@example.com", "a brand new password")
     assert "A reminder will go out" in owner.get(held["task"]).submit("Remind")
 
 
