@@ -2,6 +2,7 @@
 
 import pytest
 from flask import Blueprint, Flask, g
+from flask.views import MethodView
 from flask_login import login_required
 
 from app.commands import shell
@@ -19,6 +20,7 @@ from app.tenancy.access import AccessError, check_routes
 from app.web.security import allow_source, policy
 from tests.support import cast
 from tests.support.client import Client
+from tests.support.databases import rows
 
 bp = Blueprint("habits", __name__)
 inside = organization_blueprint("habits_inside", __name__, "/habits")
@@ -45,6 +47,15 @@ def test_model_query_is_held_to_the_scope(acme, globex):
         Membership.query.count()
 
 
+@pytest.mark.filterwarnings("ignore::sqlalchemy.exc.LegacyAPIWarning")
+def test_get_takes_an_id_as_text_and_finds_only_our_own(acme, globex):
+    (theirs,) = rows(Membership, organization_id=globex.id)
+    with organization_scope(globex.id):
+        assert Membership.query.get_or_404(str(theirs.id)).role == "owner"
+        with organization_scope(acme.id):
+            assert [Membership.query.get(each) for each in (str(theirs.id), "7")] == [None, None]
+
+
 def test_login_required_counts_as_signed_in(app_with, acme):
     app = app_with(bp, inside)
     check_routes(app)
@@ -56,6 +67,18 @@ def test_login_required_is_not_enough_inside_an_organization():
     app = Flask(__name__)
     app.get("/organizations/<organization_slug>/x")(login_required(lambda: ""))
     with pytest.raises(AccessError, match="needs @requires"):
+        check_routes(app)
+
+
+def test_a_class_based_view_declares_in_its_decorators():
+    class Page(MethodView):
+        def get(self):
+            return ""
+
+    (app := Flask(__name__)).add_url_rule("/a", view_func=Page.as_view("a"))
+    Page.decorators = [login_required]
+    app.add_url_rule("/b", view_func=Page.as_view("b"))
+    with pytest.raises(AccessError, match=r"\Aa .* to its class's `decorators`.\Z"):
         check_routes(app)
 
 

@@ -6,6 +6,7 @@ from uuid import UUID, uuid4
 
 from flask import has_app_context
 from flask_sqlalchemy import SQLAlchemy
+from flask_sqlalchemy.query import Query as FlaskQuery
 from flask_sqlalchemy.session import Session as FlaskSession
 from sqlalchemy import DateTime, Dialect, MetaData, TypeDecorator
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
@@ -41,11 +42,23 @@ class UTCDateTime(TypeDecorator[datetime]):
         return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
 
 
+class Query(FlaskQuery):
+    def get(self, ident: Any) -> Any:
+        """An id may come as text, straight from a URL. One that is no UUID finds nothing."""
+        model = self.column_descriptions[0]["entity"]
+        if isinstance(ident, str) and isinstance(model, type) and issubclass(model, Model):
+            try:
+                ident = UUID(ident)
+            except ValueError:
+                return None
+        return super().get(ident)
+
+
 class _Query:
     def __get__(self, row: object, model: Any) -> Any:
         if "__mapper__" not in vars(model) or not has_app_context():
             return self
-        return db.Query(model, session=db.session())
+        return Query(model, session=db.session())
 
 
 class Base(DeclarativeBase):

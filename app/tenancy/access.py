@@ -122,7 +122,8 @@ def access_of(app: Flask, rule: Rule) -> Access:
     is_console = rule.rule.startswith(f"{OPERATOR_PREFIX}/")
     if access is None:
         choices = "@requires(...), @any_member, @any_visitor, @signed_in or @public"
-        fault = f"declares no access. Add {choices}."
+        where = " to its class's `decorators`" * hasattr(view, "view_class")
+        fault = f"declares no access. Add {choices}{where}."
     elif unknown := set(access.permissions) - PERMISSION_NAMES:
         fault = f"requires {min(unknown)!r}, which is not in the table: see permission()."
     elif access.who != "anyone" and (access.who == "operator") != is_console:

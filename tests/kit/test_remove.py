@@ -55,8 +55,17 @@ def test_it_changes_nothing_unless_it_is_told_to_and_nothing_needs_the_feature(c
     clone.shell("flask generate resource Album 'cover:ref(Image)?'")
     clone.write("app/templates/mine.html", "{{ url_for('hostnames.index') }}")
     before = clone.files()
-    assert "the table albums refers to images" in clone.shell("! flask remove gallery --yes")
-    assert "mine.html uses hostnames.index" in clone.shell("! flask remove hostnames --yes")
+    uses = "can('gallery:create'), config['ALLOW_SSO'], g.organization.sso_required_at"
+    clone.write("app/templates/more.html", uses)
+    refusals = clone.shell("for f in gallery hostnames sso; do ! flask remove $f --yes; done")
+    assert {
+        "the table albums refers to images",
+        "mine.html uses hostnames.index",
+        "more.html uses gallery:create",
+        "more.html uses ALLOW_SSO",
+        "more.html uses sso_required_at",
+    } <= {*re.findall(r"^  (?:app/templates/)?(.+)", refusals, re.MULTILINE)}
+    (clone.root / "app/templates/more.html").unlink()
     assert "app/models/sso.py" in clone.shell("flask remove sso --dry-run")
     assert "which will drop" in clone.shell("! echo n | flask remove sso")
     assert clone.files() == before

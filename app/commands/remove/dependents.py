@@ -23,6 +23,11 @@ def find(feature: Feature, paths: list[str]) -> list[str]:
     views = current_app.view_functions.items()
     quoted = {endpoint for endpoint, view in views if view.__module__ in modules}
     quoted |= {path.removeprefix("app/templates/") for path in paths}
+    source = "".join((ROOT / path).read_text("utf-8") for path in paths if path.endswith(".py"))
+    quoted |= set(re.findall(r'^permission\(\s*"(.+?)"', source, re.MULTILINE))
+    # Once a setting has gone, a template's `config.NAME` is just false. `config["NAME"]` raises.
+    settings = set(re.findall(r'"([A-Z_]+)": env\.', source))
+    columns = {each.partition(".")[2] for each in feature.columns}
 
     found = list(_references(feature))
     for file in (*ROOT.glob("app/**/*.*"), *ROOT.glob("tests/**/*.py")):
@@ -31,8 +36,10 @@ def find(feature: Feature, paths: list[str]) -> list[str]:
         if is_exempt or file.suffix not in (".py", ".html", ".txt"):
             continue
         text = file.read_text(errors="replace")
-        used = quoted.intersection(re.findall(r"""(?<=["'])[\w./]+(?=["'])""", text))
+        used = quoted.intersection(re.findall(r"""(?<=["'])[\w./:]+(?=["'])""", text))
         used |= names.intersection(_imports(text) if file.suffix == ".py" else ())
+        used |= settings.intersection(re.findall(r"""config\[["'](\w+)""", text))
+        used |= columns.intersection(re.findall(r"\w+", text))
         found += [f"{path} uses {name}" for name in used]
     return sorted(found)
 

@@ -49,8 +49,9 @@ GALLERY = Feature(
     notes=[
         "Uploaded files stay in storage, in organizations/<id>/images/, until you or a purge "
         "remove them. Audit events stay too.",
-        "The fault runs and most benchmarks go, since the gallery is their workload.",
-        'You can drop "Uploads and pictures" from theme.css, and pillow from pyproject.toml.',
+        "The fault runs and four benchmarks go, since the gallery is their workload.",
+        'You can drop "Uploads and pictures" from theme.css, and pillow from pyproject.toml along '
+        "with `picture` in benchmarks/site.py.",
     ],
 )
 HOSTNAMES = Feature(

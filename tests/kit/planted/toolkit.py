@@ -86,6 +86,7 @@ def test_the_toolbar_shows_in_debug_mode_alone(app, acme, visitor, monkeypatch):
         f"{ACME}/members"
     )
     assert "script-src 'self' 'unsafe-inline'" in page.headers["Content-Security-Policy"]
+    assert "2 queries" in page
     script = page.soup.select_one("script[src*=toolbar]")["src"]
     assert (page.status, Client(debugged).get(script).status) == (200, 200)
 
