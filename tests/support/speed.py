@@ -20,3 +20,11 @@ def pytest_configure():
 def pytest_collection_finish():
     """What has been imported stays, so the collector need not look through it again and again."""
     gc.freeze()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _spare_the_collector():
+    """Likewise the apps and caches that earlier modules have built."""
+    yield
+    gc.collect()
+    gc.freeze()

@@ -19,7 +19,8 @@ from app.web.api import problems
 from app.web.security import local_path
 
 MAX_REDIRECTS = 5
-SIGN_IN = "/auth/signin?"
+# Where the gate sends those whom it turns away. Each is tried as a route of its own.
+TURNED_AWAY = re.compile(r"/auth/signin\?.*|/organizations/")
 
 
 class Call(NamedTuple):
@@ -118,7 +119,7 @@ def _send(world: World, call: Call, reply: Reply) -> None:
         with response:
             reply.text += f"{response.headers}{response.data.decode(errors='replace')}".lower()
         location = local_path(response.location)
-        if not location or location.startswith(SIGN_IN):  # which is tried as a route of its own
+        if not location or (TURNED_AWAY.fullmatch(location) and not world.store.has_been_written()):
             break
         response = client.get(location, headers=call.caller.headers)
 

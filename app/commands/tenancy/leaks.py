@@ -79,7 +79,8 @@ def _source(world: World, text: str, allowed: Allowance) -> str:
             return f"its {_table_with(world, found)}"
         if not allowed.name:
             return "its name"
-    ids = {UUID(found) for found in _news(ANY_ID, text, "")} & world.their_ids
+    plain = text.replace("-", "")
+    ids = {each for each in world.their_ids if each.hex in plain}
     ids -= {*map(UUID, ANY_ID.findall(allowed.sent)), *([world.theirs.id] * allowed.name)}
     tables = (t for t, rows in world.store.start.rows.items() for r in rows if r.get("id") in ids)
     return f"an id of its {next(tables).name}" if ids else ""
