@@ -10,6 +10,7 @@ from app.models import db
 from tests.support.client import PASSWORD
 from tests.support.servers import web_server
 
+BROWSERS = ["chromium-headless-shell", "chromium", "google-chrome"]  # the lightest first
 PHONE = {"viewport": {"width": 360, "height": 740}, "color_scheme": "dark"}
 # This replaces Playwright's list, so the first group repeats from that. The second is for speed:
 # a window's toolbar is a web page too, and takes as much work as ours.
@@ -25,14 +26,20 @@ FLAGS = [
     *("--disable-gpu", "--disable-software-rasterizer"),
     f"--disable-features={','.join(FEATURES_OFF.split())}",
 ]
-SERIOUS_FAULTS = """axe.run({resultTypes: ["violations"]}).then(results => results.violations
+# The rules left out are slow, and find nothing worse than "moderate".
+SERIOUS_FAULTS = """axe.run({
+    resultTypes: ["violations"],
+    rules: Object.fromEntries(axe.getRules().map(rule => rule.ruleId)
+        .filter(id => /^(region|landmark-.*|heading-order)$/.test(id))
+        .map(id => [id, {enabled: false}])),
+}).then(results => results.violations
     .filter(found => ["serious", "critical"].includes(found.impact))
     .map(found => [found.id, found.nodes.map(node => node.html)]))"""
 
 
 @pytest.fixture(scope="package")
 def chromium():
-    path = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
+    path = next(filter(None, map(shutil.which, BROWSERS)), None)
     if path is None:
         pytest.skip("the browser tests need chromium or google-chrome on the PATH")
     with sync_playwright() as playwright:
