@@ -14,7 +14,7 @@ from tests.support.servers import eventually, free_port, is_listening
 
 @pytest.fixture
 def clone(tmp_path):
-    clone = Clone(tmp_path / "clone")
+    clone = Clone(tmp_path / "clone", without=["tests", "docs"])
     del clone.environ["APP_ENV"]
     return clone
 

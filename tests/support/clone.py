@@ -20,11 +20,11 @@ PRIVATE = (
 
 
 class Clone:
-    def __init__(self, folder, is_there=False):
+    def __init__(self, folder, is_there=False, without=()):
         if not list(ROOT.glob(".venv/installed-dev-*")):
             pytest.skip("the tests in a copy of the project need the .venv that bin/test makes")
         if not is_there:
-            shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(*PRIVATE))
+            shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(*PRIVATE, *without))
         self.root = folder
         (self.root / ".venv").symlink_to(ROOT / ".venv")
         # None of your settings: they could point at your data.

@@ -30,8 +30,9 @@ def empty(database, folder):
 
 def delete_every_row():
     with across_organizations("emptying the test database"):
+        connection = db.session.connection()
         for table in _tables_with_rows():
-            db.session.execute(table.delete())
+            connection.exec_driver_sql(f'DELETE FROM "{table.name}"')
         db.session.commit()
 
 

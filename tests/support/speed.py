@@ -1,8 +1,13 @@
 """What makes a run shorter without changing any test."""
 
 import gc
+from functools import partial
 
 import pytest
+import segno
+from jinja2 import BytecodeCache
+
+from app.web.application import App
 
 # Begun last, one of these would leave every other core waiting.
 LONG = ("tests/test_tenancy_check.py", "tests/browser/", "tests/kit/")
@@ -28,3 +33,21 @@ def _spare_the_collector():
     yield
     gc.collect()
     gc.freeze()
+
+
+class _Compiled(BytecodeCache, dict):
+    def load_bytecode(self, bucket):
+        bucket.code = self.get((bucket.key, bucket.checksum))
+
+    def dump_bytecode(self, bucket):
+        self[bucket.key, bucket.checksum] = bucket.code
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _do_less_twice():
+    with pytest.MonkeyPatch.context() as patch:
+        # The apps of a run compile each template once between them.
+        patch.setattr(App, "jinja_options", App.jinja_options | {"bytecode_cache": _Compiled()})
+        # Any of a QR code's eight masks is valid, and finding the best takes most of the time.
+        patch.setattr(segno, "make_qr", partial(segno.make_qr, mask=0))
+        yield

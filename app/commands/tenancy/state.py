@@ -115,6 +115,9 @@ class Store:
                     connection.execute(table.insert(), rows)
 
     def _read_version(self) -> object:
+        if self.connection.dialect.name == "sqlite":  # asked several times a call, so be quick
+            driver: Any = self.connection.connection.driver_connection
+            return driver.execute(VERSION["sqlite"]).fetchall()
         with self.connection.begin():
             return self.connection.exec_driver_sql(VERSION[self.connection.dialect.name]).scalar()
 
