@@ -1,11 +1,12 @@
 """What makes a run shorter without changing any test."""
 
 import gc
-from functools import partial
+from functools import cache, partial
 
 import pytest
 import segno
 from jinja2 import BytecodeCache
+from werkzeug.routing import Rule
 
 from app.web.application import App
 
@@ -19,7 +20,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_configure():
-    gc.set_threshold(20_000)
+    gc.set_threshold(100_000)
 
 
 def pytest_collection_finish():
@@ -50,4 +51,15 @@ def _do_less_twice():
         patch.setattr(App, "jinja_options", App.jinja_options | {"bytecode_cache": _Compiled()})
         # Any of a QR code's eight masks is valid, and finding the best takes most of the time.
         patch.setattr(segno, "make_qr", partial(segno.make_qr, mask=0))
+        patch.setattr(Rule, "_compile_builder", _when_first_used(Rule._compile_builder))
         yield
+
+
+def _when_first_used(compile_builder):
+    """Most of the time that an app takes to build goes to URL builders that it never uses."""
+
+    def later(rule, *options):
+        builder = cache(lambda: compile_builder(rule, *options))
+        return lambda *arguments, **values: builder()(*arguments, **values)
+
+    return later
