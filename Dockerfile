@@ -5,15 +5,16 @@ RUN apt-get update && apt-get install -y --no-install-recommends postgresql-clie
     && rm -rf /var/lib/apt/lists/*
 
 WORKDIR /srv
-COPY requirements/postgres.txt requirements/
-RUN pip install --no-cache-dir --require-hashes -r requirements/postgres.txt
+COPY requirements/postgres.txt requirements/sentry.txt requirements/
+RUN pip install --no-cache-dir --require-hashes -r requirements/postgres.txt \
+    && pip install --no-cache-dir --require-hashes -r requirements/sentry.txt
 
 COPY . .
 RUN python -m compileall -q . && useradd --uid 10001 app && install -d -o app /data
 
 USER 10001
-ENV DATA_DIR=/data BIND=0.0.0.0:8000 PYTHONUNBUFFERED=1
+ENV DATA_DIR=/data BIND=0.0.0.0 PORT=8000 PYTHONUNBUFFERED=1
 VOLUME /data
 EXPOSE 8000
-HEALTHCHECK CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz')"]
+HEALTHCHECK CMD ["python", "-c", "import os, urllib.request as r; r.urlopen('http://127.0.0.1:%s/readyz' % os.environ['PORT'])"]
 CMD ["gunicorn", "-c", "deploy/gunicorn.conf.py", "wsgi:app"]

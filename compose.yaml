@@ -7,7 +7,8 @@ x-app: &app
     DATA_DIR: /data
     DATABASE_URL: postgresql://app:${DATABASE_PASSWORD:?Set it in .env}@postgres/app
     POSTGRES_PASSWORD: "" # .env has it, and the app has no need of a superuser
-    TRUSTED_PROXIES: "1"
+    PORT: "8000"
+    TRUSTED_PROXIES: ${TRUSTED_PROXIES:-1}
   volumes: [data:/data]
 
 services:
@@ -42,11 +43,16 @@ services:
     restart: unless-stopped
     environment:
       UPSTREAM: app:8000
+      PROXY_RANGES: ${PROXY_RANGES:-}
     ports: ["80:80", "443:443", "443:443/udp"]
     volumes:
       - caddy:/data
       - ./deploy/Caddyfile:/etc/caddy/Caddyfile:ro
     depends_on: [app]
+
+networks:
+  default:
+    enable_ipv6: true # or Docker relays IPv6 visitors, and they all have the gateway's address
 
 volumes:
   data:

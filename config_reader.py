@@ -55,13 +55,22 @@ class Reader:
 
     def url(self, name: str, *schemes: str) -> str:
         value = self.text(name)
+        has_password = "file" not in schemes and re.match(r"\w+://[^/?#:]*:.*@", value)
         with suppress(ValueError):
             parts = urlsplit(value)
             located = parts.hostname or parts.scheme == "file"
-            if not value or (parts.scheme in schemes and located and parts.port != 0):
+            is_cut = has_password and "@" in parts.path + parts.query.split("=")[0] + parts.fragment
+            is_whole = located and parts.port != 0 and not is_cut
+            if not value or (parts.scheme in schemes and is_whole):
                 return value
-        starts = " or ".join(f"{scheme}://" for scheme in schemes)
-        self.problems.append(f"{name} must be a URL that starts with {starts}.")
+        if has_password and value.partition(":")[0] in schemes:
+            self.problems.append(
+                f"{name} has a wrong port, or a password with a character that has to be "
+                "percent-encoded: write / as %2F, ? as %3F, # as %23, [ as %5B and ] as %5D."
+            )
+        else:
+            starts = " or ".join(f"{scheme}://" for scheme in schemes)
+            self.problems.append(f"{name} must be a URL that starts with {starts}.")
         return ""
 
     def path(self, name: str) -> str:

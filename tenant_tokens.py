@@ -56,6 +56,7 @@ class Claims:
     host: str
     session_version: int
     expires_at: float
+    client: str | None = None  # "web" or "mobile", if the token says
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,7 @@ class RemoteKeys:
             raise ValueError("The key set's URL must be https, or on this machine.")
         self.url, self.max_age, self.cooldown = url, max_age, cooldown
         self._opener = OpenerDirector()  # with only these handlers, it follows no redirect
+        self._opener.addheaders = [("User-Agent", "tenant-tokens/1")]  # Cloudflare bars urllib's
         for handler in (ProxyHandler({} if is_local else None), HTTPHandler(), HTTPSHandler()):
             self._opener.add_handler(handler)
         self._keys: dict[str, Key] = {}
@@ -183,6 +185,7 @@ def _claims(payload: dict[str, Any]) -> Claims | Failure:
             host=payload["org"]["host"],
             session_version=int(payload["org"]["session_version"]),
             expires_at=float(payload["exp"]),
+            client=payload.get("client"),
         )
     except (AttributeError, KeyError, TypeError, ValueError):
         return Failure.MALFORMED

@@ -10,7 +10,7 @@ import config
 from app import moved  # first, since any module may use an old name
 
 # isort: split
-from app import blueprints, commands
+from app import blueprints, commands, discovery
 from app.domain.upkeep import cascades, worker
 from app.domain.upkeep.migration_state import MIGRATIONS as MIGRATIONS
 from app.models import db, engine
@@ -18,6 +18,7 @@ from app.tenancy import access, gate, guards, postgresql, unguarded
 from app.web import (
     authentication,
     console,
+    error_reports,
     errors,
     hosts,
     lifetime,
@@ -29,6 +30,9 @@ from app.web import (
 )
 from app.web.api import bearers
 from app.web.application import App
+
+# A worker has to know every task and job, even one in a module that no page imports.
+list(discovery.modules("app.domain"))
 
 
 def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
@@ -60,6 +64,7 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
 
     authentication.init_app(app)
     errors.init_app(app)
+    error_reports.init_app(app)
     static_files.init_app(app)
     templating.init_app(app)
     blueprints.init_app(app)

@@ -78,9 +78,10 @@ MOVED = {
     "app.domain.snapshots": "app.domain.organizations.snapshots",
     "app.domain.social": "app.domain.onboarding.social",
     "app.domain.support": "app.domain.operators.support_sessions",
-    "app.domain.upkeep.worker:HOSTNAME_SECONDS": "app.domain.upkeep.worker:MINUTE_SECONDS",
     "app.domain.tokens": "app.domain.api.tenant_jwts",
     "app.domain.two_factor": "app.domain.accounts.two_factor",
+    "app.domain.upkeep.worker:HOSTNAME_SECONDS": "app.moved",
+    "app.domain.upkeep.worker:SWEEP_SECONDS": "app.moved",
     "app.domain.worker": "app.domain.upkeep.worker",
     "app.models.postgresql:COMMAND_OK": "psycopg.pq:ExecStatus.COMMAND_OK",
     "app.models.users:AS_OWNER": "app.models.sso",
@@ -112,6 +113,7 @@ MOVED = {
     "operator/organizations/remove_hostname.html": "hostnames/console_remove.html",
     "operator/": "operators/",
 }
+HOSTNAME_SECONDS, SWEEP_SECONDS = 60, 3600  # how often two of the recurring jobs run
 # These keys of `g` are attributes of `current_caller()`.
 CALLER = {
     *("all_seats", "confined_to", "guest", "host_slug", "key_user", "operator", "seats", "slug"),

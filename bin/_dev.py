@@ -1,7 +1,9 @@
 """What bin/dev does before the app's own packages are there to import."""
 
 import os
+import re
 import socket
+import sqlite3
 import sys
 
 from _environment import ROOT, become, install
@@ -12,12 +14,20 @@ def main() -> None:
     if not port.isdecimal() or not 0 < int(port) < 65536:
         sys.exit(f"PORT must be a number from 1 to 65535, not {port!r}.")
     _refuse_taken_port(int(port))
+    is_postgres = _setting("DATABASE_URL").startswith("postgres")
+    if not is_postgres and sqlite3.sqlite_version_info < (3, 35):
+        sys.exit(
+            f"This project needs SQLite 3.35 or newer; this Python has {sqlite3.sqlite_version}."
+            " Use a Python from python.org or uv, or set DATABASE_URL to a PostgreSQL database."
+        )
     install("base")
     install("tools")
-    if _setting("DATABASE_URL").startswith("postgres"):
+    if is_postgres:
         install("postgres")
     if _setting("REDIS_URL"):
         install("redis")
+    if _setting("SENTRY_DSN"):
+        install("sentry")
 
     os.environ.update(APP_ENV="development", PORT=port)
     _write_flaskenv()
@@ -26,11 +36,17 @@ def main() -> None:
 
 def _setting(name: str) -> str:
     """A setting from the environment, or else from a NAME=value line of .env."""
-    dotenv = ROOT / ".env"
-    lines = dotenv.read_text().splitlines() if dotenv.exists() else []
-    pairs = (line.removeprefix("export ").partition("=") for line in lines)
-    saved = {key.strip(): value.split(" #")[0].strip(" \"'") for key, _, value in pairs}
+    pairs = (line.removeprefix("export ").partition("=") for line in _dotenv().splitlines())
+    saved = {key.strip(): re.split(r"\s#", value)[0].strip(" \t\"'") for key, _, value in pairs}
     return os.environ.get(name, saved.get(name, ""))
+
+
+def _dotenv() -> str:
+    file = ROOT / ".env"
+    text = file.read_text("utf-8-sig", "replace") if file.exists() else ""
+    if "\ufffd" in text or "\0" in text:
+        sys.exit(f"{file} is not in UTF-8. Save it with that encoding, and run this again.")
+    return text
 
 
 def _refuse_taken_port(port: int) -> None:
@@ -56,4 +72,4 @@ def _write_flaskenv() -> None:
             lines.append(f"{name}='{quoted}'")
     flaskenv = ROOT / ".flaskenv"
     flaskenv.touch(mode=0o600)
-    flaskenv.write_text("\n".join(lines) + "\n")
+    flaskenv.write_text("\n".join(lines) + "\n", "utf-8")

@@ -5,7 +5,9 @@ import os
 import platform
 from typing import Any
 
-bind = os.environ.get("BIND", f"127.0.0.1:{os.environ.get('PORT', '8000')}")
+bind = os.environ.get("BIND") or "127.0.0.1"
+if ":" not in bind.rpartition("]")[2]:  # an address alone, as 0.0.0.0 or [::]
+    bind += f":{os.environ.get('PORT') or 8000}"
 workers = int(os.environ.get("WEB_CONCURRENCY", min(os.cpu_count() or 1, 4)))
 # With threads, a slow upload or identity provider does not hold up a whole worker.
 threads = 4

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 from alembic import context
 from alembic.util import CommandError
-from sqlalchemy import Connection, NullPool, create_engine
+from sqlalchemy import Connection
 
 from app.models import Base, db
-from app.models.engine import BUSY_TIMEOUT_MS
+from app.models.engine import bare_engine
 from migrations import autogenerate
 
 
@@ -17,7 +17,6 @@ def sqlite_transaction(connection: Connection) -> Iterator[None]:
     # SQLite alters a table by copying it and dropping the old one. With foreign keys on, that
     # drop would silently cascade to every child row. So they are off, and checked at the end.
     connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
-    connection.exec_driver_sql(f"PRAGMA busy_timeout = {BUSY_TIMEOUT_MS}")
     connection.exec_driver_sql("BEGIN IMMEDIATE")
     yield
     if broken := connection.exec_driver_sql("PRAGMA foreign_key_check").first():
@@ -40,7 +39,7 @@ if db.engine.dialect.name == "postgresql":
     # Production refuses a superuser here too: the app's role could not use the tables it made.
     db.engine.connect().close()
 
-engine = create_engine(db.engine.url, poolclass=NullPool, hide_parameters=True)
+engine = bare_engine(db.engine.url)
 transaction = sqlite_transaction if engine.dialect.name == "sqlite" else postgresql_transaction
 with engine.connect() as connection, transaction(connection):
     context.configure(

@@ -5,7 +5,7 @@ import pytest
 
 from app.adapters import storage
 from app.domain import audit, files, gallery, outbox
-from app.models import AuditEvent, OutboxTask, SecretLink, now
+from app.models import AuditEvent, Organization, OutboxTask, SecretLink, now
 from app.models.gallery import Image
 from app.tenancy import organization_scope
 from tests.support.cast import ACME, GLOBEX, account, actor, join
@@ -203,3 +203,11 @@ def test_a_links_token_is_in_no_log_and_no_row(member, visitor, caplog):
         logging.getLogger("werkzeug").info('"GET %s HTTP/1.1" 200', f"/elsewhere/link_{secret}")
     assert ("/elsewhere/" in caplog.text, secret in caplog.text + dump()) == (True, False)
     assert page.headers["Referrer-Policy"] == "strict-origin"
+
+
+def test_an_upload_past_the_quota_is_refused_by_name_and_leaves_nothing(app, member):
+    app.config["STORAGE_QUOTA_MB"] = 1
+    change(Organization, storage_bytes=1024 * 1024 - 700)
+    assert "storage quota of 1 MB" in send(member, {"a.jpg": picture()})
+    outbox.run_due()
+    assert (count(Image), stored()) == (0, [])

@@ -135,3 +135,12 @@ def test_heic_becomes_jpeg_with_the_extra_and_gets_advice_without(monkeypatch):
     monkeypatch.setattr(images, "_heic_is_installed", lambda: False)
     with pytest.raises(images.UnusableImage, match="Export it as JPEG"):
         images.process(data)
+
+
+@pytest.mark.parametrize("trailer", [b"\0" * 99, picture(), bytes(range(255, 0, -1))], ids=len)
+def test_a_whole_jpeg_needs_no_end_marker_and_loses_its_trailer(trailer):
+    whole = picture(size=(400, 300), exif=exif(6), comment=SECRET)
+    result = images.process(whole[:-2] + b"\0" * 9 + SECRET.encode() + trailer)
+    assert (result.width, result.height) == (300, 400)
+    assert is_close(opened(result.original).getpixel((399, 299)), (0, 128, 128))
+    assert not any(SECRET.encode() in file for file in files_of(result))

@@ -8,11 +8,14 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 import trustme
 from aiosmtpd.smtp import AuthResult
+from jinja2 import ChoiceLoader, DictLoader
 
+import config
 from app import create_app
 from app.adapters import smtp
-from app.domain import outbox
+from app.domain import mail, outbox
 from app.models import OutboxTask, now
+from config import SettingsError
 from tests.support.cast import ACME
 from tests.support.databases import change, count, dump, rows
 from tests.support.journeys import ANN, ask_for_link, invite, sign_up
@@ -53,13 +56,13 @@ def test_a_mail_has_text_and_html_and_its_links_come_from_base_url(app, acme, vi
     page.submit("Send the link", email="owner@example.com")
     with smtp_server(port) as received:
         outbox.run_due()
-    (mail,) = received
-    assert (mail.recipients, mail.message["From"]) == (
+    (sent,) = received
+    assert (sent.recipients, sent.message["From"]) == (
         ["owner@example.com"],
         app.config["MAIL_FROM"],
     )
-    assert mail.link.startswith("http://app.example.com/auth/reset-password?token=")
-    assert (f'href="{mail.link}"' in mail.html, count(OutboxTask)) == (True, 0)
+    assert sent.link.startswith("http://app.example.com/auth/reset-password?token=")
+    assert (f'href="{sent.link}"' in sent.html, count(OutboxTask)) == (True, 0)
 
 
 @pytest.mark.parametrize("name", ["<b>Zoë</b> & Co", "=?utf-8?q?a=0D=0ABcc:_x@example.com?="])
@@ -68,16 +71,16 @@ def test_a_name_stays_text_in_a_mail(owner, port, name):
     invite(owner, name=name)
     with smtp_server(port) as received:
         outbox.run_due()
-    (mail,) = received
-    assert (mail.recipients, mail.message["Bcc"], "<b>" in mail.html) == ([ANN], None, False)
-    assert (name in mail.text, name[2:] in mail.subject) == (True, True)
+    (sent,) = received
+    assert (sent.recipients, sent.message["Bcc"], "<b>" in sent.html) == ([ANN], None, False)
+    assert (name in sent.text, name[2:] in sent.subject) == (True, True)
 
 
 def test_an_international_domain_needs_nothing_special_of_the_server(owner, port):
     invite(owner, "ann@bücher.example.com")
     with smtp_server(port, enable_SMTPUTF8=False) as received:
         outbox.run_due()
-    assert [mail.recipients for mail in received] == [["ann@xn--bcher-kva.example.com"]]
+    assert [sent.recipients for sent in received] == [["ann@xn--bcher-kva.example.com"]]
 
 
 @pytest.mark.only_on("sqlite")
@@ -169,7 +172,7 @@ def test_no_token_is_readable_in_the_database_or_in_queued_mail(owner, visitor, 
     stored = dump()
     with smtp_server(port) as received:
         retry()
-    tokens = [mail.link.partition("token=")[2] for mail in received]
+    tokens = [sent.link.partition("token=")[2] for sent in received]
     assert (len(tokens), [token for token in tokens if token in stored]) == (5, [])
 
 
@@ -197,3 +200,81 @@ def test_production_has_no_such_page_and_warns_that_it_cannot_send(tmp_path, cap
     app = create_app(PRODUCTION | {"DATA_DIR": str(tmp_path)})
     assert [rule for rule in app.url_map.iter_rules() if rule.rule.startswith("/dev")] == []
     assert "MAIL_URL is not set" in caplog.text
+
+
+@pytest.mark.only_on("sqlite")
+@pytest.mark.parametrize(
+    ("reply", "is_retried"),
+    [
+        ("554 Message rejected: Email address is not verified.", True),
+        ("550 5.4.5 Daily user sending quota exceeded.", True),
+        ("550 5.2.2 The mailbox is over its quota.", False),
+    ],
+)
+def test_a_refusal_that_is_about_us_is_retried_and_fails_the_doctor(
+    app, owner, port, reply, is_retried
+):
+    invite(owner)
+    with smtp_server(port, reply=reply):
+        outbox.run_due()
+        report = app.test_cli_runner().invoke(args=["doctor"])
+    assert (report.exit_code, reply[4:] in report.output) == (is_retried, True)
+    assert (rows(OutboxTask)[0].failed_at is None) == is_retried
+
+
+@pytest.mark.only_on("sqlite")
+@pytest.mark.parametrize("without", ["PLAIN", "LOGIN"])
+def test_a_password_may_have_any_letters(app, owner, port, without):
+    app.config["MAIL_URL"] = f"smtp://me:pä%2Fss@127.0.0.1:{port}"
+
+    def judge(server, session, envelope, mechanism, login):
+        return AuthResult(success=login.password == "pä/ss".encode(), handled=False)
+
+    invite(owner)
+    options = {"auth_require_tls": False, "auth_exclude_mechanism": [without]}
+    with smtp_server(port, authenticator=judge, **options) as received:
+        outbox.run_due()
+    assert len(received) == 1
+
+
+@pytest.mark.parametrize("password", ["pa/ss", "25/ss", "25#ss", "25?ss", "pa[ss"])
+def test_a_password_that_cuts_the_url_short_is_named_as_the_cause(password):
+    with pytest.raises(SettingsError, match=r"MAIL_URL .* write / as %2F"):
+        config.load(PRODUCTION | {"MAIL_URL": f"smtp://me:{password}@127.0.0.1"})
+
+
+@pytest.mark.only_on("sqlite")
+def test_subjects_and_senders_arrive_as_written(app, mailbox):
+    name = "Студия дизайна Новые технологии"
+    app.config["APP_NAME"] = f"{name}, {name}"
+    subjects = [f"{'x' * n} {name} to {name}" for n in range(1, 60, 4)] + ["a" * 99 + " b c"]
+    for subject in subjects:
+        mail.send("notice", ANN, what=subject)
+    assert mailbox.subjects(ANN) == subjects
+    assert mailbox.to(ANN)[0].message["From"].addresses[0].display_name == app.config["APP_NAME"]
+
+
+@pytest.mark.only_on("sqlite")
+def test_a_list_stays_a_list_and_prose_is_run_together(app, mailbox, monkeypatch):
+    text = "{% set subject = 'Hi' %}Two\nthings:\n* one <b>\n  more\n* two\nThen\n\n1. a\n2. b"
+    loader = ChoiceLoader([DictLoader({"mail/list.txt": text}), app.jinja_env.loader])
+    monkeypatch.setattr(app.jinja_env, "loader", loader)
+    mail.send("list", ANN)
+    (sent,) = mailbox.to(ANN)
+    assert (
+        "|".join(sent.text.splitlines()[:9]) == "Two things:||- one <b> more|- two||Then||1. a|2. b"
+    )
+    assert ("<li>one &lt;b&gt; more</li><li>two</li>" in sent.html, "a<br>2." in sent.html) == (
+        True,
+        True,
+    )
+
+
+@pytest.mark.only_on("sqlite")
+def test_a_link_that_someone_waits_for_goes_first(owner, visitor, port):
+    owner.post(f"{ACME}/exports")
+    invite(owner)
+    ask_for_link(visitor, "forgot-password", "member@example.com")
+    with smtp_server(port) as received:
+        outbox.run_due()
+    assert [each.to for each in received] == ["member@example.com", ANN, "owner@example.com"]

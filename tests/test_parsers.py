@@ -109,3 +109,8 @@ def test_exported_cells_stay_apart_and_none_is_a_formula(cells):
     (row,) = csv.reader(io.StringIO(written, newline=""))
     assert [cell.replace("'", "") for cell in row] == [cell.replace("'", "") for cell in cells]
     assert not any(cell.lstrip().startswith(tuple("=+-@")) for cell in row)
+
+
+def test_no_formula_begins_where_a_spreadsheet_might_split_a_cell():
+    written = "".join(csv_file("a.csv", [["a; =1", "a\n\t+1", "a - b"]]).response)
+    assert written[1:] == """"a;' =1","a\n'\t'+1","a - b"\r\n"""

@@ -61,3 +61,18 @@ def test_a_lock_pins_and_hashes_everything_and_names_no_url(lock):
     requirements = lock.read_text().replace("\\\n", "").splitlines()
     assert "://" not in lock.read_text()
     assert [r for r in requirements if not re.match(r"[\w.-]+==\S+ .*--hash=sha256:", r)] == []
+
+
+def test_an_old_sqlite_gets_a_plain_message(clone):
+    pretend = "import sys, sqlite3; sqlite3.sqlite_version_info = (3, 34); sys.path[0] = 'bin'; "
+    pretend += "exec(open('bin/dev').read())"
+    output = clone.run("python3", "-c", pretend, PORT=str(free_port()), status=1)
+    assert output.startswith("This project needs SQLite 3.35")
+
+
+def test_a_dotenv_is_read_as_editors_write_it_or_is_named(clone):
+    (dotenv := clone.root / ".env").write_text("PORT=none\t# é", "utf-8-sig")
+    assert "not 'none'" in clone.run("python3", "bin/dev", status=1)
+    for encoding in ("cp1252", "utf-16"):
+        dotenv.write_text("APP_NAME=Café", encoding)
+        assert ".env is not in UTF-8" in clone.run("python3", "bin/dev", status=1)

@@ -13,18 +13,25 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import IO, NamedTuple
 
+from anyascii import anyascii
+
+from app.adapters import recipients
+
 MAX_ENTRIES, MAX_MB = 1000, 2
 TOO_MANY = f"The limit is {MAX_ENTRIES} people at once. Split the list."
 DELIMITERS = "\t;,|"
 END = "\0"  # put on a last line of its own: a quote that never closes swallows it
 
-# Headings are compared by their letters alone, in lower case.
+# Headings are compared by their letters alone, in lower case and without accents.
 HEADINGS = {
-    "email": r"(work|primary|user|contact)?e?mail(s|address(es)?|adresse|value)?|courriel|correo",
-    "name": r"(full|display|contact)?name|nom|nombre",
-    "first": r"(first|given|fore)name|vorname",
-    "last": r"(last|family|sur)name|nachname",
-    "role": r"(user)?roles?|rolle",
+    "email": r"(work|primary|user|contact|adresse|indirizzo|enderecode)?e?mail"
+    r"(s|addresse?s?|adresse?|adres|value)?|courriel|adresse(demessagerie|electronique)"
+    r"|(direccionde)?correo(electronico)?|epost(adresse?)?",
+    "name": r"(full|display|contact|anzeige)?name|nom(complet)?|nombre(completo)?|nome|naam",
+    "first": r"(first|given|fore)name|vorname|prenom|voornaam|fornamn",
+    "last": r"(last|family|sur)name|nachname|nomdefamille|apellidos?|cognome|sobrenome|achternaam"
+    r"|efternamn",
+    "role": r"(user)?roles?|rolle|rol|ruolo",
 }
 # Failing those, the first short heading that has the word, such as "Email (work)".
 ABOUT_EMAIL = re.compile(r"[^.]{0,20}(?<![a-z])e-?mails?(?![a-z])[^.]{0,20}", re.IGNORECASE)
@@ -38,7 +45,18 @@ WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in rang
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
-Rows = list[tuple[int, list[str]]]
+# Normalizing takes the square of the length of a run of accents, so it is done a stretch at a time.
+STRETCH = re.compile(r".{1,200}[^\s,;]{0,50}", re.DOTALL)
+FURTHER_VALUE = re.compile(r' ::: [^\s,;|"]+')  # how Google's contacts put two in one cell
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    text: str = ""
+
+
+Rows = list[Row]
 
 
 class UnreadableList(Exception):
@@ -73,11 +91,12 @@ def decode(file: IO[bytes]) -> tuple[str, bool]:
 
 
 def read(text: str, role_names: Collection[str]) -> list[Entry]:
-    text = unicodedata.normalize("NFC", text).translate(INVISIBLE)
+    text = STRETCH.sub(lambda each: unicodedata.normalize("NFC", each[0]), text)
+    text = FURTHER_VALUE.sub("", text.translate(INVISIBLE))
     if "\0" in text:
         raise UnreadableList("This is not a text file. Save it as CSV and try again.")
     text = re.sub(r'\A"?sep=."?(?=[\r\n])', "", text)  # Excel's hint
-    *rows, (line, last) = max((_rows(text, delimiter) for delimiter in DELIMITERS), key=_fit)
+    *rows, (line, last, _) = max((_rows(text, delimiter) for delimiter in DELIMITERS), key=_fit)
     if last != [END]:
         raise UnreadableList(f'Line {line} is far too long, or opens a " that never closes.')
     entries = list(islice(_entries(rows, role_names), MAX_ENTRIES + 1))
@@ -99,25 +118,27 @@ def write(entries: list[Entry]) -> str:
 def _rows(text: str, delimiter: str) -> Rows:
     """The rows that are not blank, each with the line that it starts on. The last is END."""
     rows: Rows = []
-    lines = io.StringIO(f"{text}\n{END}", newline=None)
+    lines = io.StringIO(f"{text}\n{END}", newline=None).readlines()
     reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
     try:
         for cells in reader:
-            if any(cell.strip() for cell in cells):
-                rows.append((line, [" ".join(cell.split()) for cell in cells]))
+            if "".join(cells).strip():
+                whole = "".join(lines[line - 1 : reader.line_num])
+                rows.append(Row(line, [" ".join(cell.split()) for cell in cells], whole))
             if len(rows) > 2 * MAX_ENTRIES:
                 raise UnreadableList(TOO_MANY)
             line = reader.line_num + 1
     except csv.Error:  # one enormous cell
-        rows.append((line, []))
+        rows.append(Row(line, []))
     return rows
 
 
 def _fit(rows: Rows) -> tuple[int, int]:
     """The right delimiter finds the most headings, and leaves the most addresses by themselves."""
-    headings = max((len(_columns(cells)) for _, cells in rows[:20]), default=0)
-    alone = r"([^@<>]*<)?[^@\s,;|]+@[^@\s,;|]+"
-    return headings, sum(bool(re.fullmatch(alone, c[:400])) for _, cells in rows for c in cells)
+    headings = max((len(_columns(row.cells)) for row in rows[:20]), default=0)
+    alone = re.compile(r"([^@<>]*+<)?[^@\s,;|]++@[^@\s,;|]++")
+    cells = (cell for row in rows for cell in row.cells if "@" in cell)
+    return headings, sum(bool(alone.fullmatch(cell)) for cell in cells)
 
 
 def _columns(cells: list[str]) -> dict[str, int]:
@@ -126,8 +147,9 @@ def _columns(cells: list[str]) -> dict[str, int]:
     if any("@" in cell for cell in cells):
         return {}
     for index, cell in enumerate(cells[:200]):
+        letters = re.sub("[^a-z]", "", anyascii(cell[:100]).lower())
         for field, pattern in HEADINGS.items():
-            if re.fullmatch(pattern, re.sub("[^a-z]", "", cell.lower())):
+            if re.fullmatch(pattern, letters):
                 columns.setdefault(field, index)
     for index, cell in enumerate(cells[:200]):
         if ABOUT_EMAIL.fullmatch(cell):
@@ -136,54 +158,74 @@ def _columns(cells: list[str]) -> dict[str, int]:
 
 
 def _entries(rows: Rows, role_names: Collection[str]) -> Iterator[Entry]:
-    start = _find_headings(rows)
+    start, roles = _find_headings(rows), {name.casefold() for name in role_names}
     if start is None:
-        for line, cells in rows:
-            yield from _without_headings(cells, role_names, line)
+        # Headings in a language that we do not know still say that each row is one person.
+        width = len(rows[0].cells) if rows and "@" not in rows[0].text else 0
+        for row in rows:
+            is_one = len(row.cells) == width > 2
+            yield from [_by_position(row, roles)] if is_one else _without_headings(row, roles)
         return
-    for line, cells in rows[:start]:  # a title; one with an address is shown, not dropped
+    for line, cells, _ in rows[:start]:  # a title; one with an address is shown, not dropped
         if "@" in (title := " ".join(filter(None, cells))):
             yield _entry(title, "", "", line)
-    headings = rows[start][1]
-    columns = _columns(headings)
-    for line, cells in rows[start:]:
-        if cells == headings:  # a long report repeats them
+    headings = rows[start].cells
+    columns, is_title = _columns(headings), sum(map(bool, headings)) == 1
+    for row in rows[start:]:
+        if row.cells == headings:  # a long report repeats them
             continue
-        if sum(map(bool, headings)) == 1:  # more of a title, which says nothing of the columns
-            yield from _without_headings(cells, role_names, line)
+        if is_title:  # which says nothing of the columns
+            yield from _without_headings(row, roles)
         else:
-            field = {name: cells[at] for name, at in columns.items() if at < len(cells)}
-            name = field.get("name") or f"{field.get('first', '')} {field.get('last', '')}".strip()
-            yield _entry(field.get("email", ""), name, field.get("role", ""), line)
+            field = {name: row.cells[at] for name, at in columns.items() if at < len(row.cells)}
+            yield _entry(field.get("email", ""), _name(field), field.get("role", ""), row.line)
+
+
+def _name(field: dict[str, str]) -> str:
+    """Beside a first name alone, as in Prénom and Nom, "name" is the other half."""
+    first, name, last = (field.get(each, "") for each in ("first", "name", "last"))
+    if name and "first" in field and "last" in field:
+        return name
+    return " ".join(filter(None, [first * (first not in name), name, last * (last not in name)]))
 
 
 def _find_headings(rows: Rows) -> int | None:
     """The row that names the most fields. After the first address, one is too few to be sure."""
     found, after_address = [], False
-    for index, (_, cells) in enumerate(rows[:20]):
+    for index, (_, cells, _) in enumerate(rows[:20]):
         after_address |= any("@" in cell for cell in cells)
         if (fields := len(_columns(cells))) > after_address:
             found.append((fields, not after_address, -index if after_address else index))
     return abs(max(found)[2]) if found else None
 
 
-def _without_headings(cells: list[str], role_names: Collection[str], line: int) -> Iterator[Entry]:
-    if sum(cell.count("@") for cell in cells) > 1:  # several on a line, as a mail program copies
-        for cell in filter(None, cells):
-            parts = re.findall(r"[^<>]*<[^<>]*>|[^\s,;]+", cell[:50_000])
-            several = parts if cell.count("@") > 1 else [cell]
-            yield from (_entry(part.strip(" ,;"), "", "", line) for part in several)
-        return
+def _without_headings(row: Row, roles: set[str]) -> list[Entry]:
+    is_copied = row.text.count("@") > 1 or recipients.LABEL.match(row.text)
+    if not is_copied and not any(_entry(cell, "", "", 0).name for cell in row.cells if "@" in cell):
+        return [_by_position(row, roles)]
+    entries: list[Entry] = []
+    for address, name in islice(recipients.read(row.text), 3 * MAX_ENTRIES):
+        if entries and not address and name.casefold() in roles:
+            entries[-1] = entries[-1]._replace(role=name)
+        elif address or not entries or name != entries[-1].name:
+            entries.append(Entry(address, name, "", row.line))
+    return entries
+
+
+def _by_position(row: Row, roles: set[str]) -> Entry:
+    cells = row.cells
     at = next((index for index, cell in enumerate(cells) if "@" in cell), 0)
-    before, after = " ".join(filter(None, cells[:at])), [*cells[at + 1 :], "", ""]
-    is_role = not after[1] and after[0].casefold() in {name.casefold() for name in role_names}
+    before = " ".join(filter(None, cells[:at]))
+    after = [*(cell for cell in cells[at + 1 : at + 3] if "@" not in cell), "", ""]
+    is_role = not after[1] and after[0].casefold() in roles
     name, role = (before, after[0]) if before or is_role else (after[0], after[1])
-    yield _entry(cells[at], name, role, line)
+    return _entry(cells[at], name, role, row.line)
 
 
 def _entry(address: str, name: str, role: str, line: int) -> Entry:
-    shown, bracket, inside = address.rpartition("<")
-    if bracket and inside.endswith(">") and "@" not in shown.replace(inside[:-1], ""):
-        address, name = inside[:-1], name or shown.strip(" \"'")
-    address = re.sub(r"(?i)^mailto:", "", address.strip(" \"',;"))
-    return Entry(address, name, role, line)
+    """A cell may hold a name beside its address. With anything more, it stays as it is."""
+    people = list(islice(recipients.read(address), 4))
+    found = [person for person in people if person[0]]
+    if len(found) == 1 and len(people) < 4 and (len(people) == 1 or found[0][1]):
+        address, name = found[0][0], name or found[0][1]
+    return Entry(recipients.bare(address), name, role, line)

@@ -15,7 +15,10 @@ log = logging.getLogger(__name__)
 
 API = "https://api.cloudflare.com/client/v4"
 PER_PAGE, MAX_PAGES = 50, 20
-SSL = {"method": "http", "type": "dv"}
+SSL: dict[str, object] = {"method": "http", "type": "dv"}
+MAX_COMMON_NAME = 64  # a longer name needs a certificate with Cloudflare's own in that place
+# The old certificate is served while its successor goes through these.
+RENEWING = re.compile(r"initializing|pending_(validation|issuance|deployment|expiration|cleanup)")
 # From these it does not move on until it is asked to try again.
 STALLED = ("moved", "deleted", "_timed_out")
 NOT_LIVE = re.compile(
@@ -27,15 +30,17 @@ def is_configured() -> bool:
     return bool(current_app.config["CLOUDFLARE_ZONE_ID"])
 
 
-def request_certificate(name: str) -> str | None:
+def request_certificate(name: str, is_live: bool = False) -> str | None:
     """What Cloudflare is waiting for, or None once the name is live. Raises `Failed`."""
-    entry = _find(name) or _call("POST", "", {"hostname": name, "ssl": SSL})["result"]
+    wanted = SSL | {"cloudflare_branding": True} if len(name) > MAX_COMMON_NAME else SSL
+    entry = _find(name) or _call("POST", "", {"hostname": name, "ssl": wanted})["result"]
     ssl = entry.get("ssl") or {}
     states = str(entry.get("status")), str(ssl.get("status"))
-    if states == ("active", "active"):
+    has_certificate = states[1] == "active" or (is_live and RENEWING.fullmatch(states[1]))
+    if states[0] == "active" and has_certificate:
         return None
     if any(state.endswith(STALLED) for state in states):
-        _call("PATCH", f"/{entry['id']}", {"ssl": SSL})
+        _call("PATCH", f"/{entry['id']}", {"ssl": wanted})
     if not any(NOT_LIVE.search(state) for state in states):  # no reason to take a live host down
         raise Failed(f"Cloudflare calls it {' and '.join(states)}.")
     errors = [each.get("message") for each in ssl.get("validation_errors") or []]

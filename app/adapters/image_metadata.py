@@ -14,6 +14,7 @@ EXIF_HEADER = b"Exif\0\0"
 # In compressed JPEG data, FF is followed by 00 or by a restart marker. Anything else ends the scan.
 JPEG_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
 JPEG_SCAN, JPEG_END, JPEG_COMMENT = 0xDA, 0xD9, 0xFE
+JPEG_BETWEEN_SCANS = {0xC4, 0xCC, *range(0xD9, 0xDE), *range(0xE0, 0xF0), JPEG_COMMENT}
 JPEG_KEPT = {0xE0: b"JFIF\0", 0xE2: b"ICC_PROFILE\0", 0xEE: b"Adobe"}
 
 PNG_KEPT = b"IHDR PLTE IDAT tRNS gAMA cHRM sRGB iCCP cICP sBIT pHYs acTL fcTL fdAT".split()
@@ -22,13 +23,24 @@ WEBP_HAS_EXIF, WEBP_HAS_XMP = 0x08, 0x04
 GIF_KEPT = (b"\x21\xf9", b"\x21\xff\x0bNETSCAPE2.0", b"\x21\xff\x0bICCRGBG1012", b"\x2c")
 
 
+class NoEndMarker(ValueError):
+    """Nothing says where the picture stops, and where what trails it begins."""
+
+    def __init__(self, at_most: int) -> None:
+        self.at_most = at_most  # it stops here or before
+
+
 def strip_jpeg(data: bytes, exif: bytes) -> bytes:
     kept = bytearray(data[:2])
     if exif:
         kept += b"\xff\xe1" + (len(exif) + 8).to_bytes(2) + EXIF_HEADER + exif
-    position, in_scan = 2, False
+    position, in_scan, has_scan, scan_end = 2, False, False, len(data)
     while found := JPEG_MARKER.search(data, position):
         start, marker = found.start(), found[0][1]
+        scan_end = start if in_scan else scan_end
+        is_astray = not in_scan and data[position:start].strip(b"\xff")
+        if has_scan and (is_astray or marker not in JPEG_BETWEEN_SCANS):
+            break
         if in_scan:
             kept += data[position:start]
         if marker == JPEG_END:
@@ -40,7 +52,8 @@ def strip_jpeg(data: bytes, exif: bytes) -> bytes:
         ):
             kept += data[start:position]
         in_scan = marker == JPEG_SCAN
-    raise ValueError("no end-of-image marker")
+        has_scan |= in_scan
+    raise NoEndMarker(len(data) if in_scan and not found else scan_end)
 
 
 def strip_png(data: bytes, exif: bytes) -> bytes:

@@ -48,6 +48,7 @@ class Picture:
 
 def process(data: bytes) -> Picture:
     try:
+        data = _decodable(data)
         with _decoders, _open(data) as image:
             return _process(image, data)
     except Image.DecompressionBombError:
@@ -57,6 +58,16 @@ def process(data: bytes) -> Picture:
         ) from None
     except DAMAGE:
         raise UnusableImage("is damaged or incomplete. Save it again and retry.") from None
+
+
+def _decodable(data: bytes) -> bytes:
+    """A JPEG with no end marker is cut before its trailer can trip the decoder."""
+    try:
+        if data.startswith(b"\xff\xd8"):
+            image_metadata.strip_jpeg(data, b"")
+    except image_metadata.NoEndMarker as found:
+        return data[: found.at_most] + bytes(8)  # the decoder reads that far ahead
+    return data
 
 
 def _open(data: bytes) -> ImageFile.ImageFile:
@@ -84,7 +95,7 @@ def _process(image: Image.Image, data: bytes) -> Picture:
     orientation = _orientation(image)
     small = _small_and_upright(image, orientation)  # first: decoding is when memory peaks
     if kind in STRIPPERS:
-        original = STRIPPERS[kind](data, _exif_with(orientation))
+        original = _stripped(kind, data, orientation)
     else:
         kind, original = _encode_again(image, animated, orientation)
     if orientation >= 5:  # stored on its side
@@ -112,16 +123,27 @@ def _exif_with(orientation: int) -> bytes:
     return exif.tobytes().removeprefix(image_metadata.EXIF_HEADER)
 
 
+def _stripped(kind: str, data: bytes, orientation: int) -> bytes:
+    try:
+        return STRIPPERS[kind](data, _exif_with(orientation))
+    except image_metadata.NoEndMarker:  # as some phones write. It has been decoded, so it is whole.
+        with _open(data) as image:
+            if image.width * image.height > MAX_MEGAPIXELS * 1_000_000:
+                raise
+            return _encode_again(image, False, orientation)[1]
+
+
 def _encode_again(image: Image.Image, animated: bool, orientation: int) -> tuple[str, bytes]:
-    """For AVIF, whose metadata is woven into the file, and HEIC, which few browsers show."""
+    """For a file whose metadata cannot be cut out, and for HEIC, which few browsers show."""
     output = BytesIO()
     kept = {
         "exif": _exif_with(orientation),
         "xmp": b"",
         "icc_profile": image.info.get("icc_profile"),
     }
-    if image.format == "HEIF":
-        image.convert("RGB").save(output, "JPEG", quality=92, **kept)
+    if image.format != "AVIF":
+        flat = image.convert("RGB") if image.format == "HEIF" else image
+        flat.save(output, "JPEG", quality=92, comment=b"", **kept)
         return "JPEG", output.getvalue()
 
     frames = getattr(image, "n_frames", 1)

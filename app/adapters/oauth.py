@@ -2,6 +2,7 @@
 
 import re
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from app.adapters import public_http
 from app.adapters.public_http import Failed
@@ -46,7 +47,10 @@ def redeem(
         "authorization_code", "", attempt.redirect_uri, code=code, code_verifier=attempt.verifier
     )
     form = {"Content-Type": "application/x-www-form-urlencoded"}
-    _, headers, body = ClientAuth(client_id, secret, method).prepare("POST", endpoint, form, body)
+    login = [client_id, secret]
+    if method == "client_secret_basic":  # RFC 6749, 2.3.1, which Authlib leaves to its caller
+        login = [quote(each, safe="") for each in login]
+    _, headers, body = ClientAuth(*login, method).prepare("POST", endpoint, form, body)
     status, tokens = public_http.call("POST", endpoint, headers, body)
     tokens = tokens if isinstance(tokens, dict) else {}
     if status == 200 and isinstance(tokens.get("access_token"), str):

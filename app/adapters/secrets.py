@@ -31,6 +31,14 @@ def decrypt(ciphertext: str, max_age: timedelta | None = None) -> str:
     return _cipher().decrypt(ciphertext, int(max_age.total_seconds()) if max_age else None).decode()
 
 
+def try_decrypt(ciphertext: str) -> str | None:
+    """None if its key has left DATA_KEYS."""
+    try:
+        return decrypt(ciphertext)
+    except InvalidToken:
+        return None
+
+
 def reencrypt(ciphertext: str) -> str:
     """The same text under the newest key."""
     return _cipher().rotate(ciphertext).decode()

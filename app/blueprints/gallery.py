@@ -28,13 +28,13 @@ from app.web.downloads import private_file
 from app.web.forms import Form, argument, done, rule
 from app.web.navigation import Panel, Stat, Step, add_section, dashboard_panel
 from app.web.security import accepts_uploads
-from app.web.templating import file_size
 
 bp = organization_blueprint("gallery", __name__, "/gallery")
 add_section(bp, "Gallery", "images")
 
 # For one request. With JavaScript each file is a request of its own, so these do not apply.
 MAX_FILES, MAX_REQUEST_MB = 50, 500
+MAX_COUNTED = 1000  # on the dashboard
 LIFETIMES = {"1": "In a day", "7": "In 7 days", "30": "In 30 days", "0": "Never"}
 
 Variant = gallery.Variant | Literal["download"]
@@ -55,10 +55,11 @@ class ShareForm(Form):
 
 @dashboard_panel(bp)
 def panel() -> Panel:
-    url, (count, size) = url_for("gallery.index"), gallery.totals()
+    url, count = url_for("gallery.index"), gallery.count_up_to(MAX_COUNTED + 1)
+    shown = f"{MAX_COUNTED:,}+" if count > MAX_COUNTED else f"{count:,}"
     may_upload = current_actor().can("gallery:create")
     return Panel(
-        stats=[Stat("Images", count, "images", url), Stat("Storage", file_size(size), "hdd")],
+        stats=[Stat("Images", shown, "images", url)],
         steps=[Step("Upload your first image", url, done=count > 0)] if may_upload else [],
         template="gallery/panel.html",
         data=gallery.browse(per_page=6).items,

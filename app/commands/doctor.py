@@ -10,7 +10,7 @@ from uuid import uuid4
 import click
 from flask import current_app
 from flask.cli import with_appcontext
-from sqlalchemy import Connection, NullPool, create_engine, exists, func, select, text
+from sqlalchemy import Connection, exists, func, select, text
 from sqlalchemy.exc import DBAPIError
 
 from app.adapters import hashing, smtp, storage
@@ -18,12 +18,14 @@ from app.adapters.secrets import InvalidToken, decrypt
 from app.commands.shared import first_line
 from app.domain.organizations import snapshots
 from app.domain.text import plural
-from app.domain.upkeep import migration_state
+from app.domain.upkeep import job_status, jobs, migration_state
 from app.models import Base, Credentials, OutboxTask, db, now
+from app.models.engine import bare_engine
 from app.tenancy import postgresql
 from config import MAKE_A_SECRET
 
 LATE = timedelta(minutes=10)
+START_A_WORKER = "Start the app, or with OUTBOX_THREAD=false, run flask worker."
 PERMISSION_DENIED = "42501"
 # Permissive policies add up, so any but our own opens the table further.
 WIDER_POLICIES = text("""
@@ -45,7 +47,7 @@ Findings = Iterator[Finding]
 @click.command("doctor")
 @with_appcontext
 def command() -> None:
-    """Check secrets, base URL, migrations, storage, mail, the worker and isolation."""
+    """Check secrets, base URL, migrations, storage, mail, the worker, jobs and isolation."""
     checks: dict[str, Callable[[], Findings]] = {
         "Secrets": _secrets,
         "Base URL": _base_url,
@@ -54,7 +56,7 @@ def command() -> None:
     }
     is_healthy = all([_report(name, check) for name, check in checks.items()])  # noqa: C419
     # Not the app's own engine, which refuses the very role that we may have to report.
-    engine = create_engine(db.engine.url, poolclass=NullPool, hide_parameters=True)
+    engine = bare_engine(db.engine.url)
     try:
         with engine.connect() as connection:
             is_healthy &= _examine(connection)
@@ -71,7 +73,12 @@ def command() -> None:
 def _examine(connection: Connection) -> bool:
     if not _report("Migrations", partial(_migrations, connection)):
         return False
-    checks = {"Stored secrets": _stored_secrets, "Worker": _worker, "Isolation": _isolation}
+    checks = {
+        "Stored secrets": _stored_secrets,
+        "Worker": _worker,
+        "Recurring jobs": _jobs,
+        "Isolation": _isolation,
+    }
     return all([_report(name, partial(check, connection)) for name, check in checks.items()])  # noqa: C419
 
 
@@ -156,16 +163,29 @@ def _stored_secrets(connection: Connection) -> Findings:
 
 
 def _worker(connection: Connection) -> Findings:
-    tasks = select(func.count(OutboxTask.id))
-    waiting = tasks.where(OutboxTask.failed_at.is_(None))
-    if late := connection.scalar(waiting.where(OutboxTask.run_at < now() - LATE)):
-        fix = "Start the app, or with OUTBOX_THREAD=false, run flask worker."
-        yield Finding(f"{plural(late, 'task')} fell due over ten minutes ago.", fix)
+    is_live = OutboxTask.failed_at.is_(None)
+    is_late = func.coalesce(OutboxTask.leased_until, OutboxTask.run_at) < now() - LATE
+    if late := connection.scalar(select(func.count(OutboxTask.id)).where(is_live, is_late)):
+        yield Finding(f"{plural(late, 'task')} fell due over ten minutes ago.", START_A_WORKER)
+    is_refused = OutboxTask.last_error.startswith(smtp.SenderRefused.__name__) & is_live
+    if error := connection.scalar(select(func.max(OutboxTask.last_error)).where(is_refused)):
+        fix = "Check MAIL_FROM, the login, and the quota with your provider. Mail is being retried."
+        yield Finding(f"The mail server refuses our mail. {error}", fix)
     troubled = select(OutboxTask.name, func.count(), func.max(OutboxTask.last_error))
-    troubled = troubled.where(OutboxTask.last_error.is_not(None)).group_by(OutboxTask.name)
-    for name, count, error in connection.execute(troubled):
+    of_jobs = func.coalesce(OutboxTask.topic, "").in_(job.topic for job in jobs.switched_on())
+    troubled = troubled.where(OutboxTask.last_error.is_not(None), ~is_refused, ~of_jobs)
+    for name, count, error in connection.execute(troubled.group_by(OutboxTask.name)):
         fix = "Mend the cause. A task that has not used up its attempts is tried again by itself."
         yield Finding(f"{plural(count, 'task')} of {name} failed: {error}", fix, is_fatal=False)
+
+
+def _jobs(connection: Connection) -> Findings:
+    for status in job_status.of_all(connection):
+        name = status.job.name
+        if status.failures:
+            yield Finding(status.failure, f"Mend the cause, then: flask jobs run {name}", False)
+        if status.is_late:
+            yield Finding(f"{name} is late.", START_A_WORKER, is_fatal=False)
 
 
 def _isolation(connection: Connection) -> Findings:

@@ -8,7 +8,7 @@ from typing import Any
 
 import flask_migrate
 from flask import current_app
-from sqlalchemy import Column, Connection, NullPool, Table, create_engine, select
+from sqlalchemy import Column, Connection, Table, select
 
 import config
 from app.domain import files
@@ -16,6 +16,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.domain.organizations import exports, snapshots
 from app.models import GLOBAL_TABLES, Base, DataExport, Organization, db
+from app.models.engine import bare_engine
 from app.tenancy import organization_scope
 
 # What changes on the way: the copy is open, and its users have no way in but their mailboxes.
@@ -37,7 +38,7 @@ def extract(organization: Organization, folder: Path) -> None:
         app = current_app.extensions["create_app"](config.for_throwaway_data("", draft))
         with app.app_context():
             flask_migrate.upgrade()
-        target = create_engine(app.config["DATABASE_URL"], poolclass=NullPool)
+        target = bare_engine(app.config["DATABASE_URL"])
         with snapshots.snapshot() as source, target.begin() as copy:
             _Copier(source, copy).copy_all(organization)
         with app.app_context():

@@ -1,27 +1,62 @@
-"""An organization's files. Paths are relative to the organization in scope, and go when it does."""
+"""An organization's files. Paths are relative to the organization in scope, and go when it does.
+
+`Organization.storage_bytes` is the one figure of how much it has. A saved file is added to it at
+the next commit, which is refused if that passes the quota. So no lock is held during an upload.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from datetime import timedelta
+from io import SEEK_END
 from typing import IO
-from uuid import uuid4
+from uuid import UUID, uuid4
 
-from sqlalchemy import delete, select, update
+from flask import current_app
+from sqlalchemy import case, delete, event, select, update
 from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.orm import Session, SessionTransaction
 
 from app.adapters import storage
 from app.domain import outbox
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.models import Organization, OutboxTask, db, now
-from app.tenancy import current_organization_id
+from app.tenancy import current_organization_id, organization_scope
 
 EXPORTS = "_exports"  # the folder of copies, which do not count as the organization's own
 MEASURE_AFTER, SWEEP_AFTER = timedelta(seconds=30), timedelta(hours=1)
+MB = 1024 * 1024
+_UNCOUNTED = "uncounted_files"
+
+
+class OverQuota(Refusal):
+    def __init__(self, quota: int) -> None:
+        super().__init__(
+            f"That would pass the organization's storage quota of {quota // MB:,} MB. "
+            "Delete some files first.",
+            "file",
+        )
+
+
+def quota() -> int | None:
+    """In bytes, for the organization in scope."""
+    return current_app.config["STORAGE_QUOTA_MB"] * MB or None
 
 
 def save(path: str, data: bytes | IO[bytes]) -> None:
+    """This, or the commit after it, may raise `OverQuota`."""
+    if _is_export(path):
+        storage.put(key(path), data)
+        return
+    size_before, limit = storage.size(key(path)), quota()
+    growth = _length(data) - size_before
+    with db.session.no_autoflush:  # a flush would take SQLite's write lock for the whole upload
+        if limit and growth > 0 and _stored_bytes() + _uncounted().growth + growth > limit:
+            raise OverQuota(limit)
     storage.put(key(path), data)
+    _uncounted().growth += growth
+    _uncounted().new_keys += [] if size_before else [key(path)]
     _measure_soon()
 
 
@@ -32,17 +67,20 @@ def provisional(folder: str) -> Iterator[Callable[[], None]]:
     Until that commits, the folder's removal stays queued, so even a killed process leaves nothing.
     """
     with transaction():
-        removal = remove_folder.enqueue(folder)
-        removal.id, removal.run_at = (removal_id := uuid4()), now() + SWEEP_AFTER
-    unstarted = (OutboxTask.id == removal_id) & (OutboxTask.attempts == 0)
+        removal = remove_folder.enqueue_in(SWEEP_AFTER, folder, is_counted=False)
+        removal.id = uuid4()
+    unstarted = (OutboxTask.id == removal.id) & (OutboxTask.attempts == 0)
+    unstarted &= OutboxTask.leased_until.is_(None)
 
     def keep() -> None:
         if not db.session.scalar(delete(OutboxTask).where(unstarted).returning(OutboxTask.id)):
             raise Refusal("That took so long that the files have been removed. Try again.")
 
+    growth_before = _uncounted().growth
     try:
         yield keep
     except Exception:
+        _uncounted().growth = growth_before
         with suppress(SQLAlchemyError), transaction():  # if this fails too, it only comes later
             db.session.execute(update(OutboxTask).where(unstarted).values(run_at=now()))
         raise
@@ -57,14 +95,17 @@ def every(*, with_exports: bool = False) -> Iterator[tuple[str, int]]:
     """Each file's path and size."""
     for found, size in storage.sizes(key("")):
         path = found.removeprefix(key(""))
-        if with_exports or not path.startswith(f"{EXPORTS}/"):
+        if with_exports or not _is_export(path):
             yield path, size
 
 
 @outbox.task("files.remove_folder")
-def remove_folder(path: str) -> None:
+def remove_folder(path: str, is_counted: bool = True) -> None:
     """Enqueue this beside the delete of the row, so that files go only once the row has."""
+    found = storage.sizes(key(path)) if is_counted else []
+    freed = sum(size for name, size in found if not _is_export(name.removeprefix(key(""))))
     storage.delete_folder(key(path))
+    _uncounted().growth -= freed
     _measure_soon()
 
 
@@ -74,20 +115,83 @@ def key(path: str) -> str:
     return f"organizations/{current_organization_id()}/{path}"
 
 
+@dataclass
+class _Uncounted:
+    growth: int = 0
+    new_keys: list[str] = field(default_factory=list)
+
+
+def _uncounted() -> _Uncounted:
+    pending: dict[UUID, _Uncounted] = db.session.info.setdefault(_UNCOUNTED, {})
+    return pending.setdefault(current_organization_id(), _Uncounted())
+
+
+@event.listens_for(Session, "before_commit")
+def _count(session: Session) -> None:
+    if _UNCOUNTED not in session.info or session.in_nested_transaction():
+        return
+    for organization_id, uncounted in sorted(session.info.pop(_UNCOUNTED).items()):
+        if uncounted.growth:
+            with organization_scope(organization_id):
+                _add(uncounted)
+
+
+@event.listens_for(Session, "after_transaction_end")
+def _forget(session: Session, ended: SessionTransaction) -> None:
+    if ended.parent is None:
+        session.info.pop(_UNCOUNTED, None)
+
+
+def _add(uncounted: _Uncounted) -> None:
+    """The update locks the row, so each of several uploads sees those before it."""
+    total, limit = Organization.storage_bytes + uncounted.growth, quota()
+    own = update(Organization).filter_by(id=current_organization_id())
+    own = own.values(storage_bytes=case((total > 0, total), else_=0))
+    stored = db.session.scalar(own.returning(Organization.storage_bytes)) or 0
+    if limit and uncounted.growth > 0 and stored > limit:
+        for new_key in uncounted.new_keys:
+            with suppress(storage.Unavailable):
+                storage.delete(new_key)
+        raise OverQuota(limit)
+
+
+def _stored_bytes() -> int:
+    own = select(Organization.storage_bytes).filter_by(id=current_organization_id())
+    return db.session.scalar(own) or 0
+
+
+def _length(data: bytes | IO[bytes]) -> int:
+    if isinstance(data, bytes | bytearray | memoryview):
+        return len(data)
+    start, end = data.tell(), data.seek(0, SEEK_END)
+    data.seek(start)
+    return end - start
+
+
+def _is_export(path: str) -> bool:
+    return path.startswith(f"{EXPORTS}/")
+
+
 @outbox.task("files.measure")
 def _measure() -> None:
-    total = sum(size for _, size in every())
-    own = update(Organization).filter_by(id=current_organization_id())
-    db.session.execute(own.values(storage_bytes=total))
+    """Corrects the figure after a crash or a rollback, unless files have changed meanwhile.
+
+    Any such change queues this again.
+    """
+    before, total = _stored_bytes(), sum(size for _, size in every())
+    changing = select(OutboxTask.id).filter_by(
+        name=remove_folder.name, scope=outbox.present_scope()
+    )
+    same = update(Organization).filter_by(id=current_organization_id(), storage_bytes=before)
+    db.session.execute(same.where(~changing.exists()).values(storage_bytes=total))
 
 
 def _measure_soon() -> None:
-    """For the console, without listing a bucket on each view or after each of many uploads."""
+    """Once for many uploads, since it lists all of the organization's files."""
     topic = f"measure:{current_organization_id()}"
     if any(getattr(row, "topic", None) == topic for row in db.session.new):
         return
     waiting = select(OutboxTask.id).filter_by(topic=topic, leased_until=None).limit(1)
-    with db.session.no_autoflush:  # a flush would take SQLite's write lock for the whole upload
+    with db.session.no_autoflush:
         if db.session.scalar(waiting) is None:
-            task = _measure.enqueue()
-            task.topic, task.run_at = topic, now() + MEASURE_AFTER
+            _measure.enqueue_in(MEASURE_AFTER).topic = topic

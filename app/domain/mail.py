@@ -2,10 +2,12 @@
 
 import json
 import re
-from email.headerregistry import Address
+import time
+from collections.abc import Iterator
+from email.header import Header
 from email.message import EmailMessage
 from email.policy import SMTP
-from email.utils import make_msgid
+from email.utils import formataddr, make_msgid, parseaddr
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -19,9 +21,10 @@ from app.domain.text import ascii_email, fit
 from app.models import OutboxTask, db, now
 
 TASK = "mail.deliver"
+LIST_ITEM = re.compile(r"(?P<bullet>[-*•]) |\d{1,3}[.)] ")
 
 
-def send(template: str, to: str, *, topic: str | None = None, **context: object) -> None:
+def send(template: str, to: str, *, topic: str | None = None, **context: object) -> OutboxTask:
     """Add the mail in templates/mail/<template>.txt to the open transaction.
 
     A `topic` lets a page ask how it is going, and replaces the organization's unsent mail with
@@ -30,7 +33,9 @@ def send(template: str, to: str, *, topic: str | None = None, **context: object)
     if topic:
         db.session.execute(delete(OutboxTask).filter_by(topic=topic, scope=outbox.present_scope()))
     parts = _render(template, context) | {"to": to, "id": make_msgid(domain=_domain())}
-    _deliver.enqueue(encrypt(json.dumps(parts))).topic = topic
+    task = _deliver.enqueue(encrypt(json.dumps(parts | {"number": str(time.time_ns())})))
+    task.topic = topic
+    return task
 
 
 def cancel(topic: str) -> None:
@@ -48,26 +53,28 @@ def link(endpoint: str, **values: object) -> str:
     return f"{current_app.config['BASE_URL']}{path}"
 
 
-@outbox.task(TASK, max_attempts=12)  # over about three and a half hours
+# Twelve attempts take about three and a half hours.
+@outbox.task(TASK, max_attempts=12, priority=outbox.Priority.MAIL)
 def _deliver(encrypted: str) -> None:
-    parts, config = json.loads(decrypt(encrypted)), current_app.config
-    message = EmailMessage(SMTP.clone(cte_type="7bit"))
-    message["From"] = config["MAIL_FROM"] or Address(config["APP_NAME"], "noreply", _domain())
+    parts = json.loads(decrypt(encrypted))
+    # These two headers are encoded here, because the policy's own folding can lose a space.
+    message = EmailMessage(SMTP.clone(cte_type="7bit", refold_source="none"))
+    message.set_raw("From", _sender())
+    message.set_raw("Subject", _encoded(parts["subject"]))
     message["To"] = ascii_email(parts["to"])
-    message["Subject"] = parts["subject"]
     message["Date"] = now()
     message["Message-ID"] = parts["id"]  # the same on each try, so that a mailbox can drop a repeat
     message["Auto-Submitted"] = "auto-generated"
     message.set_content(parts["text"])
     message.add_alternative(parts["html"], subtype="html")
     try:
-        smtp.send(message)
+        smtp.send(message, parts.get("number"))
     except smtp.Rejected as error:
         raise outbox.GiveUp(error) from None
 
 
 def _render(template: str, context: dict[str, object]) -> dict[str, str]:
-    """A mail is written once, as plain paragraphs. The two layouts make text and HTML of them."""
+    """A mail is written once, as plain text. The two layouts make text and HTML of them."""
     templates = current_app.jinja_env
     mail: Any = templates.get_template(f"mail/{template}.txt").make_module(
         {"link": link, **context}
@@ -75,7 +82,7 @@ def _render(template: str, context: dict[str, object]) -> dict[str, str]:
     content = {
         # The mail library would decode "=?...?=" in a name, line breaks included.
         "subject": fit(mail.subject, 200).replace("=?", "= ?"),
-        "paragraphs": [" ".join(part.split()) for part in re.split(r"\n\s*\n", str(mail).strip())],
+        "paragraphs": list(_paragraphs(str(mail))),
         "button": getattr(mail, "button", None),
         "footnote": getattr(mail, "footnote", None),
     }
@@ -84,6 +91,38 @@ def _render(template: str, context: dict[str, object]) -> dict[str, str]:
         "text": templates.get_template("mail/layout.txt").render(content),
         "html": templates.get_template("mail/layout.html").render(content),
     }
+
+
+def _paragraphs(text: str) -> Iterator[str]:
+    """Prose is run into one line. A list is a paragraph of its own, with a line for each item."""
+    pieces: list[str] = []
+    in_list = False
+    for line in text.split("\n"):
+        words = " ".join(line.split())
+        item = LIST_ITEM.match(words)
+        is_list = bool(item) or (in_list and line[:1].isspace())  # indented, it goes on
+        if pieces and (not words or is_list != in_list):
+            yield "".join(pieces).strip()
+            pieces = []
+        in_list = is_list and bool(words)
+        if item:
+            pieces.append(f"\n-{words[1:]}" if item["bullet"] else f"\n{words}")
+        elif words:
+            pieces.append(f" {words}")
+    if pieces:
+        yield "".join(pieces).strip()
+
+
+def _encoded(subject: str) -> str:
+    return subject if subject.isascii() else Header(subject, header_name="Subject").encode()
+
+
+def _sender() -> str:
+    config = current_app.config
+    name, address = parseaddr(config["MAIL_FROM"])
+    if not address:
+        name, address = fit(config["APP_NAME"], 100), f"noreply@{_domain()}"
+    return formataddr((name, address if address.isascii() else ascii_email(address)))
 
 
 def _domain() -> str:

@@ -1,21 +1,32 @@
 """What every change shares: one commit, and a lock for the rules that requests could race on."""
 
+import logging
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 from uuid import UUID
 
-from sqlalchemy import update
+from flask import has_request_context
+from sqlalchemy import ColumnElement, Table, select, tuple_, update
+from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
+from sqlalchemy.orm.attributes import instance_state
 
-from app.models import Model, Organization, db
+from app.models import Model, Organization, UserSession, db
 from app.models.blocks import BlockVar
+from app.models.engine import is_outage
 from app.tenancy import Actor, NotAMember, current_organization_id
 from app.tenancy.actors import present_role
-from app.tenancy.gate import Suspended
+from app.tenancy.caller import current_caller
+from app.tenancy.gate import SignInRequired, Suspended
+
+log = logging.getLogger(__name__)
 
 Row = TypeVar("Row", bound=Model)
+
+BATCH, GIVE_WAY_SECONDS = 2000, 0.12
 
 _in_transaction: BlockVar[Session | None] = BlockVar("in_transaction", default=None)
 
@@ -37,6 +48,46 @@ def transaction() -> Iterator[None]:
         raise
     finally:
         _in_transaction.close(block)
+
+
+@contextmanager
+def if_possible() -> Iterator[None]:
+    """A transaction that a page can do without, as it must when the disk is full."""
+    is_joining = _in_transaction.get() is db.session()
+    try:
+        with transaction():
+            yield
+    except OperationalError as error:
+        if is_joining or error.connection_invalidated or not is_outage(error):
+            raise
+        log.warning("A write was left out: %s", error.orig)
+
+
+def give_way() -> None:
+    """Call it between the transactions of a long piece of work.
+
+    SQLite has one writer and no queue. Those who wait try again every tenth of a second, so they
+    would never get their turn.
+    """
+    if db.engine.dialect.name == "sqlite" and _in_transaction.get() is not db.session():
+        time.sleep(GIVE_WAY_SECONDS)
+
+
+def delete_some(table: Table, *where: ColumnElement[bool]) -> bool:
+    """Delete up to a batch of rows. Returns whether there may be more."""
+    some = select(*table.primary_key).where(*where).limit(BATCH)
+    statement = table.delete().where(tuple_(*table.primary_key).in_(some))
+    return db.session.connection().execute(statement).rowcount >= BATCH
+
+
+def require_live_session(session: UserSession | None = None) -> None:
+    """By default the request's own. It may have been ended since the gate, as during an upload."""
+    session = session or (current_caller().user_session if has_request_context() else None)
+    # Reading `id` would fail if the row has gone and the object has expired.
+    if session and (key := instance_state(session).identity):
+        live = select(UserSession.id).filter_by(id=key[0])
+        if db.session.execute(live).first() is None:
+            raise SignInRequired
 
 
 def lock(model: type[Row], row_id: UUID) -> Row | None:
@@ -65,6 +116,7 @@ def as_of_now(actor: Actor, organization: Organization | None, permission: str |
     """The actor as they stand once their organization is locked, provided that they still may."""
     if organization is None or organization.deleted_at:
         raise NotAMember
+    require_live_session()
     db.session.expire_all()
     actor = replace(actor, role=present_role(actor))
     if permission:

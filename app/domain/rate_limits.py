@@ -53,6 +53,7 @@ class Limit:
         reset_time = _limiter().get_window_stats(self.rate, self._key(about)).reset_time
         seconds = max(1, math.ceil(reset_time - time.time()))
         wait = "a minute" if seconds <= 60 else f"{math.ceil(seconds / 60)} minutes"
+        wait = wait if seconds <= 7200 else f"{math.ceil(seconds / 3600)} hours"
         return TooManyAttempts(f"Too many attempts. Try again in {wait}{self.advice}.", seconds)
 
 
@@ -69,6 +70,7 @@ MAIL_BY_ADDRESS = Limit("mail-address", "5 per 15 minutes")
 MAIL_BY_CLIENT = Limit("mail-client", "60 per hour")
 OPERATOR_SIGN_INS_BY_CLIENT = Limit("operator-client", "20 per 15 minutes")
 EXPORTS_BY_ORGANIZATION = Limit("export-organization", "5 per day")
+SLUGS_BY_ORGANIZATION = Limit("slug-organization", "20 per day")  # each is held for ever
 KEYS_BY_USER = Limit("key-user", "60 per hour")  # each sends them a mail
 DNS_CHECKS_BY_ORGANIZATION = Limit("dns-organization", "60 per 15 minutes")
 PROVIDER_VISITS_BY_CLIENT = Limit("provider-client", "600 per 15 minutes")  # two for a sign-in
@@ -88,6 +90,12 @@ def before_invitation(sender: Actor, organization_id: UUID, address: str) -> Non
         INVITATIONS_BY_ADDRESS.hit(organization_id, address)
         INVITATIONS_BY_SENDER.hit(organization_id if sender.kind == "key" else sender.id)
         INVITATIONS_BY_CLIENT.hit(network_of(sender.ip_address))
+
+
+def before_new_organization(user_id: UUID) -> None:
+    """Deleting one frees its place, but never its slug."""
+    most = 4 * current_app.config["MAX_ORGANIZATIONS_PER_USER"]
+    Limit("organization-user", f"{most} per day").hit(user_id)
 
 
 def network_of(ip_address: str | None) -> str:

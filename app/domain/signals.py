@@ -22,6 +22,3 @@ role_deleting = Signal("A custom role's name, just before it is deleted.")
 # In no particular scope. The user is locked.
 account_taken_over = Signal("The user. End every credential that was set up before now.")
 account_deleting = Signal("The user, still a member everywhere, and the `ip_address` that asked.")
-
-# In no scope or transaction. Every process that has a worker sends it.
-minute_passed = Signal("None.")

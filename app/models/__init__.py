@@ -44,6 +44,7 @@ GLOBAL_TABLES = {
     "platform_events",
     "rate_counts",
     "recovery_codes",
+    "recurring_jobs",
     "sessions",
     "signing_keys",
     "slugs",

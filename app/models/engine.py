@@ -3,14 +3,19 @@
 import sqlite3
 from pathlib import Path
 
-from sqlalchemy import Connection, Engine, event
+from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine.default import DefaultExecutionContext
+from sqlalchemy.exc import OperationalError
 
 from app.models.base import Base, db
+from app.models.postgresql import CONNECT_SECONDS
 from app.models.postgresql import configure as configure_postgresql
 
 BUSY_TIMEOUT_MS = 15_000
+SQLITE_OUTAGES = ("SQLITE_BUSY", "SQLITE_FULL", "SQLITE_IOERR")
+# The connection; a deadlock; disk or memory; a lock's time-out; a statement's, or a shutdown.
+POSTGRESQL_OUTAGES = ("08", "40P01", "53", "55P03", "57")
 
 
 def configure(engine: Engine) -> None:
@@ -20,6 +25,28 @@ def configure(engine: Engine) -> None:
         event.listen(engine, "before_cursor_execute", _begin_before_writing)
     else:
         configure_postgresql(engine)
+
+
+def bare_engine(url: URL | str) -> Engine:
+    """For a command or a migration: no pool and none of the guards. It works behind a pooler."""
+    options = {"connect_timeout": CONNECT_SECONDS, "prepare_threshold": None}
+    is_sqlite = str(url).startswith("sqlite")
+    return create_engine(
+        url,
+        poolclass=NullPool,
+        hide_parameters=True,
+        connect_args={"timeout": BUSY_TIMEOUT_MS / 1000} if is_sqlite else options,
+    )
+
+
+def is_outage(error: OperationalError) -> bool:
+    """Whether the database is away, busy or full. If not, the fault is in the statement."""
+    return (
+        not error.statement
+        or error.connection_invalidated
+        or getattr(error.orig, "sqlite_errorname", "").startswith(SQLITE_OUTAGES)
+        or (getattr(error.orig, "sqlstate", None) or "").startswith(POSTGRESQL_OUTAGES)
+    )
 
 
 def upsert(model: type[Base]) -> postgresql.Insert | sqlite.Insert:

@@ -27,7 +27,7 @@ class Organization(Model):
     suspended_at: Mapped[datetime | None]
     suspension_reason: Mapped[str | None] = mapped_column(String(300))
     allows_support_access: Mapped[bool] = mapped_column(default=True, server_default=true())
-    # As last measured by app.domain.files.
+    # Its files, without its exports. app.domain.files keeps the count.
     storage_bytes: Mapped[int] = mapped_column(BigInteger, default=0, server_default="0")
 
     @property

@@ -1,17 +1,32 @@
 from datetime import datetime
+from enum import IntEnum
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import JSON, String
+from sqlalchemy import JSON, Index, SmallInteger, String, text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.models.base import Model, now
+
+_LIVE = text("failed_at IS NULL")
+
+
+class Priority(IntEnum):
+    """The lowest goes first. The first two have a thread to themselves, so keep those quick."""
+
+    AWAITED = 10  # somebody is watching their mailbox
+    MAIL = 20
+    NORMAL = 30
+    BULK = 40
 
 
 class OutboxTask(Model):
     """Work that has to follow a commit. The row goes when the work is done."""
 
     __tablename__ = "outbox"
+    __table_args__ = (
+        Index(None, "priority", "run_at", sqlite_where=_LIVE, postgresql_where=_LIVE),
+    )
 
     name: Mapped[str] = mapped_column(String(100))
     arguments: Mapped[dict[str, Any]] = mapped_column(JSON)
@@ -24,3 +39,7 @@ class OutboxTask(Model):
     attempts: Mapped[int] = mapped_column(default=0)
     last_error: Mapped[str | None] = mapped_column(String(500))
     failed_at: Mapped[datetime | None]
+    priority: Mapped[int] = mapped_column(
+        SmallInteger, default=Priority.NORMAL.value, server_default=str(Priority.NORMAL)
+    )
+    progress: Mapped[int | None] = mapped_column(SmallInteger)  # in percent, if the task says

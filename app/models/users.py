@@ -16,6 +16,10 @@ class User(UserMixin, Model):  # type: ignore[misc]
     time_zone: Mapped[str | None] = mapped_column(String(64))
     email_verified_at: Mapped[datetime | None]
     two_factor_enabled_at: Mapped[datetime | None]
+    # An operator has closed the account: it has no sessions, and its API keys do not work.
+    locked_out_at: Mapped[datetime | None]
+    # It rises when their sessions are ended, so that a sign-in which is under way ends too.
+    sign_in_version: Mapped[int] = mapped_column(default=1, server_default="1")
 
     @property
     def display_name(self) -> str:

@@ -1,10 +1,13 @@
 """Hosts' names: their one spelling, and the words that no slug may be."""
 
 import re
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from urllib.parse import urlsplit
 
 from flask import Flask, current_app
+
+from app.models import Organization
 
 NAME = re.compile(r"(?=.{1,253}$)((?!-)[a-z0-9-]{1,63}(?<!-)(\.(?!$)|$))+")
 
@@ -16,6 +19,9 @@ RESERVED = frozenset(
     static status support www
     """.split()  # noqa: SIM905
 )
+
+Source = Callable[[Organization], Iterable[str]]
+_SOURCES: list[Source] = []
 
 
 def normalize(host: str) -> str | None:
@@ -35,3 +41,13 @@ def normalize(host: str) -> str | None:
 def is_ours(name: str, app: Flask = current_app) -> bool:
     """Whether it is the main host or the operators'."""
     return name in (urlsplit(app.config[url]).hostname for url in ("BASE_URL", "OPERATOR_URL"))
+
+
+def own_hosts(source: Source) -> Source:
+    """Decorates a feature's function that names the hosts on which an organization is served."""
+    _SOURCES.append(source)
+    return source
+
+
+def of(organization: Organization) -> list[str]:
+    return [name for source in _SOURCES for name in source(organization)]

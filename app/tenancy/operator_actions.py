@@ -18,6 +18,11 @@ class OperatorAction(Enum):
     SUPPORT_ACCESS = "tenant.support_access", (SUPER_ADMIN, SUPPORT)
     MANAGE_HOSTNAMES = "tenant.manage_hostnames", (SUPER_ADMIN, SUPPORT)
     MANAGE_FLAGS = "platform.manage_flags", (SUPER_ADMIN, SUPPORT)
+    VIEW_USERS = "user.view", EVERYONE
+    END_SESSIONS = "user.end_sessions", (SUPER_ADMIN, SUPPORT)
+    DISABLE_USER = "user.disable", (SUPER_ADMIN, SUPPORT)
+    ENABLE_USER = "user.enable", (SUPER_ADMIN, SUPPORT)
+    RESET_TWO_FACTOR = "user.reset_two_factor", (SUPER_ADMIN, SUPPORT)
     DELETE = "tenant.delete", (SUPER_ADMIN,)
     MANAGE_OPERATORS = "platform.manage_operators", (SUPER_ADMIN,)
 

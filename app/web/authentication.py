@@ -23,6 +23,7 @@ from app.tenancy.access import is_api_request
 from app.tenancy.actors import Seat
 from app.tenancy.caller import current_caller
 from app.tenancy.gate import SignInRequired, is_served
+from app.web import redirect_state
 from app.web.hosts import on_main_host, own_host
 from app.web.security import local_path
 
@@ -87,16 +88,38 @@ def recently_authenticated(
 
     @wraps(view)
     def guarded(*args: P.args, **kwargs: P.kwargs) -> ResponseReturnValue:
-        if own_host() is not None:  # whoever controls its DNS must not see what happens here
-            return redirect(on_main_host())
-        whole = current_caller().whole_session
-        if any(sessions.is_recent(each) for each in (current_session(), whole) if each):
-            return view(*args, **kwargs)
-        if whole is None:
-            return redirect(current_app.extensions["vouching"].ask_again(request.path))
-        return redirect(url_for("auth.confirm", next=request.path))
+        return ask_to_confirm() or view(*args, **kwargs)
 
     return guarded
+
+
+def ask_to_confirm(back: str | None = None) -> Response | None:
+    """None if they have proved who they are lately. If not, the way there and then to `back`."""
+    if (url := confirmation_url(back)) is None:
+        return None
+    is_elsewhere = own_host() is not None and request.method == "POST"
+    return redirect_state.leave_for(url) if is_elsewhere else redirect(url)
+
+
+def confirmation_url(back: str | None = None) -> str | None:
+    if own_host() is not None:  # whoever controls its DNS must not see what happens here
+        return on_main_host(back)
+    whole = current_caller().whole_session
+    if any(sessions.is_recent(each) for each in (current_session(), whole) if each):
+        return None
+    if whole is None:
+        return str(current_app.extensions["vouching"].ask_again(back or request.path))
+    return url_for("auth.confirm", next=back or request.path)
+
+
+def renew_token(*, is_authenticated: bool = False) -> None:
+    """Leave any copy of this browser's cookie behind."""
+    held = current_session()
+    token = sessions.renew(held, is_authenticated=is_authenticated)
+    if held.confined_to:
+        keep_confined(held.confined_to, token)
+    else:
+        session["_user_id"] = token
 
 
 def sign_in(

@@ -9,9 +9,9 @@ from urllib.parse import quote
 from anyascii import anyascii
 from flask import Response, request
 
-# Where a spreadsheet would begin a formula. One that is set to split at semicolons or tabs would
-# also begin a new cell after those, quoted or not.
-FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@\uff0b\uff0d\uff1d\uff20])""")
+# The blanks and quotes, if any, before a sign that can begin a formula.
+FORMULA = re.compile(r"""(?<![\s"])[\s"]*+(?=[-=+@\uff0b\uff0d\uff1d\uff20])""")
+AFTER_BREAKS = {ord(each): f"{each}'" for each in "\t\r\n"}
 CHUNK_CHARACTERS = 64_000
 
 
@@ -52,9 +52,15 @@ def _csv_chunks(rows: Iterable[Iterable[str]]) -> Iterator[str]:
     buffer.write("\ufeff")  # without this mark, Excel reads UTF-8 as its local code page
     writer = csv.writer(buffer, quoting=csv.QUOTE_ALL)
     for row in rows:
-        writer.writerow(FORMULA.sub(r"\1'", cell) for cell in row)
+        writer.writerow(FORMULA.sub(_quoted, cell) for cell in row)
         if buffer.tell() > CHUNK_CHARACTERS:
             yield buffer.getvalue()
             buffer.seek(0)
             buffer.truncate()
     yield buffer.getvalue()
+
+
+def _quoted(blanks: re.Match[str]) -> str:
+    """Put a ' wherever a cell could start: a spreadsheet may split at semicolons or tabs too."""
+    is_start = blanks.start() == 0 or blanks.string[blanks.start() - 1] == ";"
+    return "'" * is_start + blanks[0].translate(AFTER_BREAKS)

@@ -27,6 +27,7 @@ from app.adapters import storage
 from app.domain.errors import DeadLink, Missing, Refusal, TooManyAttempts
 from app.domain.text import fit
 from app.models import db
+from app.models.engine import is_outage
 from app.tenancy import NotAMember, PermissionDenied
 from app.tenancy.access import is_api_request, is_for_visitors
 from app.tenancy.actors import OwnerRequired
@@ -164,8 +165,8 @@ def _explain_suspension(error: Suspended) -> ResponseReturnValue:
 
 
 def _explain_outage(error: Exception) -> ResponseReturnValue:
-    if isinstance(error, OperationalError) and error.statement and not error.connection_invalidated:
-        raise error  # a fault in the statement, and no outage
+    if isinstance(error, OperationalError) and not is_outage(error):
+        raise error
     current_app.logger.error("A service is away: %s", fit(str(getattr(error, "orig", error)), 500))
     return _answer(_http_error, ServiceUnavailable(EXPLANATIONS[503][1], retry_after=10))
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from flask import Response, abort, after_this_request, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 from werkzeug.datastructures import MultiDict
-from wtforms import EmailField, Field, FileField, PasswordField, ValidationError
+from wtforms import BooleanField, EmailField, Field, FileField, PasswordField, ValidationError
 
 from app.domain.accounts import passwords
 from app.domain.errors import DeadLink, Refusal, TooManyAttempts
@@ -88,6 +88,10 @@ class EmailForm(Form):
 
 class NewPasswordForm(Form):
     password = PasswordField("Password", [rule(passwords.check_new, required=True)])
+
+
+class ReplacePasswordForm(NewPasswordForm):
+    revoke_keys = BooleanField("Revoke these API keys too")
 
 
 def done(message: str, endpoint: str = ".index", *, tone: str = "success") -> ResponseReturnValue:

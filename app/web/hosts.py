@@ -46,12 +46,12 @@ def own_host_of(app: Flask, request: Request) -> str | None:
     return found.own_host_of(app, request) if found else None
 
 
-def on_main_host() -> str:
-    """The URL of the page that is being asked for, on the main host."""
-    path, slug = request.path, current_caller().host_slug
+def on_main_host(url: str | None = None) -> str:
+    """The URL of a page of this host, by default the one that is asked for, on the main host."""
+    path, slug = url or with_query(request.path), current_caller().host_slug
     if slug and not path.startswith("/organizations/"):
         path = f"/organizations/{slug}{path}"
-    return str(current_app.config["BASE_URL"]) + with_query(path)
+    return str(current_app.config["BASE_URL"]) + path
 
 
 def with_query(path: str) -> str:

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 import time
+from contextlib import suppress
 from datetime import UTC, datetime
 
 from flask import Flask, Response, current_app, g, has_request_context, request
@@ -54,16 +55,17 @@ def _finish(response: Response) -> Response:
             "status": response.status_code,
             "ms": round((time.perf_counter() - about["began_at"]) * 1000),
             "ip": request.remote_addr,
-            "user": _id_of(about.get("_login_user") or current_caller().operator),
-            "organization": _id_of(about.get("organization")),
+            "user": id_of(about.get("_login_user") or current_caller().operator),
+            "organization": id_of(about.get("organization")),
         }
         if actor and actor.kind != "user" and actor.id:
             line[actor.kind] = str(actor.id)
-        sys.stderr.write(json.dumps(line) + "\n")
+        with suppress(OSError):  # a full disk
+            sys.stderr.write(json.dumps(line) + "\n")
     return response
 
 
-def _id_of(row: object) -> str | None:
+def id_of(row: object) -> str | None:
     """Without a query: after a rollback, reading `id` would make one."""
     key = instance_state(row).key if hasattr(row, "__table__") else None
     return str(key[1][0]) if key else None

@@ -75,7 +75,9 @@ def test_a_recovery_code_works_once_and_new_ones_end_the_old(app, owner, phone):
     assert [gets_in(app, first.upper()), gets_in(app, first)] == [True, False]
     page = owner.get("/account")
     assert "9 recovery codes left" in page
-    new = page.click("New recovery codes").submit("Make new codes").texts(".codes li")
+    form = page.click("New recovery codes")
+    assert form.submit("Make new codes").error("code")
+    new = form.submit("Make new codes", code=phone.code()).texts(".codes li")
     assert [gets_in(app, second), gets_in(app, new[0])] == [False, True]
 
 
@@ -113,8 +115,10 @@ def test_it_needs_a_confirmed_address(visitor):
     assert visitor.get("/account/two-factor").path == "/auth/verify-email"
 
 
-def test_turning_it_off_is_told_by_mail(owner, phone, visitor, mailbox):
-    owner.get("/account").click("Turn off").submit("Turn off")
+def test_turning_it_off_takes_a_code_and_is_told_by_mail(owner, phone, visitor, mailbox):
+    page = owner.get("/account").click("Turn off")
+    assert all(page.submit("Turn off", code=code).error("code") for code in ("", "000000"))
+    page.submit("Turn off", code=phone.code())
     assert visitor.sign_in(OWNER).path == f"{ACME}/dashboard"
     assert mailbox.subjects(OWNER)[-1] == "Two-factor authentication has been turned off"
 
@@ -156,3 +160,13 @@ def test_a_recovery_code_outlasts_the_loss_of_data_keys(app, phone, visitor, mai
     page = visitor.get(mailbox.link(OWNER)).submit("Sign in").submit("Continue", code=phone.code())
     assert "Use a recovery code" in page.error("code")
     assert page.submit("Continue", code=phone.recovery_codes[0]).path == f"{ACME}/dashboard"
+
+
+def test_a_code_may_be_typed_in_another_scripts_digits(app, phone):
+    assert gets_in(app, "".join(chr(0x660 + int(digit)) for digit in phone.code()))
+
+
+def test_the_api_lists_no_organization_whose_rule_is_not_met(api, owner, phone, member):
+    owner.post(f"{ACME}/settings/two-factor", {"required": "yes"})
+    lists = [api(each).get("/api/v1/organizations").data for each in (owner, member)]
+    assert [b"acme" in each for each in lists] == [True, False]

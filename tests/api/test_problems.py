@@ -71,3 +71,8 @@ def test_too_many_requests_say_how_long_to_wait(app, api, acme, owner):
     assert organization_key(app, acme, "viewer").get(ACME_API).status == 200
     change(RateCount, expires_at=now())
     assert api(owner).get(ACME_API).status == 200
+
+
+def test_a_trailing_slash_is_forgiven(api, owner):
+    assert api(owner).get(f"{ACME_API}/members/").json == api(owner).get(f"{ACME_API}/members").json
+    assert api(owner).patch(f"{ACME_API}/", {"name": "New"}).json["name"] == "New"

@@ -207,3 +207,24 @@ def test_the_private_key_is_encrypted_and_never_published(mint, visitor):
 def test_the_verifier_needs_neither_flask_nor_a_database():
     code = "import sys, tenant_tokens; print({'app', 'flask', 'sqlalchemy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "set()\n"
+
+
+def test_a_token_can_say_which_client_it_is_for(api, admin, mint, verify):
+    claims = [verify(mint(**body)) for body in ({}, {"client": "web"}, {"client": "mobile"})]
+    assert [(each.client, each.platform) for each in claims] == [
+        (client, False) for client in (None, "web", "mobile")
+    ]
+    assert "client" in api(admin).post(f"{ACME_API}/token", {"client": "fridge"}).errors
+
+
+def test_a_signing_key_that_nothing_opens_is_replaced(app, mint, acme):
+    mint()
+    app.config["DATA_KEYS"] = ["another key"]
+    assert isinstance(tenant_jwts.verify(mint(), acme.id), Claims)
+
+
+def test_the_keys_are_fetched_under_a_name_of_their_own(app, mint, verify):
+    token, agents = mint(), []
+    with request_finished.connected_to(lambda *_, **__: agents.append(request.user_agent), app):
+        verify(token)
+    assert list(map(str, agents)) == ["tenant-tokens/1"]

@@ -6,6 +6,7 @@ import socket
 import ssl
 
 import pytest
+from flask import request, request_started
 
 from app.models.hostnames import Hostname
 from tests.browser.conftest import fill, press
@@ -19,7 +20,7 @@ pytestmark = [pytest.mark.only_on("sqlite"), pytest.mark.slow]
 
 
 @pytest.fixture
-def caddy(app, tmp_path, monkeypatch):
+def caddy(app, tmp_path, request):
     """Yields its port. It signs with an authority of its own, in place of Let's Encrypt."""
     port = free_port()
     local = f"""
@@ -34,6 +35,7 @@ def caddy(app, tmp_path, monkeypatch):
     (tmp_path / "Caddyfile").write_text(shipped.replace("\n{\n", f"\n{{{local}\n", 1))
     with web_server(app) as url, (tmp_path / "log").open("w") as log:
         env = {"PATH": os.environ["PATH"], "HOME": str(tmp_path), "UPSTREAM": url[7:]}
+        env["PROXY_RANGES"] = getattr(request, "param", "")
         with process(["caddy", "run"], port, cwd=tmp_path, env=env, stderr=log):
             yield port
 
@@ -94,3 +96,15 @@ def test_caddy_passes_on_no_visitors_request_id_and_logs_no_token(
     assert get("main.localhost", caddy, tmp_path, link, Referer=link).status == 502
     eventually(lambda: "http.log.error" in (tmp_path / "log").read_text())
     assert "private" not in (tmp_path / "log").read_text()
+
+
+@pytest.mark.parametrize(
+    ("caddy", "chain"),
+    [("", "127.0.0.1"), ("127.0.0.0/8", "192.0.2.1, 127.0.0.1")],
+    indirect=["caddy"],
+)
+def test_only_a_declared_proxy_in_front_can_name_the_visitor(app, caddy, chain, tmp_path):
+    seen = []
+    with request_started.connected_to(lambda _: seen.append(request.access_route), app):
+        get("localhost", caddy, tmp_path, **{"X-Forwarded-For": "192.0.2.1"})
+    assert ", ".join(seen[-1]) == chain

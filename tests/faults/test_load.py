@@ -22,3 +22,9 @@ def test_many_clients_see_no_error_and_no_foreign_marker(environ):
 def test_nor_do_they_through_pgbouncer(postgres):
     with pgbouncer(postgres) as url:
         assert_no_faults(url)
+
+
+def test_the_commands_work_through_pgbouncer_too(postgres):
+    with pgbouncer(postgres) as url, site(APP_ENV="development", DATABASE_URL=url) as installed:
+        runs = [installed.app.test_cli_runner().invoke(args=["doctor"]) for _ in range(3)]
+    assert [run.exit_code for run in runs] == [0, 0, 0]

@@ -42,6 +42,10 @@ class Cloudflare(Flask):
     def _create(self):
         if request.json["hostname"] in [each["hostname"] for each in self.entries]:
             return error(409, 1406, "Duplicate custom hostname found.")
+        if len(request.json["hostname"]) > 64 and not request.json["ssl"].get(
+            "cloudflare_branding"
+        ):
+            return error(400, 1413, "The hostname is too long for a common name.")
         self.entries.append({"id": uuid4().hex, "hostname": request.json["hostname"]})
         self.set("pending", "initializing")
         return success(self.entries[-1]), 201
@@ -132,3 +136,24 @@ def test_a_failure_at_cloudflare_takes_nothing_down_and_loses_no_removal(owner, 
     change(OutboxTask, run_at=now())
     outbox.run_due()
     assert service.entries == []
+
+
+def test_a_live_host_stays_up_while_its_certificate_is_renewed(owner, service):
+    for state in ("active", "pending_validation", "pending_issuance", "pending_deployment"):
+        service.set("active", state)
+        assert "is active" in check(owner)
+    service.set("active", "expired")
+    assert "is verified" in check(owner)
+
+
+def test_cloudflare_is_asked_about_a_record_that_its_proxy_hides(owner, service, zone):
+    del zone["app.acme.test", "CNAME"]
+    zone["app.acme.test", "A"] = ["192.0.2.7"]
+    assert "is verified" in check(owner)
+    service.set("active", "active")
+    assert "is active" in check(owner)
+
+
+def test_a_long_name_gets_a_certificate_that_can_hold_it(owner, service, zone):
+    zone.point(add(owner, name := f"{'a' * 60}.acme.test"))
+    assert "not ready: pending" in check(owner, name)

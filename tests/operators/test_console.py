@@ -24,6 +24,7 @@ def test_the_matrix_is_not_widened_by_accident(app):
 
     reading = {"list", "view", "view_audit", "view_metrics"}
     helping = {"create", "suspend", "restore", "invite_admin", "support_access", "manage_flags"}
+    helping |= {"end_sessions", "disable", "enable", "reset_two_factor"}
     helping |= {"manage_hostnames"} if "operator_hostnames" in app.blueprints else set()
     assert allowed("read_only") == allowed("security") == reading
     assert allowed("support") == reading | helping

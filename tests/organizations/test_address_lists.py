@@ -28,6 +28,11 @@ TEXTS = {
     "a title about email": "Email list\n" + CLEAN,
     "loose headings": "Username,Name,Email ID,Role,Manager Email\n"
     "al,Ann Lee,ann@example.com,admin,boss@example.com\njn,José Núñez,jose@example.com,,",
+    "two addresses": CLEAN.replace("ann@example.com", "ann@example.com ::: ann@example.org"),
+    "French": "Prénom,Nom,Adresse de messagerie,Rôle,Adresse de messagerie 2\n"
+    "Ann,Lee,ann@example.com,admin,ann@example.org\nJosé,Núñez,jose@example.com,,",
+    "Spanish": "Nombre;Apellidos;Correo electrónico;Rol\n"
+    "Ann;Lee;ann@example.com;admin\nJosé;Núñez;jose@example.com;",
     "other columns": "Role,Last Name,First Name,Desk,E-mail Address\n"
     "admin,Lee,Ann,4,ann@example.com\n,Núñez,José,5,mailto:jose@example.com",
 }
@@ -59,6 +64,57 @@ def test_a_mail_programs_line_of_recipients_is_one_entry_each():
         ("bob@example.com", ""),
         ("cy@example.com", "Cy"),
     ]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "To: Ann Lee <ann@example.com>; Bob <bob@example.com>",
+        "To: Ann Lee <ann@example.com>\nCc: Bob <bob@example.com>",
+        "Ann Lee (ann@example.com); Bob (bob@example.com)",
+        "Ann Lee (ann@example.com)\nBob [mailto:bob@example.com]",
+        "ann@example.com (Ann Lee), bob@example.com (Bob)",
+        "'Ann Lee' <ann@example.com> \"Bob\" <bob@example.com>,",
+        "Ann Lee <ann@example.com<mailto:ann@example.com>>; [Bob](mailto:bob@example.com)",
+    ],
+)
+def test_each_mail_programs_form_reads_the_same(line):
+    assert read(line.encode()) == [
+        ("ann@example.com", "Ann Lee", ""),
+        ("bob@example.com", "Bob", ""),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("line", "people"),
+    [
+        (
+            "Ann Lee; Bob Stone <bob@example.com>",
+            [("", "Ann Lee"), ("bob@example.com", "Bob Stone")],
+        ),
+        (
+            "Ann Lee, Bob Stone <bob@example.com>",
+            [("", "Ann Lee"), ("bob@example.com", "Bob Stone")],
+        ),
+        ("Stone, Bob <bob@example.com>; Ann", [("bob@example.com", "Stone, Bob"), ("", "Ann")]),
+        ("To: bob@example.com <bob@example.com>", [("bob@example.com", "")]),
+        ("bob stone@example.com", [("bob stone@example.com", "")]),
+        ("a@example.com <b@example.com>", [("a@example.com <b@example.com>", "")]),
+    ],
+)
+def test_nobody_is_merged_with_a_neighbour_or_guessed_at(line, people):
+    assert [entry[:2] for entry in read(line.encode())] == people
+
+
+def test_under_unknown_headings_a_row_is_still_one_person():
+    rows = read("Имя,Фамилия,Почта,Почта 2\nAnn,Lee,ann@example.com,ann@example.org".encode())
+    assert rows[1:] == [("ann@example.com", "Ann Lee", "")]
+
+
+def test_a_long_run_of_words_is_one_entry_to_refuse():
+    """benchmarks.readers times this, and its like."""
+    rows = read(("a@b.co,c@d.co," + "x " * 24_000 + "\n").encode() * 2)
+    assert [row[0] for row in rows] == ["a@b.co", "c@d.co", ""] * 2
 
 
 def test_a_row_without_an_address_is_kept_to_be_reported():

@@ -1,5 +1,6 @@
 """`flask data`: backing up, restoring, and moving to PostgreSQL."""
 
+import subprocess
 from contextlib import contextmanager
 
 import flask_migrate
@@ -13,6 +14,7 @@ from app.models import Base, Membership, Organization, db
 from app.tenancy import across_organizations, organization_scope
 from tests.support.cast import ACME, account, fill
 from tests.support.client import Client
+from tests.support.clone import ROOT
 from tests.support.databases import change, count
 from tests.support.settings import PRODUCTION
 
@@ -131,3 +133,25 @@ def test_a_superusers_install_moves_to_the_apps_role_by_a_backup(postgres, tmp_p
     with installation(f"{postgres.url}2", tmp_path) as app:
         assert data(app, "restore", file).exit_code == 0
         assert_in_working_order(app, before)
+
+
+def test_an_extension_of_the_hosts_does_not_stop_a_restore(postgres, tmp_path):
+    postgres.as_superuser("CREATE DATABASE app2 OWNER app")
+    postgres.as_superuser("\\c app\nCREATE EXTENSION pg_stat_statements; CREATE EXTENSION citext;")
+    with installation(postgres.url, tmp_path) as app:
+        before = populate()
+        assert data(app, "backup", tmp_path / "backup").exit_code == 0
+    with installation(f"{postgres.url}2", tmp_path) as app:
+        result = data(app, "restore", tmp_path / "backup")
+        assert (result.exit_code, "pg_stat_statements is left out" in result.output) == (0, True)
+        assert db.session.scalar(text("SELECT 'a'::citext = 'A'"))
+        assert_in_working_order(app, before)
+
+
+def test_an_admin_who_is_no_superuser_can_set_up_and_hears_of_a_failure(postgres):
+    postgres.as_superuser("DROP DATABASE app; DROP ROLE app;")
+    postgres.as_superuser("CREATE ROLE managed LOGIN CREATEDB CREATEROLE")
+    psql = [postgres.programs / "psql", f"-h{postgres.folder}", f"-p{postgres.port}", "-Umanaged"]
+    psql += ["-dpostgres", "-f", ROOT / "deploy/postgres.sql"]
+    statuses = [subprocess.call(psql, env={"DATABASE_PASSWORD": "x"}) for _ in range(2)]
+    assert statuses == [0, 3]

@@ -133,3 +133,25 @@ def test_a_worker_loads_no_library_that_it_has_not_needed(environ):
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=environ).split()
     optional = b"alembic authlib dns joserfc obstore PIL psycopg redis segno".split()
     assert (b"flask" in loaded, set(loaded) & set(optional)) == (True, set())
+
+
+@pytest.mark.parametrize(
+    ("given", "bind"),
+    [
+        ({}, "127.0.0.1:8000"),
+        ({"BIND": "0.0.0.0", "PORT": "10000"}, "0.0.0.0:10000"),
+        ({"BIND": "[::]", "PORT": "10000"}, "[::]:10000"),
+        ({"BIND": "[::]:81", "PORT": "10000"}, "[::]:81"),
+        ({"BIND": "unix:/run/app"}, "unix:/run/app"),
+    ],
+)
+def test_a_platforms_port_goes_with_the_address_to_bind(given, bind):
+    script = "import runpy; print(runpy.run_path('deploy/gunicorn.conf.py')['bind'])"
+    output = subprocess.check_output([sys.executable, "-Sc", script], cwd=ROOT, env=given)
+    assert output.decode().strip() == bind
+
+
+def test_every_engine_is_built_in_one_place():
+    sources = [*ROOT.glob("app/**/*.py"), *ROOT.glob("migrations/*.py")]
+    builders = [path.name for path in sources if "create_engine(" in path.read_text()]
+    assert builders == ["engine.py"]

@@ -206,3 +206,28 @@ def test_google_has_to_say_that_the_company_manages_the_account(visitor, sso, mo
     monkeypatch.setattr(oidc, "GOOGLE", sso.issuer)
     assert "private Google account" in sso.approve(to_provider(visitor))
     assert sso.approve(to_provider(visitor), hd="example.com").path == MEMBERS
+
+
+def test_a_provider_that_does_not_say_when_is_confirmed_by_mail(visitor, sso, mailbox):
+    url, email = f"{ACME}/keys/new", "admin@example.com"
+    sso.approve(to_provider(visitor), email)
+    page = sso.approve(visitor.get(url), email)
+    assert "max_age=0" in visitor.get(url).leads_to
+    page.submit("Send me a link")
+    visitor.get(mailbox.link(email)).submit("Confirm")
+    assert visitor.get(url).offers("Create key")
+
+
+def test_wrong_codes_by_way_of_the_provider_lock_only_that_way(app, member, visitor, sso):
+    phone = Authenticator(member)
+    prompt = sso.approve(to_provider(visitor), member.user.email)
+    assert any("Too many" in prompt.submit("Continue", code="000000") for _ in range(20))
+    elsewhere = Client(app, "192.0.2.9")
+    elsewhere.sign_in(member.user.email).submit("Continue", code=phone.code())
+    assert elsewhere.is_signed_in
+
+
+def test_a_secret_is_form_encoded_for_basic_authentication(owner, provider, zone):
+    provider.secret = "a+b%2F c:d"
+    save_provider(owner, provider, client_secret=provider.secret)
+    assert "has passed" in provider.approve(prove_domain(owner, zone).click("Test sign-in"))

@@ -7,7 +7,7 @@ import hashlib
 import secrets
 import time
 from base64 import urlsafe_b64encode
-from urllib.parse import parse_qsl, urlencode, urlsplit
+from urllib.parse import parse_qsl, unquote_plus, urlencode, urlsplit
 
 import pytest
 from flask import Flask, request
@@ -53,7 +53,7 @@ class Provider:
 
     def _redeem(self):
         form, basic = request.form, request.authorization
-        sent = basic.password if basic else form["client_secret"]
+        sent = unquote_plus(basic.password) if basic else form["client_secret"]
         if sent != self.secret:
             return {"error": "invalid_client", "error_description": f"{sent} is wrong"}, 401
         asked, self.claims = self.grants.pop(form["code"], ({}, None))

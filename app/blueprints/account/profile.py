@@ -28,11 +28,19 @@ from app.web.authentication import (
     client,
     current_session,
     recently_authenticated,
+    renew_token,
     sign_out,
     signed_in_user,
     user_if_signed_in,
 )
-from app.web.forms import EmailForm, Form, NewPasswordForm, argument, done, rule
+from app.web.forms import (
+    EmailForm,
+    Form,
+    ReplacePasswordForm,
+    argument,
+    done,
+    rule,
+)
 from app.web.times import time_zones
 
 bp = Blueprint("account", __name__, url_prefix="/account")
@@ -121,13 +129,15 @@ def confirm_email() -> ResponseReturnValue:
 @signed_in
 @recently_authenticated
 def change_password() -> ResponseReturnValue:
-    form = NewPasswordForm()
+    form, user = ReplacePasswordForm(), signed_in_user()
     if form.submitted():
         with form.showing_refusals():
-            passwords.change(current_session(), form.text_of("password"), client())
+            password, revoke_keys = form.text_of("password"), form.revoke_keys.data
+            passwords.change(current_session(), password, client(), revoke_keys)
+            renew_token()
             return done("Your password has been saved, and your other devices signed out.")
-    has_password = passwords.is_set(signed_in_user())
-    return render_template("account/change_password.html", form=form, has_password=has_password)
+    about = {"has_password": passwords.is_set(user), "keys": passwords.keys_that_outlive(user)}
+    return render_template("account/change_password.html", form=form, **about)
 
 
 @bp.post("/sessions/<uuid:session_id>/revoke")
@@ -141,6 +151,7 @@ def revoke_session(session_id: UUID) -> ResponseReturnValue:
 @signed_in
 def revoke_other_sessions() -> ResponseReturnValue:
     sessions.revoke_others(current_session(), client())
+    renew_token()
     return done("Your other devices are signed out.")
 
 

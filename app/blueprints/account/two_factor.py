@@ -5,13 +5,25 @@ from flask.typing import ResponseReturnValue
 from wtforms import StringField
 from wtforms.validators import InputRequired, Length
 
-from app.adapters.secrets import decrypt, encrypt
+from app.adapters.secrets import encrypt, try_decrypt
 from app.domain.accounts import two_factor
-from app.tenancy import signed_in
-from app.web.authentication import client, current_session, recently_authenticated, signed_in_user
+from app.tenancy import signed_in, unchecked
+from app.web.authentication import (
+    client,
+    current_session,
+    recently_authenticated,
+    renew_token,
+    signed_in_user,
+)
 from app.web.forms import Form, done
 
 bp = Blueprint("two_factor", __name__, url_prefix="/account/two-factor")
+
+NEEDS_A_CODE = "it needs a code from the user's phone, and takes no id"
+
+
+class CodeForm(Form):
+    code = StringField("Code", [InputRequired("Enter a code."), Length(max=100)])
 
 
 class SetUpForm(Form):
@@ -33,11 +45,13 @@ def set_up() -> ResponseReturnValue:
         flash("Confirm your address before you turn on two-factor authentication.", "warning")
         return redirect(url_for("signup.verify_email"))
     # The cookie keeps it until a code shows that the app has it, so a reload shows the same key.
-    secret = decrypt(session.setdefault("new_secret", encrypt(two_factor.new_secret())))
+    if not (secret := try_decrypt(session.get("new_secret", ""))):
+        session["new_secret"] = encrypt(secret := two_factor.new_secret())
     if form.submitted():
         with form.showing_refusals():
             codes = two_factor.enable(current_session(), secret, form.text_of("code"), client())
             del session["new_secret"]
+            renew_token()
             return render_template("two_factor/codes.html", codes=codes)
     uri = two_factor.setup_uri(user.email, secret)
     return render_template("two_factor/set_up.html", form=form, secret=secret, uri=uri)
@@ -46,11 +60,13 @@ def set_up() -> ResponseReturnValue:
 @bp.route("/recovery-codes", methods=["GET", "POST"])
 @signed_in
 @recently_authenticated
+@unchecked(NEEDS_A_CODE)
 def replace_codes() -> ResponseReturnValue:
-    form = Form()
+    form, user = CodeForm(), signed_in_user()
     if form.submitted():
         with form.showing_refusals():
-            codes = two_factor.replace_recovery_codes(signed_in_user(), client())
+            with two_factor.with_code(user, form.text_of("code"), client()):
+                codes = two_factor.replace_recovery_codes(user, client())
             return render_template("two_factor/codes.html", codes=codes)
     return render_template("two_factor/replace_codes.html", form=form)
 
@@ -58,9 +74,12 @@ def replace_codes() -> ResponseReturnValue:
 @bp.route("/disable", methods=["GET", "POST"])
 @signed_in
 @recently_authenticated
+@unchecked(NEEDS_A_CODE)
 def disable() -> ResponseReturnValue:
-    form = Form()
+    form, user = CodeForm(), signed_in_user()
     if form.submitted():
-        two_factor.disable(signed_in_user(), client())
-        return done("Two-factor authentication is off.", "account.index")
+        with form.showing_refusals():
+            with two_factor.with_code(user, form.text_of("code"), client()):
+                two_factor.disable(user, client())
+            return done("Two-factor authentication is off.", "account.index")
     return render_template("two_factor/disable.html", form=form)

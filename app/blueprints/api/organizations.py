@@ -20,6 +20,7 @@ from app.tenancy import (
     signed_in,
 )
 from app.tenancy.access import PREFIX
+from app.tenancy.actors import Seat
 from app.tenancy.gate import MAX_SLUG_LENGTH, guest, unmet_rule
 from app.tenancy.permissions import OWNER
 from app.web.api import Changes, Input, Listing, Output, Paging, api_blueprint, operation
@@ -62,7 +63,7 @@ def index(query: Paging) -> Listing[OrganizationOut]:
     roles = {
         seat.organization.id: seat.role.name
         for seat in current_seats()
-        if seat.organization.is_open and (guest() or not unmet_rule(seat))
+        if seat.organization.is_open and (guest() or _may_enter(seat))
     }
     own = select(Organization).where(Organization.id.in_(roles)).options(undefer(Organization.meta))
     found = timeline_of(own, query.cursor, per_page=query.limit)
@@ -107,6 +108,11 @@ def delete() -> None:
     It closes at once, and is erased after a grace period.
     """
     lifecycle.delete(current_actor(), current_organization().id, current_organization().slug)
+
+
+def _may_enter(seat: Seat) -> bool:
+    lacks_code = seat.organization.requires_two_factor and not calling_user().two_factor_enabled_at
+    return not (lacks_code or unmet_rule(seat))
 
 
 def _out(organization: Organization, role: str) -> OrganizationOut:

@@ -13,6 +13,10 @@ class TokenIn(Input):
     audience: str | None = Field(
         None, max_length=300, description="The service that it is for, if the app has several."
     )
+    client: tenant_jwts.Kind | None = Field(None, description="What will present it.")
+    host: str | None = Field(
+        None, max_length=300, description="One of the organization's own. By default, the app's."
+    )
 
 
 class TokenOut(Output):
@@ -26,4 +30,5 @@ class TokenOut(Output):
 @operation()
 def mint(body: TokenIn) -> TokenOut:
     """Mint a short-lived token that tells another service who the caller is here."""
-    return TokenOut.of(tenant_jwts.mint(current_actor(), body.audience)._asdict())
+    minted = tenant_jwts.mint(current_actor(), body.audience, body.client, body.host)
+    return TokenOut.of(minted._asdict())

@@ -3,14 +3,14 @@
 from flask import Blueprint, flash, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
 
-from app.domain.accounts import mailed_links
+from app.domain.accounts import mailed_links, passwords
 from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import DeadLink
 from app.domain.onboarding import recovery
 from app.tenancy import public, signed_in
 from app.web import authentication
 from app.web.authentication import client, current_session, signed_in_user, user_if_signed_in
-from app.web.forms import EmailForm, Form, NewPasswordForm, argument, done
+from app.web.forms import EmailForm, Form, ReplacePasswordForm, argument, done
 
 bp = Blueprint("recovery", __name__, url_prefix="/auth")
 
@@ -24,13 +24,16 @@ def forgot_password() -> ResponseReturnValue:
 @bp.route("/reset-password", methods=["GET", "POST"])
 @public
 def reset_password() -> ResponseReturnValue:
-    form, token = NewPasswordForm(), argument("token")
+    form, token = ReplacePasswordForm(), argument("token")
     user = mailed_links.peek(Purpose.RESET, token).user
     if form.submitted():
         with form.showing_refusals():
-            recovery.reset_password(token, form.text_of("password"), client())
+            recovery.reset_password(
+                token, form.text_of("password"), client(), form.revoke_keys.data
+            )
             return done("Your password has been reset. Sign in with the new one.", "auth.signin")
-    return render_template("recovery/reset_password.html", form=form, email=user.email)
+    keys = passwords.keys_that_outlive(user) if user.email_verified_at else []
+    return render_template("recovery/reset_password.html", form=form, email=user.email, keys=keys)
 
 
 @bp.route("/magic-link", methods=["GET", "POST"])
@@ -51,6 +54,7 @@ def magic_link() -> ResponseReturnValue:
 @signed_in
 def request_confirmation() -> ResponseReturnValue:
     recovery.request_confirmation(current_session(), client())
+    authentication.renew_token()  # now, since the link may be opened in another browser
     authentication.return_later(authentication.destination())
     return render_template(
         "recovery/confirmation_sent.html",
@@ -68,6 +72,7 @@ def confirm_identity() -> ResponseReturnValue:
         return render_template("recovery/confirm_identity.html", form=form, email=user.email)
     session_id = recovery.confirm(token)
     if user_if_signed_in() and current_session().id == session_id:
+        authentication.renew_token()
         return redirect(session.pop("return_to", None) or url_for("account.index"))
     return render_template("recovery/confirmed_elsewhere.html")
 

@@ -11,7 +11,7 @@ from app.domain.text import clean_email
 from app.tenancy import public, signed_in
 from app.tenancy.access import on_any_host
 from app.web import authentication
-from app.web.authentication import client, current_session, signed_in_user
+from app.web.authentication import client, signed_in_user
 from app.web.forms import Form, rule
 from app.web.hosts import own_host
 
@@ -69,7 +69,8 @@ def confirm() -> ResponseReturnValue:
     form = ConfirmForm()
     if form.submitted():
         with form.showing_refusals():
-            passwords.confirm(current_session(), form.text_of("password"), client())
+            passwords.check(signed_in_user(), form.text_of("password"), client())
+            authentication.renew_token(is_authenticated=True)
             return redirect(authentication.destination() or url_for("account.index"))
     has_password = passwords.is_set(signed_in_user())
     return render_template("auth/confirm.html", form=form, has_password=has_password)

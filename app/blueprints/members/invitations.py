@@ -16,11 +16,14 @@ from wtforms import (
 )
 
 from app.adapters import address_lists
+from app.adapters.address_lists import Entry
 from app.domain import outbox
 from app.domain.organizations import invitations, members, roles
 from app.domain.text import clean_email, clean_name, plural
 from app.models import Invitation
 from app.tenancy import checked_with, current_actor, find_or_404, organization_blueprint, requires
+from app.tenancy.permissions import OWNER
+from app.web.authentication import ask_to_confirm, confirmation_url
 from app.web.forms import Form, argument, done, page_number, rule
 from app.web.navigation import Panel, Step, dashboard_panel
 from app.web.security import accepts_uploads
@@ -81,8 +84,13 @@ def index() -> ResponseReturnValue:
 @bp.route("/new", methods=["GET", "POST"])
 @requires("members:invite")
 def new() -> ResponseReturnValue:
-    form, actor = InvitationForm(), current_actor()
+    typed = {name: argument(name) for name in ("email", "name", "role") if argument(name)}
+    form, actor = InvitationForm(data=typed), current_actor()
     if form.submitted():
+        if _makes_an_owner(form.text_of("role")) and (
+            detour := ask_to_confirm(url_for(".new", **form.cleaned()))
+        ):
+            return detour
         with form.showing_refusals():
             invitations.invite(
                 actor, form.text_of("email"), form.text_of("role"), form.text_of("name")
@@ -95,6 +103,8 @@ def new() -> ResponseReturnValue:
 @requires("members:invite")
 def resend(invitation_id: UUID) -> ResponseReturnValue:
     invitation = find_or_404(Invitation, invitation_id)
+    if _makes_an_owner(invitation.role) and (detour := ask_to_confirm(url_for(".index"))):
+        return detour
     invitations.resend(current_actor(), invitation_id)
     return done(f"A new link is on its way to {invitation.email}.")
 
@@ -122,12 +132,7 @@ def bulk() -> ResponseReturnValue:
             entries, guessed = invitations.read_list(
                 form.text_of("addresses"), file, form.text_of("role")
             )
-            outcomes = invitations.preview(current_actor(), entries)
-            ready = [outcome.entry for outcome in outcomes if not outcome.problem]
-            checked = CheckedListForm(formdata=None, addresses=address_lists.write(ready))
-            return render_template(
-                "invitations/preview.html", form=checked, outcomes=outcomes, guessed=guessed
-            )
+            return _preview(entries, guessed)
     return render_template("invitations/bulk.html", form=form, limits=address_lists)
 
 
@@ -136,7 +141,31 @@ def bulk() -> ResponseReturnValue:
 @checked_with(addresses="ann@example.com,,viewer")
 def confirm_bulk() -> ResponseReturnValue:
     entries, _ = invitations.read_list(CheckedListForm().text_of("addresses"), None, "")
+    if _confirmation_url(entries):
+        return _preview(entries)
     outcomes = invitations.invite_all(current_actor(), entries)
     if any(outcome.problem for outcome in outcomes):  # something has changed since the preview
         return render_template("invitations/results.html", outcomes=outcomes)
     return done(f"Sent {plural(len(outcomes), 'invitation')}.")
+
+
+def _preview(entries: list[Entry], guessed: bool = False) -> str:
+    outcomes = invitations.preview(current_actor(), entries)
+    ready = [outcome.entry for outcome in outcomes if not outcome.problem]
+    return render_template(
+        "invitations/preview.html",
+        form=CheckedListForm(formdata=None, addresses=address_lists.write(ready)),
+        outcomes=outcomes,
+        guessed=guessed,
+        confirmation_url=_confirmation_url(ready),
+    )
+
+
+def _confirmation_url(entries: list[Entry]) -> str | None:
+    """A list is too long to carry through the detour, so the page links to it instead."""
+    is_sensitive = any(_makes_an_owner(entry.role) for entry in entries)
+    return confirmation_url(url_for(".bulk")) if is_sensitive else None
+
+
+def _makes_an_owner(role: str) -> bool:
+    return current_actor().is_owner and role.strip().casefold() == OWNER

@@ -4,8 +4,10 @@ from uuid import UUID
 
 from flask import render_template, url_for
 from flask.typing import ResponseReturnValue
-from wtforms import StringField
+from wtforms import BooleanField, StringField
 
+from app.domain.api import api_keys
+from app.domain.operations import transaction
 from app.domain.organizations import members, roles
 from app.tenancy import (
     any_member,
@@ -16,7 +18,8 @@ from app.tenancy import (
     requires,
 )
 from app.tenancy.access import despite_sign_in_rules, not_on_custom_hostnames
-from app.web.authentication import recently_authenticated
+from app.tenancy.permissions import OWNER
+from app.web.authentication import ask_to_confirm, recently_authenticated
 from app.web.forms import Form, argument, done, page_number
 from app.web.navigation import Panel, Stat, add_section, dashboard_panel
 
@@ -26,6 +29,10 @@ add_section(bp, "Members", "people", position=70, also=("invitations", "roles"))
 
 class RoleForm(Form):
     role = StringField("Role")
+
+
+class RemoveForm(Form):
+    revoke_keys = BooleanField("Revoke these API keys too")
 
 
 @dashboard_panel(bp)
@@ -43,7 +50,7 @@ def index() -> ResponseReturnValue:
 @any_member
 @not_on_custom_hostnames
 def show(user_id: UUID) -> ResponseReturnValue:
-    return _member_page(user_id, RoleForm(role=members.get(user_id).role))
+    return _member_page(user_id, RoleForm(role=argument("role") or members.get(user_id).role))
 
 
 @bp.post("/<uuid:user_id>/role")
@@ -52,6 +59,8 @@ def show(user_id: UUID) -> ResponseReturnValue:
 def change_role(user_id: UUID) -> ResponseReturnValue:
     form = RoleForm()
     if form.submitted():
+        if detour := _confirm_if_owner(user_id, form.text_of("role")):
+            return detour
         with form.showing_refusals():
             members.change_role(current_actor(), user_id, form.text_of("role"))
             return done("The role has been changed.")
@@ -61,14 +70,20 @@ def change_role(user_id: UUID) -> ResponseReturnValue:
 @bp.route("/<uuid:user_id>/remove", methods=["GET", "POST"])
 @requires("members:remove")
 def remove(user_id: UUID) -> ResponseReturnValue:
-    form, user = Form(), members.get(user_id).user
-    if user_id == current_actor().id:
+    form, member, actor = RemoveForm(), members.get(user_id), current_actor()
+    if user_id == actor.id:
         return leave()
+    if member.role == OWNER and actor.is_owner and (detour := ask_to_confirm()):
+        return detour
     if form.submitted():
         with form.showing_refusals():
-            members.remove(current_actor(), user_id)
-            return done(f"{user.display_name} has been removed.")
-    return render_template("members/remove.html", form=form, user=user)
+            with transaction():
+                if form.revoke_keys.data:
+                    api_keys.revoke_made_by(actor, user_id)
+                members.remove(actor, user_id)
+            return done(f"{member.user.display_name} has been removed.")
+    keys = api_keys.made_by(user_id) if actor.can("keys:manage") else []
+    return render_template("members/remove.html", form=form, user=member.user, keys=keys)
 
 
 @bp.route("/<uuid:user_id>/transfer", methods=["GET", "POST"])
@@ -92,8 +107,15 @@ def leave() -> ResponseReturnValue:
         with form.showing_refusals():
             members.leave(current_actor())
             return done(f"You have left {current_organization().name}.", "organizations.index")
-    is_last_owner = members.is_last_owner(members.get(current_actor().id))
-    return render_template("members/leave.html", form=form, is_last_owner=is_last_owner)
+    own = members.get(current_actor().id)
+    about = {"is_last_owner": members.must_stay(own), "ends_it": members.is_last_owner(own)}
+    return render_template("members/leave.html", form=form, **about)
+
+
+def _confirm_if_owner(user_id: UUID, role: str) -> ResponseReturnValue | None:
+    if current_actor().is_owner and OWNER in (members.get(user_id).role, role.strip().casefold()):
+        return ask_to_confirm(url_for(".show", user_id=user_id, role=role[:40]))
+    return None
 
 
 def _member_page(user_id: UUID, form: RoleForm) -> str:

@@ -5,6 +5,8 @@ from flask.typing import ResponseReturnValue
 
 from app.domain import platform_log
 from app.domain.operators import all_organizations
+from app.domain.upkeep import job_status
+from app.models import db
 from app.tenancy.access import operator_blueprint, operator_may
 from app.tenancy.operator_actions import OperatorAction
 from app.web.event_filter import EventFilterForm
@@ -30,4 +32,5 @@ def metrics() -> ResponseReturnValue:
         totals=all_organizations.totals(),
         sign_ups=all_organizations.sign_ups(days=30),
         backlog=all_organizations.backlog(),
+        jobs=job_status.of_all(db.session.connection()),
     )

@@ -3,9 +3,10 @@
 from flask import redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
-from app.domain import audit
-from app.tenancy import any_member, current_actor, organization_blueprint
+from app.domain import audit, files
+from app.tenancy import any_member, current_actor, current_organization, organization_blueprint
 from app.web import navigation
+from app.web.templating import file_size
 
 bp = organization_blueprint("dashboard", __name__)
 navigation.add_section(bp, "Dashboard", "grid-1x2", position=0)
@@ -24,7 +25,12 @@ def index() -> ResponseReturnValue:
     return render_template(
         "dashboard/index.html",
         panels=panels,
-        stats=[stat for panel in panels for stat in panel.stats],
+        stats=[*(stat for panel in panels for stat in panel.stats), _storage()],
         steps=[step for panel in panels for step in panel.steps],
         events=audit.recent(current_actor(), 8),
     )
+
+
+def _storage() -> navigation.Stat:
+    used, quota = file_size(current_organization().storage_bytes), files.quota()
+    return navigation.Stat("Storage", f"{used} of {file_size(quota)}" if quota else used, "hdd")

@@ -2,7 +2,7 @@
 
 from uuid import UUID
 
-from flask import Response, abort, render_template
+from flask import Response, abort, render_template, url_for
 from flask.typing import ResponseReturnValue
 
 from app.domain import outbox
@@ -16,7 +16,7 @@ from app.tenancy import (
     requires,
     serves_file,
 )
-from app.web.authentication import recently_authenticated
+from app.web.authentication import ask_to_confirm, recently_authenticated
 from app.web.downloads import as_attachment
 from app.web.forms import Form, done
 
@@ -33,8 +33,13 @@ def index() -> ResponseReturnValue:
             exports.request(current_actor())
             return done("The export is being built. We will mail you when it is ready.")
     current = exports.current()
-    troubles = outbox.troubles(export.topic for export in current)
-    return render_template("exports/index.html", form=form, exports=current, troubles=troubles)
+    building = [export.topic for export in current if export.byte_size is None]
+    troubles, progress = outbox.troubles(building), outbox.progress(building)
+    page = render_template(
+        "exports/index.html", form=form, exports=current, troubles=troubles, progress=progress
+    )
+    is_awaited = any(troubles.get(topic) != "failed" for topic in building)
+    return page, {"Refresh": "5"} if is_awaited and not form.errors else {}
 
 
 @bp.get("/<uuid:export_id>")
@@ -42,6 +47,8 @@ def index() -> ResponseReturnValue:
 @serves_file
 def download(export_id: UUID) -> ResponseReturnValue:
     export = find_or_404(DataExport, export_id)
+    if detour := ask_to_confirm(url_for(".index")):
+        return detour
     name = f"{current_organization().slug}-{export.created_at:%Y-%m-%d}.zip"
     try:
         chunks, size = exports.download(current_actor(), export)

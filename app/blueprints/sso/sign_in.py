@@ -74,7 +74,11 @@ def callback(organization_id: UUID) -> ResponseReturnValue:
         flash(refusal.message, "danger")
         is_test = kept.get("tester")
         return redirect(kept["next"] if is_test else url_for("auth.signin", next=kept.get("next")))
-    return authentication.sign_in(user, kept["next"], organization_id, is_recent)
+    to = kept["next"]
+    if kept["again"] and not is_recent:  # asking the provider once more would go round in a circle
+        slug = db.session.get_one(Organization, organization_id).slug
+        to = url_for("sso_confirmation.by_mail", organization_slug=slug, next=to)
+    return authentication.sign_in(user, to, organization_id, is_recent)
 
 
 @bp.route("/owner/<slug>", methods=["GET", "POST"])

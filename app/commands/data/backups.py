@@ -1,6 +1,7 @@
 """Each database's own way of backing up, with the options that row-level security calls for."""
 
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -9,10 +10,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import quote, urlencode
 
-from click import ClickException
-from sqlalchemy import NullPool, create_engine, inspect
+from click import ClickException, echo
+from sqlalchemy import inspect
+from sqlalchemy.exc import DBAPIError
 
 from app.models import db
+from app.models.engine import bare_engine
 
 MARKS = {"sqlite": b"SQLite format 3\0", "postgresql": b"PGDMP"}
 
@@ -45,12 +48,36 @@ def restore(file: Path) -> None:
     if kind == "sqlite":
         _copy_sqlite(file, Path(str(db.engine.url.database)))
     else:
-        _run("pg_restore", "--single-transaction", "--no-owner", "--no-acl", str(file.resolve()))
+        _restore_postgresql(file.resolve())
+
+
+def _restore_postgresql(file: Path) -> None:
+    """Without the extensions that a host adds for its own use, which our role may not create."""
+    with TemporaryDirectory() as folder:
+        contents = Path(folder, "contents")
+        _run("pg_restore", "--list", f"--file={contents}", str(file), connect=False)
+        entries = contents.read_text().splitlines()
+        for name in filter(_cannot_create, re.findall(r" EXTENSION - (\S+)", "\n".join(entries))):
+            echo(f"The extension {name} is left out. If you need it, have an admin create it.")
+            entries = [each for each in entries if f" EXTENSION - {name} " not in f"{each} "]
+        contents.write_text("\n".join(each for each in entries if " - EXTENSION " not in each))
+        options = "--single-transaction", "--no-owner", "--no-acl", f"--use-list={contents}"
+        _run("pg_restore", *options, str(file))
+
+
+def _cannot_create(extension: str) -> bool:
+    with bare_engine(db.engine.url).connect() as connection:  # which rolls back
+        name = connection.dialect.identifier_preparer.quote_identifier(extension)
+        try:
+            connection.exec_driver_sql(f"CREATE EXTENSION IF NOT EXISTS {name} CASCADE")
+        except DBAPIError:
+            return True
+    return False
 
 
 def _has_tables() -> bool:
     """Not through the app's engine: a backup is how one moves away from a role that it refuses."""
-    return bool(inspect(create_engine(db.engine.url, poolclass=NullPool)).get_table_names())
+    return bool(inspect(bare_engine(db.engine.url)).get_table_names())
 
 
 def _copy_sqlite(source: Path, destination: Path) -> None:
@@ -64,7 +91,7 @@ def _copy_sqlite(source: Path, destination: Path) -> None:
         raise ClickException(f"{source} could not be copied: {error}") from None
 
 
-def _run(program: str, *arguments: str) -> None:
+def _run(program: str, *arguments: str, connect: bool = True) -> None:
     if not shutil.which(program):
         raise ClickException(f"This needs {program}, of the server's own major version.")
     url = db.engine.url
@@ -73,5 +100,5 @@ def _run(program: str, *arguments: str) -> None:
     bare = url._replace(drivername="postgresql", password=None).set(query={}).render_as_string()
     target = f"--dbname={bare}?{urlencode(query, doseq=True, quote_via=quote)}"
     password = {"PGPASSWORD": url.password} if url.password else {}  # not for `ps` to show
-    if subprocess.call([program, target, *arguments], env=os.environ | password):
+    if subprocess.call([program, *[target] * connect, *arguments], env=os.environ | password):
         raise ClickException(f"{program} has failed; its message is above.")

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import flask_migrate
 from click import ClickException
 from flask import current_app
-from sqlalchemy import URL, Connection, NullPool, Table, create_engine, func, inspect, select, text
+from sqlalchemy import URL, Connection, Table, func, inspect, select, text
 from sqlalchemy.exc import StatementError
 
 import config
@@ -18,6 +18,7 @@ from app.commands.shared import first_line
 from app.domain.organizations import snapshots
 from app.domain.upkeep import migration_state
 from app.models import Base, db
+from app.models.engine import bare_engine
 from app.tenancy import across_organizations
 
 USAGE = "This copies from SQLite to a URL such as postgresql://user:password@host/name."
@@ -34,7 +35,7 @@ def copy_to(url: str) -> dict[str, int]:
         raise ClickException(USAGE)
     with across_organizations("the whole database is moving"), snapshots.snapshot() as source:
         _require_models(source)
-        with create_engine(_migrated(url), poolclass=NullPool).begin() as target:
+        with bare_engine(_migrated(url)).begin() as target:
             return _copy(source, target)
 
 

@@ -62,7 +62,8 @@ HOSTNAMES = Feature(
     """,
     rows=[
         ("sessions", "host IS NOT NULL", "the sessions on organizations' own hosts"),
-        ("outbox", "name LIKE 'hostnames.%'", "its queued tasks"),
+        ("outbox", "name LIKE 'hostnames.%' OR topic = 'recurring:hostnames'", "its queued tasks"),
+        ("recurring_jobs", "name = 'hostnames'", "its place in the schedule"),
     ],
     lines={"app/tenancy/operator_actions.py": "MANAGE_HOSTNAMES"},
     notes=[

@@ -13,7 +13,7 @@ from typing import Any
 import click
 import flask_migrate
 from flask import Flask, current_app
-from sqlalchemy import URL, Engine, NullPool, create_engine, event
+from sqlalchemy import URL, Engine, event
 from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import DBAPIError
 from werkzeug.datastructures import ImmutableMultiDict
@@ -21,6 +21,7 @@ from werkzeug.datastructures import ImmutableMultiDict
 import config
 from app.commands.shared import first_line
 from app.models import Base, db
+from app.models.engine import bare_engine
 from app.tenancy.guards import tenant_table_in
 
 SETTINGS = {"RATE_LIMITS": "false"}
@@ -83,7 +84,7 @@ def throwaway_schema(server: URL) -> Iterator[str]:
     """A URL that leads to a new, empty schema and to no other."""
     schema = f"throwaway_{secrets.token_hex(6)}"
     url = server.update_query_dict({"options": f"-csearch_path={schema}"})
-    engine = create_engine(url.set(drivername="postgresql+psycopg"), poolclass=NullPool)
+    engine = bare_engine(url.set(drivername="postgresql+psycopg"))
     with engine.begin() as connection:
         connection.exec_driver_sql(f"CREATE SCHEMA {schema}")
         # A pooler may drop the option, which would leave us among the real tables.

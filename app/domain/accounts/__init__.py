@@ -8,7 +8,7 @@ from app.domain.accounts import history, mailed_links, sessions, two_factor
 from app.domain.accounts.history import Client, Event
 from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import Refusal
-from app.domain.operations import lock, transaction
+from app.domain.operations import lock, require_live_session, transaction
 from app.domain.text import clean_email, clean_name
 from app.models import Credentials, LinkedAccount, Membership, Organization, User, db, now
 from app.models.engine import upsert
@@ -83,6 +83,7 @@ def delete(user: User, client: Client) -> None:
             lock(Organization, organization_id)
         if lock(User, user.id) is None:
             return
+        require_live_session()
         seats = seats_of(user.id)
         if any(seat.organization.id not in held for seat in seats):
             raise Refusal("You have just joined an organization. Try again.")

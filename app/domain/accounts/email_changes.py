@@ -3,7 +3,7 @@
 from sqlalchemy.exc import IntegrityError
 
 from app.domain import mail, outbox, rate_limits
-from app.domain.accounts import history, mailed_links
+from app.domain.accounts import history, mailed_links, sessions
 from app.domain.accounts.history import Client, Event
 from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import Refusal
@@ -19,9 +19,8 @@ def request(user: User, email: str, client: Client) -> None:
         raise Refusal("That is your address already.", "email")
     rate_limits.before_mail(Purpose.CHANGE_EMAIL, email, client.ip_address)
     with transaction():
-        mailed_links.revoke(
-            user, Purpose.CHANGE_EMAIL
-        )  # a link to a mistyped address must not live on
+        sessions.hold_for_change(user)
+        mailed_links.revoke(user, Purpose.CHANGE_EMAIL)  # one to a mistyped address must end
         mailed_links.mail_to(user, Purpose.CHANGE_EMAIL, to=email, topic=_topic(user), email=email)
 
 

@@ -39,6 +39,10 @@ class Event(StrEnum):
     KEY_CREATED = "Created the API key {}"
     KEY_REVOKED = "Revoked the API key {}"
     RECOVERY_CODE_USED = "Used a recovery code"
+    SIGNED_OUT_BY_SUPPORT = "Support signed out every device"
+    DISABLED_BY_SUPPORT = "Support disabled the account"
+    ENABLED_BY_SUPPORT = "Support enabled the account again"
+    TWO_FACTOR_RESET_BY_SUPPORT = "Support turned off two-factor authentication"
 
 
 def record(user: User, event: Event, client: Client, detail: str = "") -> None:

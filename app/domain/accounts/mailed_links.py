@@ -9,10 +9,11 @@ from typing import Any
 from flask import current_app
 from sqlalchemy import delete, select
 
-from app.adapters.secrets import decrypt, digest, encrypt, new_token
+from app.adapters.secrets import decrypt, digest, encrypt, new_token, try_decrypt
 from app.domain import mail
 from app.domain.errors import DeadLink
 from app.domain.operations import lock
+from app.domain.outbox import Priority
 from app.models import AccountToken, User, db, now
 
 
@@ -63,14 +64,15 @@ def mail_to(
 ) -> None:
     """Issue a token, and send it in the mail that is named after its purpose."""
     token, lasts = issue(user, purpose, **payload), lifetime(purpose)
-    mail.send(purpose, to or user.email, topic=topic, user=user, token=token, lifetime=lasts)
+    task = mail.send(purpose, to or user.email, topic=topic, user=user, token=token, lifetime=lasts)
+    task.priority = Priority.AWAITED.value
 
 
 def peek(purpose: Purpose, token: str) -> AccountToken:
     """Find a live token and leave it so. This is all that a GET may do: mail scanners make them."""
     found = select(AccountToken).filter_by(purpose=purpose, token_hash=digest(token))
     row = db.session.scalar(found)
-    if row is None or row.expires_at <= now() or row.email != row.user.email:
+    if row is None or row.expires_at <= now() or row.email != row.user.email or not _opens(row):
         raise DeadLink("This link has expired or has already been used.")
     return row
 
@@ -96,10 +98,14 @@ def live(user: User, purpose: Purpose) -> Sequence[AccountToken]:
     """Oldest first."""
     query = select(AccountToken).filter_by(user_id=user.id, purpose=purpose)
     query = query.where(AccountToken.expires_at > now()).order_by(AccountToken.created_at)
-    return db.session.scalars(query).all()
+    return list(filter(_opens, db.session.scalars(query)))
 
 
 def revoke(user: User, *purposes: Purpose) -> None:
     """End the user's tokens of these purposes, or with none given, all of them."""
     tokens = delete(AccountToken).filter_by(user_id=user.id)
     db.session.execute(tokens.where(AccountToken.purpose.in_(purposes or list(Purpose))))
+
+
+def _opens(row: AccountToken) -> bool:
+    return try_decrypt(row.encrypted_payload) is not None

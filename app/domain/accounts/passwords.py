@@ -1,5 +1,8 @@
 """Checking and changing an account's password."""
 
+import unicodedata
+from collections.abc import Sequence
+
 from flask import current_app
 from sqlalchemy import select, update
 
@@ -9,9 +12,9 @@ from app.domain.accounts import history, mailed_links, sessions
 from app.domain.accounts.history import Client, Event
 from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import Refusal
-from app.domain.operations import lock, transaction
+from app.domain.operations import transaction
 from app.domain.text import clean_email
-from app.models import Credentials, User, UserSession, db
+from app.models import Credentials, PersonalKey, User, UserSession, db
 
 MAX_LENGTH = 1024
 
@@ -22,6 +25,8 @@ def check_new(password: str) -> None:
         raise Refusal(f"Use at least {least} characters.", "password")
     if len(password) > MAX_LENGTH:
         raise Refusal(f"Use at most {MAX_LENGTH} characters.", "password")
+    if current_app.config["REFUSE_COMMON_PASSWORDS"] and _is_common(password):
+        raise Refusal("This password is too common. A few unrelated words do well.", "password")
 
 
 def hash_new(password: str) -> str:
@@ -54,25 +59,44 @@ def authenticate(email: str, password: str, client: Client) -> User:
     return user
 
 
-def confirm(session: UserSession, password: str, client: Client) -> None:
-    """Make a session recently authenticated."""
-    if not _is_right(session.user.email, session.user, password, client):
+def check(user: User, password: str, client: Client) -> None:
+    if not _is_right(user.email, user, password, client):
         raise Refusal("That is not your password.", "password")
+
+
+def confirm(session: UserSession, password: str, client: Client) -> None:
+    """Make a session recently authenticated. It keeps its token: `sessions.renew` gives another."""
+    check(session.user, password, client)
     sessions.mark_authenticated(session.id)
 
 
-def change(session: UserSession, password: str, client: Client) -> None:
+def change(session: UserSession, password: str, client: Client, revoke_keys: bool = False) -> None:
     """Every other browser is signed out, and whatever it had asked for by mail ends."""
     user = session.user
     rate_limits.before_mail("password", user.email, client.ip_address)
     password_hash = hash_new(password)
     with transaction():
-        lock(User, user.id)
+        sessions.hold_for_change(user, session)
         store(user, password_hash)
         sessions.end_all(user, keep=session)
         mailed_links.revoke(user, *set(Purpose) - {Purpose.VERIFY_EMAIL, Purpose.SIGN_UP})
         history.record(user, Event.PASSWORD_CHANGED, client)
-        mail.send("notice", user.email, what="Your password has been changed")
+        announce(user, "Your password has been changed", client, revoke_keys)
+
+
+def keys_that_outlive(user: User) -> Sequence[PersonalKey]:
+    """Whoever had the old password may have made one of these."""
+    own = select(PersonalKey).filter_by(user_id=user.id).order_by(PersonalKey.created_at)
+    return [key for key in db.session.scalars(own) if not key.is_expired]
+
+
+def announce(user: User, what: str, client: Client, revoke_keys: bool) -> None:
+    """Mail them about a new password, and about the API keys that it has not ended."""
+    keys = keys_that_outlive(user)
+    for key in keys if revoke_keys else []:
+        history.record(user, Event.KEY_REVOKED, client, key.name)
+        db.session.delete(key)
+    mail.send("new_password", user.email, what=what, keys=keys, are_revoked=revoke_keys)
 
 
 def forgive_guesses(email: str, client: Client) -> None:
@@ -103,6 +127,14 @@ def _is_right(email: str, user: User | None, password: str, client: Client) -> b
             same = update(Credentials).filter_by(user_id=user.id, password_hash=stored)
             db.session.execute(same.values(password_hash=upgraded))
     return True
+
+
+def _is_common(password: str) -> bool:
+    from zxcvbn.frequency_lists import FREQUENCY_LISTS  # large, and few workers ever need it
+
+    # A word is in just one of its lists, so a common password may be among the names or the words.
+    plain = unicodedata.normalize("NFKC", password).lower()
+    return any(plain in words for words in FREQUENCY_LISTS.values())
 
 
 def _stored(user: User) -> str | None:

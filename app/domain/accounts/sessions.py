@@ -7,11 +7,14 @@ from uuid import UUID
 from flask import current_app
 from sqlalchemy import bindparam, delete, func, select, update
 from sqlalchemy.orm import defer, load_only
+from sqlalchemy.orm.attributes import set_committed_value
 
 from app.adapters.secrets import digest, new_token
-from app.domain.accounts import history
+from app.domain.accounts import history, mailed_links
 from app.domain.accounts.history import Client, Event
-from app.domain.operations import transaction
+from app.domain.accounts.mailed_links import Purpose
+from app.domain.errors import Refusal
+from app.domain.operations import if_possible, lock, require_live_session, transaction
 from app.domain.paging import EPOCH
 from app.domain.text import fit
 from app.models import Membership, Organization, Slug, User, UserSession, db, now
@@ -35,12 +38,42 @@ _WITH_SEATS = (
 )
 
 
+class Overtaken(Refusal):
+    def __init__(self) -> None:
+        super().__init__("This account has been signed out everywhere just now. Sign in again.")
+
+
+class LockedOut(Refusal):
+    def __init__(self) -> None:
+        contact = current_app.config["SUPPORT_EMAIL"] or "support"
+        super().__init__(f"This account has been disabled. Contact {contact}.")
+
+
+def hold_for_sign_in(user: User) -> None:
+    """Lock the user, provided that their proof still counts.
+
+    Checking one is slow. A reset may have come since `user` was read, which has to be before that.
+    """
+    seen = user.sign_in_version
+    if lock(User, user.id) is None or user.sign_in_version != seen:
+        raise Overtaken
+    if user.locked_out_at:
+        raise LockedOut
+
+
+def hold_for_change(user: User, session: UserSession | None = None) -> None:
+    """Lock the user, provided that the session which asks, by default the request's, lives."""
+    lock(User, user.id)
+    require_live_session(session)
+
+
 def start(user: User, client: Client, family: UUID | None = None) -> str:
     """Return the new session's token. This is the only time that it can be known."""
     until = now() + timedelta(days=current_app.config["SESSION_DAYS"])
     with transaction():
+        token = _add(user, client, until, now(), first_id=family)
         history.record(user, Event.SIGNED_IN, client)
-        return _add(user, client, until, now(), first_id=family)
+    return token
 
 
 def start_confined(
@@ -93,8 +126,9 @@ def resume_several(
 
 def of(user: User) -> Sequence[UserSession]:
     """One for each browser: its ordinary session, if it has one."""
-    live = select(UserSession).filter_by(user_id=user.id).where(UserSession.expires_at > now())
-    ordered = sorted(db.session.scalars(live), key=lambda each: each.confined_to is None)
+    every = select(UserSession).filter_by(user_id=user.id)
+    live = filter(_is_in_time, db.session.scalars(every))
+    ordered = sorted(live, key=lambda each: each.confined_to is None)
     browsers = {session.family: session for session in ordered}
     return sorted(browsers.values(), key=lambda each: each.last_used_at, reverse=True)
 
@@ -112,6 +146,17 @@ def mark_authenticated(session_id: UUID) -> None:
         )
 
 
+def renew(session: UserSession, *, is_authenticated: bool = False) -> str:
+    """Give it a new token and return that, so that a copy of its cookie is left behind."""
+    token = new_token()
+    with transaction():
+        hold_for_change(session.user, session)
+        session.token_hash = digest(token)
+        if is_authenticated:
+            session.authenticated_at = now()
+    return token
+
+
 def end(token: str) -> None:
     with transaction():
         db.session.execute(delete(UserSession).filter_by(token_hash=digest(token)))
@@ -121,6 +166,7 @@ def end_family(session: UserSession) -> None:
     """Sign its browser out, on every host."""
     with transaction():
         family = func.coalesce(UserSession.first_id, UserSession.id) == session.family
+        lock(User, session.user_id)  # or a crossing to another host could add one behind us
         db.session.execute(delete(UserSession).filter_by(user_id=session.user_id).where(family))
 
 
@@ -129,6 +175,11 @@ def end_confined(organization_id: UUID, **where: str) -> None:
 
 
 def end_all(user: User, keep: UserSession | None = None) -> None:
+    """And the sign-ins that are under way."""
+    raised = update(User).filter_by(id=user.id).values(sign_in_version=User.sign_in_version + 1)
+    version = db.session.scalar(raised.returning(User.sign_in_version))
+    set_committed_value(user, "sign_in_version", version)
+    mailed_links.revoke(user, Purpose.SECOND_FACTOR)
     others = delete(UserSession).filter_by(user_id=user.id)
     db.session.execute(others.where(UserSession.id != keep.id) if keep else others)
 
@@ -144,6 +195,7 @@ def revoke(user: User, session_id: UUID, client: Client) -> None:
 
 def revoke_others(session: UserSession, client: Client) -> None:
     with transaction():
+        hold_for_change(session.user, session)
         end_all(session.user, keep=session)
         history.record(session.user, Event.OTHER_SESSIONS_REVOKED, client)
 
@@ -151,6 +203,7 @@ def revoke_others(session: UserSession, client: Client) -> None:
 def _add(
     user: User, client: Client, expires_at: datetime, authenticated_at: datetime, **more: object
 ) -> str:
+    hold_for_sign_in(user)
     token = new_token()
     session = UserSession(
         user_id=user.id,
@@ -168,14 +221,23 @@ def _add(
 
 def _is_live(session: UserSession) -> bool:
     """Notes the use, too."""
-    if session.expires_at <= now():
+    if not _is_in_time(session):
         return False
     setting = BASIS_SETTINGS.get(session.basis or "") if session.confined_to else None
     if setting and not current_app.config[setting]:
         return False
-    if now() - session.last_used_at > LAST_USE_PRECISION:
-        with transaction():
+    if now() - session.last_used_at > min(LAST_USE_PRECISION, _idle_limit() / 10):
+        with if_possible():
             db.session.execute(
                 update(UserSession).filter_by(id=session.id).values(last_used_at=now())
             )
     return True
+
+
+def _is_in_time(session: UserSession) -> bool:
+    return session.expires_at > now() and now() - session.last_used_at < _idle_limit()
+
+
+def _idle_limit() -> timedelta:
+    minutes = current_app.config["SESSION_IDLE_MINUTES"]
+    return timedelta(minutes=minutes) if minutes else timedelta.max

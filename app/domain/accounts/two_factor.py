@@ -4,6 +4,10 @@ import hmac
 import re
 import secrets
 import time
+import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from uuid import UUID
 
 import pyotp
@@ -16,7 +20,7 @@ from app.domain.accounts import history, mailed_links, sessions
 from app.domain.accounts.history import Client, Event
 from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import DeadLink, Refusal
-from app.domain.operations import lock, transaction
+from app.domain.operations import transaction
 from app.models import Credentials, RecoveryCode, User, UserSession, db, now
 
 STEP_SECONDS = 30
@@ -54,7 +58,7 @@ def enable(session: UserSession, secret: str, code: str, client: Client) -> list
         raise Refusal(WRONG_CODE, "code")
     rate_limits.before_mail("two-factor", user.email, client.ip_address)
     with transaction():
-        lock(User, user.id)
+        sessions.hold_for_change(user, session)
         if user.two_factor_enabled_at:
             raise Refusal("Two-factor authentication is already on.")
         credentials = db.session.get_one(Credentials, user.id)
@@ -68,7 +72,7 @@ def enable(session: UserSession, secret: str, code: str, client: Client) -> list
 
 def disable(user: User, client: Client) -> None:
     with transaction():
-        lock(User, user.id)
+        sessions.hold_for_change(user)
         if user.two_factor_enabled_at:
             remove(user)
             history.record(user, Event.TWO_FACTOR_DISABLED, client)
@@ -84,7 +88,7 @@ def remove(user: User) -> None:
 
 def replace_recovery_codes(user: User, client: Client) -> list[str]:
     with transaction():
-        lock(User, user.id)
+        sessions.hold_for_change(user)
         if not user.two_factor_enabled_at:
             raise Refusal("Turn on two-factor authentication first.")
         history.record(user, Event.RECOVERY_CODES_REPLACED, client)
@@ -99,6 +103,7 @@ def recovery_codes_left(user: User) -> int:
 def begin_sign_in(user: User, vouched_by: UUID | None = None) -> str:
     """A token that says the first factor has been given. It opens nothing by itself."""
     with transaction():
+        sessions.hold_for_sign_in(user)
         return mailed_links.issue(
             user, Purpose.SECOND_FACTOR, vouched_by=vouched_by and str(vouched_by)
         )
@@ -122,18 +127,39 @@ def is_awaited(token: str, user: User, organization_id: UUID | None) -> bool:
 
 
 def finish_sign_in(token: str, code: str, client: Client) -> User:
-    user, network = (
-        mailed_links.peek(Purpose.SECOND_FACTOR, token).user,
-        rate_limits.network_of(client.ip_address),
-    )
+    user, organization_id = mailed_links.peek(Purpose.SECOND_FACTOR, token).user, vouched_by(token)
+
+    def hold() -> None:
+        mailed_links.hold(Purpose.SECOND_FACTOR, token)
+
+    # Whoever runs a provider can get this far, so its tries must not use up the account's own.
+    with _spending(user, code, client, hold, *filter(None, [organization_id])):
+        db.session.delete(mailed_links.peek(Purpose.SECOND_FACTOR, token))
+    return user
+
+
+@contextmanager
+def with_code(user: User, code: str, client: Client) -> Iterator[None]:
+    """A transaction for a change to the second factor, which the password alone must not allow."""
+    if not user.two_factor_enabled_at:
+        raise Refusal("Two-factor authentication is not on.")
+    with _spending(user, code, client, partial(sessions.hold_for_change, user)):
+        yield
+
+
+@contextmanager
+def _spending(
+    user: User, code: str, client: Client, hold: Callable[[], None], *way_in: UUID
+) -> Iterator[None]:
+    network = rate_limits.network_of(client.ip_address)
     rate_limits.WRONG_CODES_BY_CLIENT.check(network)
-    rate_limits.CODES_BY_USER.hit(user.id)
+    rate_limits.CODES_BY_USER.hit(user.id, *way_in)
     with transaction():
-        pending = mailed_links.hold(Purpose.SECOND_FACTOR, token)
+        hold()
         if _use_app_code(user, _tidy(code)) or _use_recovery_code(user, _tidy(code), client):
-            db.session.delete(pending)
-            rate_limits.CODES_BY_USER.clear(user.id)
-            return user
+            rate_limits.CODES_BY_USER.clear(user.id, *way_in)
+            yield
+            return
         rate_limits.WRONG_CODES_BY_CLIENT.hit(network)
         history.record(user, Event.WRONG_CODE, client)
     raise Refusal(WRONG_CODE, "code")
@@ -174,4 +200,6 @@ def _new_recovery_codes(user: User) -> list[str]:
 
 
 def _tidy(code: str) -> str:
-    return re.sub("[^0-9a-z]", "", code.lower())
+    """A keyboard may give its own script's digits, or wide letters."""
+    plain = unicodedata.normalize("NFKC", code[:100]).lower()
+    return re.sub("[^0-9a-z]", "", "".join(str(unicodedata.decimal(c, c)) for c in plain))

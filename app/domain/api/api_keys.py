@@ -12,14 +12,14 @@ from sqlalchemy import delete, select, update
 
 from app.adapters.secrets import digest, new_token
 from app.domain import audit, mail, rate_limits, signals
-from app.domain.accounts import history
+from app.domain.accounts import history, sessions
 from app.domain.accounts.history import Client, Event
 from app.domain.accounts.sessions import LAST_USE_PRECISION
 from app.domain.errors import Refusal
-from app.domain.operations import exclusively, lock, transaction
-from app.domain.organizations import roles
+from app.domain.operations import exclusively, if_possible, transaction
+from app.domain.organizations import members, roles
 from app.domain.text import clean_name, fit
-from app.models import OrganizationKey, PersonalKey, User, db, now
+from app.models import AuditEvent, Membership, OrganizationKey, PersonalKey, User, db, now
 from app.tenancy import Actor, across_organizations, find_or_404, organization_scope
 from app.tenancy.gate import is_served
 
@@ -34,7 +34,7 @@ REVOKED = audit.action("api_key.revoked", "revoked the API key {target}")
 def authenticate(token: str) -> PersonalKey | OrganizationKey | None:
     hashed = {"token_hash": digest(token)}
     if personal := db.session.scalar(select(PersonalKey).filter_by(**hashed)):
-        return None if personal.is_expired else _note_use(personal)
+        return None if personal.is_expired or personal.user.locked_out_at else _note_use(personal)
     with across_organizations("the key itself says which organization it belongs to"):
         key = db.session.scalar(select(OrganizationKey).filter_by(**hashed))
     if not key or key.is_expired or key.organization.deleted_at or not is_served(key.organization):
@@ -52,7 +52,7 @@ def create_personal(user: User, name: str, days: int | None, client: Client) -> 
     token, columns = _new(PERSONAL_PREFIX, name, days)
     with transaction():
         rate_limits.KEYS_BY_USER.hit(user.id)
-        lock(User, user.id)
+        sessions.hold_for_change(user)
         _refuse_if_full(of_user(user))
         db.session.add(PersonalKey(user_id=user.id, **columns))
         history.record(user, Event.KEY_CREATED, client, columns["name"])
@@ -98,6 +98,25 @@ def revoke_for_organization(actor: Actor, key_id: UUID) -> None:
         db.session.delete(key)
 
 
+def made_by(user_id: UUID) -> list[OrganizationKey]:
+    """The organization's keys that this member has seen, and that work without them."""
+    theirs = select(AuditEvent.target_id).filter_by(action=CREATED.name, actor_id=user_id)
+    made = select(OrganizationKey).where(OrganizationKey.id.in_(theirs))
+    keys = db.session.scalars(made.order_by(OrganizationKey.created_at))
+    return [key for key in keys if not key.is_expired]
+
+
+def revoke_made_by(actor: Actor, user_id: UUID) -> None:
+    for key in made_by(user_id):
+        revoke_for_organization(actor, key.id)
+
+
+@signals.member_leaving.connect
+def _name_the_keys_left(membership: Membership, **_: object) -> None:
+    if keys := made_by(membership.user_id):
+        members.tell_owners("keys_left", but=membership.user, user=membership.user, keys=keys)
+
+
 def _new(prefix: str, name: str, days: int | None) -> tuple[str, dict[str, Any]]:
     token = prefix + new_token()
     return token, {
@@ -115,6 +134,6 @@ def _refuse_if_full(keys: Sequence[object]) -> None:
 
 def _note_use(key: PersonalKey | OrganizationKey) -> PersonalKey | OrganizationKey:
     if key.last_used_at is None or now() - key.last_used_at > LAST_USE_PRECISION:
-        with transaction():
+        with if_possible():
             db.session.execute(update(type(key)).filter_by(id=key.id).values(last_used_at=now()))
     return key

@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 from urllib.parse import urlsplit
 from uuid import UUID, uuid4
 
@@ -16,12 +16,12 @@ from flask import current_app
 from sqlalchemy import delete, or_, select
 
 import config
-from app.adapters.secrets import decrypt, encrypt
+from app.adapters.secrets import encrypt, try_decrypt
 from app.domain import audit
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively, transaction
 from app.models import Organization, SigningKey, db, now
-from app.tenancy import Actor, organization_in_scope
+from app.tenancy import Actor, hosts, organization_in_scope
 
 if TYPE_CHECKING:  # the library loads at the first token, which most workers never see
     from joserfc.jwk import ECKey
@@ -34,13 +34,18 @@ KEEP_RETIRED_KEYS = timedelta(minutes=config.MAX_TOKEN_MINUTES + 5)
 REVOKED = audit.action("organization.tokens_revoked", "revoked all tenant tokens")
 
 
+Kind = Literal["web", "mobile"]
+
+
 class Minted(NamedTuple):
     token: str
     expires_at: datetime
 
 
-def mint(actor: Actor, audience: str | None = None) -> Minted:
-    """A token for the actor in the organization in scope."""
+def mint(
+    actor: Actor, audience: str | None = None, client: Kind | None = None, host: str | None = None
+) -> Minted:
+    """A token for the actor in the organization in scope, on the main host or one of its own."""
     from joserfc import jwt
 
     from tenant_tokens import ALGORITHM
@@ -49,6 +54,9 @@ def mint(actor: Actor, audience: str | None = None) -> Minted:
     if audience is not None and audience not in settings["TOKEN_AUDIENCES"]:
         raise Refusal(f"Choose one of: {', '.join(settings['TOKEN_AUDIENCES'])}.", "audience")
     organization = organization_in_scope()
+    if client is not None and client not in get_args(Kind):
+        raise Refusal(f"Choose one of: {', '.join(get_args(Kind))}.", "client")
+    host = _host() if host is None else _checked_host(host, organization)
     issued_at = now().replace(microsecond=0)
     expires_at = issued_at + timedelta(minutes=settings["TOKEN_MINUTES"])
     claims = {
@@ -61,18 +69,21 @@ def mint(actor: Actor, audience: str | None = None) -> Minted:
         "platform": not actor.is_customer,
         "org": {
             "id": str(organization.id),
-            "host": _host(),
+            "host": host,
             "session_version": organization.session_version,
         },
         "iat": int(issued_at.timestamp()),
         "exp": int(expires_at.timestamp()),
         "jti": uuid4().hex,
+        **({"client": client} if client else {}),
     }
     key = _signing_key()
     return Minted(jwt.encode({"alg": ALGORITHM, "kid": key.kid}, claims, key), expires_at)
 
 
-def verify(token: str, organization_id: UUID, audience: str | None = None) -> Claims | Failure:
+def verify(
+    token: str, organization_id: UUID, audience: str | None = None, host: str | None = None
+) -> Claims | Failure:
     """Check a token against the keys and the organization as they are now."""
     from tenant_tokens import Verifier
 
@@ -81,7 +92,10 @@ def verify(token: str, organization_id: UUID, audience: str | None = None) -> Cl
         _public_key, settings["BASE_URL"], audience or settings["TOKEN_AUDIENCES"][0]
     )
     return verifier.verify_live(
-        token, organization_id=organization_id, host=_host(), session_version_of=_session_version
+        token,
+        organization_id=organization_id,
+        host=host or _host(),
+        session_version_of=_session_version,
     )
 
 
@@ -124,10 +138,16 @@ def _signing_key() -> ECKey:
     """Keys are made on first use. If two processes each make some, all are published."""
     from joserfc.jwk import ECKey
 
-    if not (usable := _usable()):
-        with transaction():
-            usable = [_add_key(), _add_key()]
-    return ECKey.import_key(json.loads(decrypt(str(usable[0].encrypted_private_jwk))))
+    usable = _usable()
+    opened = [try_decrypt(key.encrypted_private_jwk or "") for key in usable]
+    if usable and all(opened):
+        return ECKey.import_key(json.loads(str(opened[0])))
+    with transaction():
+        for lost in (key for key, private in zip(usable, opened, strict=True) if not private):
+            lost.retired_at, lost.encrypted_private_jwk = now(), None  # its key has left DATA_KEYS
+        for _ in range(2 - sum(map(bool, opened))):
+            _add_key()
+    return _signing_key()
 
 
 def _add_key() -> SigningKey:
@@ -158,6 +178,13 @@ def _session_version(organization_id: UUID) -> int | None:
         id=organization_id, deleted_at=None, suspended_at=None
     )
     return db.session.scalar(version)
+
+
+def _checked_host(host: str, organization: Organization) -> str:
+    known = [_host(), *hosts.of(organization)]
+    if (name := hosts.normalize(host)) not in known:
+        raise Refusal(f"Choose one of: {', '.join(known)}.", "host")
+    return str(name)
 
 
 def _host() -> str:

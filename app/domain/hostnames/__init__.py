@@ -23,6 +23,7 @@ from app.domain.hostnames import settings as settings
 from app.domain.operations import exclusively, transaction
 from app.domain.organizations import dns_proofs, members
 from app.domain.text import fit
+from app.domain.upkeep import jobs
 from app.models import Organization, db, now
 from app.models.hostnames import ACTIVE, UNVERIFIED, VERIFIED, Hostname
 from app.tenancy import (
@@ -40,7 +41,7 @@ log = logging.getLogger(__name__)
 
 MAX_HOSTNAMES = 5
 SOON, LATER, IS_NEW_FOR = timedelta(minutes=5), timedelta(hours=1), timedelta(days=2)
-ROUND_SECONDS = 20  # the worker has mail to send too
+ROUND_SECONDS = 20  # the worker has other tasks too
 RECONCILER = Actor.system("DNS check")
 
 ADDED = audit.action("hostname.added", "added the hostname {target}")
@@ -87,6 +88,9 @@ def verify(hostname: Hostname) -> Finding:
         # The top of a zone can have no CNAME record, so the same address will do.
         addresses = set(dns_records.addresses(hostname.name))
         if addresses and addresses & set(dns_records.addresses(target)):
+            return Finding(ACTIVE, None)
+        # A record behind the customer's own Cloudflare proxy is hidden from all but Cloudflare.
+        if addresses and not alias and cloudflare.is_configured():
             return Finding(ACTIVE, None)
     except dns_records.NoAnswer:
         return Finding(state, dns_proofs.NO_ANSWER)
@@ -167,15 +171,15 @@ def _release_if_deleted(organization: Organization, **_: object) -> None:
         release_all()
 
 
-@signals.minute_passed.connect
-def _check_those_due(sender: None) -> None:
+@jobs.recurring("hostnames", "* * * * *", at_first=True, when=is_on)
+def _check_those_due() -> None:
     reconcile_all(only_due=True)
 
 
 def _certificate(hostname: Hostname) -> Finding:
     db.session.commit()  # no transaction stays open while we wait for Cloudflare
     try:
-        waiting_for = cloudflare.request_certificate(hostname.name)
+        waiting_for = cloudflare.request_certificate(hostname.name, hostname.state == ACTIVE)
     except public_http.Failed as error:
         state = VERIFIED if hostname.state == UNVERIFIED else None
         return Finding(state, f"Its certificate could not be checked. {error} We will try again.")

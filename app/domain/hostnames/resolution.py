@@ -17,7 +17,7 @@ from sqlalchemy import select
 from app.models import Organization, db
 from app.models.hostnames import ACTIVE, Hostname
 from app.tenancy.gate import is_served
-from app.tenancy.hosts import RESERVED, is_ours, normalize
+from app.tenancy.hosts import RESERVED, is_ours, normalize, own_hosts
 from app.tenancy.scope import across_organizations
 
 T = TypeVar("T")
@@ -55,6 +55,17 @@ def url_of(name: str) -> str:
     """An organization's host has the main host's scheme and port."""
     main = urlsplit(current_app.config["BASE_URL"])
     return f"{main.scheme}://{name}" + (f":{main.port}" if main.port else "")
+
+
+@own_hosts
+def _served_on(organization: Organization) -> list[str]:
+    if not current_app.config["TENANT_DOMAIN"]:
+        return []
+    active = select(Hostname.name).filter_by(organization_id=organization.id, state=ACTIVE)
+    names = [subdomain_of(organization)]
+    if current_app.config["ALLOW_CUSTOM_HOSTNAMES"]:
+        names += db.session.scalars(active)
+    return list(filter(None, names))
 
 
 def _look_up(name: str) -> Organization | None:

@@ -5,7 +5,7 @@ None of it stands in for a second factor.
 
 from uuid import UUID
 
-from app.domain import accounts, mail, outbox, rate_limits
+from app.domain import accounts, outbox, rate_limits
 from app.domain.accounts import history, mailed_links, passwords, sessions
 from app.domain.accounts.history import Client, Event
 from app.domain.accounts.mailed_links import Purpose
@@ -22,12 +22,12 @@ def request_link(email: str, purpose: Purpose, client: Client) -> None:
         _mail_link_if_known.enqueue(clean_email(email), purpose)
 
 
-def reset_password(token: str, password: str, client: Client) -> User:
+def reset_password(token: str, password: str, client: Client, revoke_keys: bool = False) -> User:
     password_hash = passwords.hash_new(password)
     with transaction():
         user = mailed_links.spend(Purpose.RESET, token).user
         if user.email_verified_at:
-            mail.send("notice", user.email, what="Your password has been reset")
+            passwords.announce(user, "Your password has been reset", client, revoke_keys)
         else:
             signups.finish_by_other_link(user, client)
         passwords.store(user, password_hash)
@@ -52,6 +52,7 @@ def request_confirmation(session: UserSession, client: Client) -> None:
     """Recent authentication for an account that has no password."""
     rate_limits.before_mail(Purpose.CONFIRM, session.user.email, client.ip_address)
     with transaction():
+        sessions.hold_for_change(session.user, session)
         mailed_links.mail_to(session.user, Purpose.CONFIRM, session_id=str(session.id))
 
 
@@ -65,7 +66,7 @@ def confirm(token: str) -> UUID:
     return session_id
 
 
-@outbox.task("recovery.mail_link")
+@outbox.task("recovery.mail_link", priority=outbox.Priority.AWAITED)
 def _mail_link_if_known(email: str, purpose: str) -> None:
     """A task, so that the request takes as long whether or not there is such an account."""
     if user := accounts.find(email):

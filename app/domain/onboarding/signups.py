@@ -120,7 +120,7 @@ def join_single_organization(user: User, client: Client) -> None:
         _move_in_if_possible(user, "", client)
 
 
-@outbox.task("signups.mail_link")
+@outbox.task("signups.mail_link", priority=outbox.Priority.AWAITED)
 def _mail_link_if_known(email: str) -> None:
     """A task, so that the request takes as long whether or not there is such an account."""
     if user := accounts.find(email):
@@ -129,7 +129,8 @@ def _mail_link_if_known(email: str) -> None:
 
 def _mail_link(user: User) -> None:
     if user.email_verified_at:
-        mail.send("already_registered", user.email, topic=_topic(user.email))
+        task = mail.send("already_registered", user.email, topic=_topic(user.email))
+        task.priority = outbox.Priority.AWAITED.value
     else:
         mailed_links.mail_to(user, Purpose.VERIFY_EMAIL, topic=_topic(user.email))
 
@@ -143,7 +144,8 @@ def _own_sign_up(user: User, browser_token: str, password: str) -> dict[str, Any
     for row in rows:
         if row.token_hash == digest(browser_token):
             return mailed_links.payload(row)
-    recent = map(mailed_links.payload, rows[-SIGN_UPS_COMPARED:] if password else [])
+    is_possible = 0 < len(password) <= passwords.MAX_LENGTH
+    recent = map(mailed_links.payload, rows[-SIGN_UPS_COMPARED:] if is_possible else [])
     return next((each for each in recent if hashing.matches(each["password_hash"], password)), {})
 
 

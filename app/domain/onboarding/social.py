@@ -9,11 +9,11 @@ from sqlalchemy.exc import IntegrityError
 from app.adapters import github, oidc, public_http
 from app.adapters.oauth import Attempt, Identity
 from app.domain import accounts, mail, rate_limits
-from app.domain.accounts import history
+from app.domain.accounts import history, sessions
 from app.domain.accounts.history import Client, Event
 from app.domain.errors import Refusal
 from app.domain.onboarding import joining, signups
-from app.domain.operations import lock, transaction
+from app.domain.operations import transaction
 from app.domain.text import clean_email, fit
 from app.models import LinkedAccount, User, db
 
@@ -72,7 +72,7 @@ def sign_in(service: str, identity: Identity, signed_in: User | None, client: Cl
 def link(user: User, service: str, identity: Identity, client: Client) -> None:
     rate_limits.before_mail("link", user.email, client.ip_address)
     with transaction():
-        lock(User, user.id)
+        sessions.hold_for_change(user)
         if _holder(service, identity) != user.id:
             _link(user, service, identity, client, tell=True)
 
@@ -80,6 +80,7 @@ def link(user: User, service: str, identity: Identity, client: Client) -> None:
 def unlink(user: User, service: str, client: Client) -> None:
     """It is never the last way in: a link by mail always works."""
     with transaction():
+        sessions.hold_for_change(user)
         linked = delete(LinkedAccount).filter_by(user_id=user.id, service=service)
         if db.session.scalar(linked.returning(LinkedAccount.id)):
             history.record(user, Event.UNLINKED, client, SERVICES[service])

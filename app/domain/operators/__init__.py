@@ -9,7 +9,7 @@ from flask import current_app
 from sqlalchemy import delete, select
 from werkzeug.exceptions import NotFound
 
-from app.adapters.secrets import decrypt, digest, encrypt, new_token
+from app.adapters.secrets import digest, encrypt, new_token, try_decrypt
 from app.domain import mail, platform_log
 from app.domain.accounts import passwords, two_factor
 from app.domain.errors import DeadLink, Refusal
@@ -85,9 +85,9 @@ def invited(token: str) -> tuple[Operator, str]:
     found = select(Operator, OperatorCredentials.encrypted_totp_secret).join(OperatorCredentials)
     found = found.filter_by(enrolment_hash=digest(token))
     row = db.session.execute(found.where(OperatorCredentials.enrolment_expires_at > now())).first()
-    if row is None or row[0].deactivated_at:
+    if row is None or row[0].deactivated_at or not (secret := try_decrypt(row[1])):
         raise DeadLink("This link has expired or has already been used.")
-    return row[0], decrypt(row[1])
+    return row[0], secret
 
 
 def enrol_with_password(

@@ -8,11 +8,11 @@ from flask import current_app
 from sqlalchemy import delete, select, update
 
 from app.adapters import hashing, identity_proxy
-from app.adapters.secrets import decrypt, digest, encrypt, new_token
+from app.adapters.secrets import digest, encrypt, new_token, try_decrypt
 from app.domain import operators, platform_log, rate_limits
 from app.domain.accounts import passwords, two_factor
 from app.domain.errors import Refusal
-from app.domain.operations import transaction
+from app.domain.operations import if_possible, transaction
 from app.domain.operators import support_sessions
 from app.domain.text import clean_email
 from app.models import Operator, OperatorCredentials, OperatorSession, db, now
@@ -47,7 +47,7 @@ def identify(token: str | None) -> Operator | Failure:
     if not found.enrolled_at:
         return Failure.ENROLMENT_REQUIRED
     if not found.last_active_at or now() - found.last_active_at > ACTIVITY_PRECISION:
-        with transaction():
+        with if_possible():
             found.last_active_at = now()
     return found
 
@@ -79,7 +79,8 @@ def sign_in(email: str, password: str, code: str, ip_address: str | None) -> str
     if not (is_right and operator and credentials and stored) or operator.deactivated_at:
         raise Refusal(NO_MATCH)
     rate_limits.CODES_BY_USER.hit(operator.id)  # only now, so that a stranger cannot use it up
-    secret = decrypt(credentials.encrypted_totp_secret)
+    if (secret := try_decrypt(credentials.encrypted_totp_secret)) is None:
+        raise Refusal("Your authenticator no longer works here. Ask for a new enrolment link.")
     step = two_factor.step_of(secret, code) or 0
     renewed = hashing.make_hash(password) if hashing.is_outdated(stored) else stored
     with transaction():

@@ -7,7 +7,7 @@ from uuid import uuid4
 from flask import current_app
 from sqlalchemy.orm.attributes import flag_modified
 
-from app.domain import audit, platform_log, signals
+from app.domain import audit, platform_log, rate_limits, signals
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively, transaction
 from app.domain.organizations import members, slugs
@@ -39,6 +39,8 @@ def create(
     _refuse_if_single("Organizations cannot be created here.")
     actor = Actor.member(owner, BUILT_IN_ROLES[OWNER], ip_address)
     with transaction():
+        if ip_address:  # a request's; your own scripts may create any number
+            rate_limits.before_new_organization(owner.id)
         organization = create_empty(actor, name, slug)
         organization.meta = _checked(metadata or {})
         with organization_scope(organization.id):
@@ -85,6 +87,8 @@ def update(
         if slug is not None and slug.strip().lower() != organization.slug:
             _refuse_if_single("The slug is fixed by this site's settings.", "slug")
             slugs.claim(slug := slugs.clean(slug), organization.id)
+            if actor.is_customer:
+                rate_limits.SLUGS_BY_ORGANIZATION.hit(organization.id)
             audit.record(actor, MOVED, organization, name, old=organization.slug, new=slug)
             organization.slug = slug
             organization.version += 1

@@ -3,7 +3,7 @@
 import json
 import re
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date, time, timedelta
 from enum import Enum
@@ -19,9 +19,11 @@ from sqlalchemy import (
     Column,
     Connection,
     LargeBinary,
+    RowMapping,
     Select,
     String,
     TypeDecorator,
+    func,
     select,
 )
 
@@ -73,9 +75,11 @@ def download(actor: Actor, export: DataExport) -> tuple[Iterator[bytes], int]:
     """Raises FileNotFoundError for one that is not ready, or has expired."""
     if export.byte_size is None or export.expires_at <= now():
         raise FileNotFoundError
+    actor.require("org:export")
+    opened = files.read(_path(export.id))  # first, so that no lock waits for the bucket
     with exclusively(actor, "org:export") as actor:
         audit.record(actor, DOWNLOADED, export, "Export")
-        return files.read(_path(export.id))
+    return opened
 
 
 def is_secret(column: Column[Any]) -> bool:
@@ -109,12 +113,28 @@ def _expire(export_id: str) -> None:
     files.remove_folder.enqueue(f"{files.EXPORTS}/{export_id}")
 
 
+class _Progress:
+    """Counts in bytes, and takes a row for as much work as so many of them."""
+
+    ROW = 5000
+
+    def __init__(self, connection: Connection) -> None:
+        counts = (select(func.count()).select_from(each.subquery()) for each in _queries().values())
+        rows = sum(connection.execute(count).scalar_one() for count in counts)
+        self.done, self.total = 0, rows * self.ROW + organization_in_scope().storage_bytes
+
+    def add(self, amount: int) -> None:
+        self.done += amount
+        outbox.report_progress(min(self.done, self.total * 0.99), self.total)  # it is saved last
+
+
 def _write_archive(file: IO[bytes]) -> None:
     with ZipFile(file, "w", ZIP_DEFLATED) as archive:
         with snapshots.snapshot() as connection:
+            progress = _Progress(connection)
             for name, query in _queries().items():
                 with archive.open(f"tables/{name}.json", "w", force_zip64=True) as entry:
-                    _write_rows(entry, connection, query)
+                    _write_rows(entry, connection.execute(query).mappings(), progress)
         secrets = [f"{t.name}.{c.name}" for t in snapshots.tables() for c in t.c if is_secret(c)]
         archive.writestr("left-out.json", json.dumps({"secret_columns": secrets}, indent=2))
         for path, _ in files.every():
@@ -122,7 +142,8 @@ def _write_archive(file: IO[bytes]) -> None:
                 chunks, _ = files.read(path)
                 uncompressed = ZipInfo(f"files/{path}", now().timetuple()[:6])
                 with archive.open(uncompressed, "w", force_zip64=True) as entry:
-                    entry.writelines(chunks)
+                    for chunk in chunks:
+                        progress.add(entry.write(chunk))
 
 
 def _queries() -> dict[str, Select[Any]]:
@@ -139,11 +160,12 @@ def _queries() -> dict[str, Select[Any]]:
     return queries
 
 
-def _write_rows(entry: IO[bytes], connection: Connection, query: Select[Any]) -> None:
+def _write_rows(entry: IO[bytes], rows: Iterable[RowMapping], progress: _Progress) -> None:
     entry.write(b"[")
-    for number, row in enumerate(connection.execute(query).mappings()):
+    for number, row in enumerate(rows):
         text = json.dumps(dict(row), default=_as_json, ensure_ascii=False)
         entry.write(f"{',' if number else ''}\n{text}".encode())
+        progress.add(progress.ROW)
     entry.write(b"\n]\n")
 
 

@@ -1,5 +1,6 @@
 """Inviting people to the organization in scope. onboarding/joining.py is the invitee's side."""
 
+import time
 from collections.abc import Sequence
 from datetime import timedelta
 from typing import IO, NamedTuple
@@ -13,13 +14,15 @@ from app.adapters.address_lists import Entry
 from app.adapters.secrets import digest, new_token
 from app.domain import audit, mail, rate_limits
 from app.domain.errors import Refusal
-from app.domain.operations import exclusively
+from app.domain.operations import exclusively, give_way
 from app.domain.organizations import members, roles
 from app.domain.paging import Page, matching, page_of
 from app.domain.text import clean_email, clean_name
 from app.models import Invitation, Membership, User, db, now
 from app.tenancy import Actor, find_or_404, organization_in_scope
 from app.tenancy.permissions import role_label
+
+TURN_SECONDS = 0.25
 
 SENT = audit.action("invitation.sent", "invited {target} as {role}")
 REVOKED = audit.action("invitation.revoked", "revoked the invitation for {target}")
@@ -90,26 +93,30 @@ def preview(actor: Actor, entries: Sequence[Entry]) -> list[Outcome]:
 
 def invite_all(actor: Actor, entries: Sequence[Entry]) -> list[Outcome]:
     """A row that is refused does not cost the others. A list confirmed twice is mailed once."""
-    with exclusively(actor, "members:invite") as actor:
-        outcomes, just_sent = preview(actor, entries), _just_sent(actor)
-        for index, (entry, problem, _) in enumerate(outcomes):
-            try:
-                if not problem and entry[:3] not in just_sent:
-                    _send(actor, entry)
-            except Refusal as refusal:
-                outcomes[index] = Outcome(entry, refusal.message)
-    return outcomes
+    outcomes: list[Outcome] = []
+    listed: set[str] = set()
+    while True:  # a turn at a time, so that no other writer waits long
+        with exclusively(actor, "members:invite") as actor:
+            plan, just_sent = _Plan(actor, listed), _just_sent(actor)
+            turn_ends = time.monotonic() + TURN_SECONDS
+            for entry in entries[len(outcomes) :]:
+                outcomes.append(_admit_and_send(plan, entry, just_sent))
+                if time.monotonic() > turn_ends:
+                    break
+        if len(outcomes) == len(entries):
+            return outcomes
+        give_way()
 
 
 class _Plan:
     """The rules for sending, with what they need read once for any number of addresses."""
 
-    def __init__(self, actor: Actor) -> None:
+    def __init__(self, actor: Actor, listed: set[str] | None = None) -> None:
         self.actor, self.roles, self.places = actor, roles.available(), members.free_places()
         self.members = set(db.session.scalars(select(User.email).join(Membership)))
         still_open = db.session.scalars(select(Invitation).filter_by(accepted_at=None))
         self.invited = {invitation.email: invitation for invitation in still_open}
-        self.listed: set[str] = set()
+        self.listed = set() if listed is None else listed
 
     def admit(self, entry: Entry) -> Outcome:
         email, name = clean_email(entry.email), clean_name(entry.name, required=False)
@@ -125,6 +132,16 @@ class _Plan:
             self.places -= 1
         self.listed.add(email)
         return Outcome(entry._replace(email=email, name=name, role=role.name), None, bool(earlier))
+
+
+def _admit_and_send(plan: _Plan, entry: Entry, just_sent: set[tuple[str, ...]]) -> Outcome:
+    try:
+        outcome = plan.admit(entry)
+        if outcome.entry[:3] not in just_sent:
+            _send(plan.actor, outcome.entry)
+    except Refusal as refusal:
+        return Outcome(entry, refusal.message)
+    return outcome
 
 
 def _send(actor: Actor, entry: Entry) -> str:

@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
+from typing import Any
 from uuid import UUID
 
 from flask import current_app
-from sqlalchemy import inspect, select, update
+from sqlalchemy import Table, inspect, select, update
 from sqlalchemy.orm import ONETOMANY
 from sqlalchemy.orm.attributes import set_committed_value
 from werkzeug.exceptions import NotFound
@@ -20,14 +21,16 @@ from werkzeug.exceptions import NotFound
 from app.domain import accounts, files, organizations, outbox, platform_log, signals
 from app.domain.accounts import sessions
 from app.domain.errors import Refusal
-from app.domain.operations import as_of_now, lock, transaction
-from app.domain.organizations import invitations, members, roles
-from app.domain.text import clean_reason
-from app.models import Membership, Organization, Slug, TenantModel, db, now
-from app.tenancy import Actor, current_organization_id, organization_scope
+from app.domain.operations import as_of_now, delete_some, give_way, lock, transaction
+from app.domain.organizations import invitations, members, roles, snapshots
+from app.domain.text import clean_email, clean_reason
+from app.models import Base, Membership, Organization, Slug, TenantModel, db, now
+from app.tenancy import Actor, current_organization_id, organization_in_scope, organization_scope
 from app.tenancy.gate import is_served
 from app.tenancy.operator_actions import OperatorAction
-from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
+from app.tenancy.permissions import BUILT_IN_ROLES, OWNER, role_label
+
+FEW_ROWS = 200  # so many in a table can go with the organization's own row
 
 SUSPENDED = platform_log.action(
     "organization.suspended", "suspended {target}: {reason}", shared=True
@@ -64,6 +67,12 @@ def invite(actor: Actor, organization_id: UUID, email: str, role: str) -> str | 
         held = user and db.session.scalar(select(Membership.role).filter_by(user_id=user.id))
         is_promotion = held and not roles.held_as(held).covers(roles.grantable(as_owner, role))
         platform_log.record(actor, INVITED, organization, organization.name, email=email, role=role)
+        about: dict[str, Any] = {
+            "email": clean_email(email),
+            "role": role_label(role),
+            "is_promotion": is_promotion,
+        }
+        members.tell_owners("let_in_by_support", actor=actor, **about)
         if user and is_promotion:
             members.change_role(as_owner, user.id, role)
             return None
@@ -133,19 +142,55 @@ def delete(actor: Actor, organization_id: UUID, typed_slug: str) -> None:
         purge.enqueue().run_at = organization.purge_at
 
 
+@signals.member_leaving.connect
+def _end_with_its_last_owner(membership: Membership, **_: object) -> None:
+    """Only one who never accepted gets this far."""
+    if members.is_last_owner(membership):
+        delete(
+            Actor.system("no owner left"), membership.organization_id, organization_in_scope().slug
+        )
+
+
 @outbox.task("organizations.purge")
 def purge() -> None:
-    """One DELETE, which cascades to every tenant table. The files follow once it has committed."""
+    """Its rows go a batch at a time, so that no other writer waits long. Then its files go."""
     organization = lock(Organization, current_organization_id())
     if organization and organization.purge_at and organization.purge_at <= now():
         signals.organization_purging.send(organization)
         system = Actor.system("end of the grace period")
         platform_log.record(system, PURGED, organization, organization.name, slug=organization.slug)
+        _erase.function()
+
+
+@outbox.task("organizations.erase", atomic=False)
+def _erase(is_sequel: bool = False) -> None:
+    if is_sequel:
+        give_way()
+    with transaction():
+        organization = lock(Organization, current_organization_id())
+        if organization is None:
+            return
+        for table in _children_first():
+            own = table.c.organization_id == organization.id
+            if db.session.scalar(select(1).where(own).offset(FEW_ROWS).limit(1)):
+                delete_some(table, own)
+                _erase.enqueue(is_sequel=True)
+                return
         for way in inspect(Organization).relationships:  # or SQLAlchemy would go row by row
             if issubclass(way.mapper.class_, TenantModel) and way.direction is ONETOMANY:
                 set_committed_value(organization, way.key, [] if way.uselist else None)
         db.session.delete(organization)
         files.remove_folder.enqueue("")
+
+
+def _children_first() -> Iterator[Table]:
+    """But for those whose rows may refer to each other: they go together, in the last cascade."""
+    left = set(Base.metadata.tables.values())
+    for table in reversed(snapshots.tables()):
+        keys = (key for other in left for key in other.foreign_key_constraints)
+        if table.primary_key and not any(key.referred_table is table for key in keys):
+            left.remove(table)
+            yield table
 
 
 @contextmanager

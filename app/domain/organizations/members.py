@@ -17,9 +17,10 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively, lock
 from app.domain.organizations import roles
 from app.domain.paging import Page, matching, page_of, page_of_columns
-from app.models import Invitation, Membership, Organization, User, db
+from app.models import AuditEvent, Invitation, Membership, Organization, User, db
 from app.tenancy import (
     Actor,
+    across_organizations,
     current_organization_id,
     organization_in_scope,
     organization_scope,
@@ -91,22 +92,38 @@ def is_last_owner(membership: Membership) -> bool:
     return membership.role == OWNER and db.session.scalar(others.limit(1)) is None
 
 
+def has_accepted(membership: Membership) -> bool:
+    """Someone who was added unasked has, once they have done anything here."""
+    acts = select(AuditEvent.id).filter_by(
+        organization_id=membership.organization_id, actor_id=membership.user_id
+    )
+    since = acts.where(AuditEvent.created_at > membership.created_at).limit(1)
+    return not membership.added_unasked or db.session.scalar(since) is not None
+
+
+def must_stay(membership: Membership) -> bool:
+    """A last owner who never accepted may go. The organization is then deleted."""
+    return is_last_owner(membership) and has_accepted(membership)
+
+
 def owned_alone(user: User) -> list[Organization]:
     """The organizations that would be left without an owner if this user went."""
     alone = []
     for organization, _ in seats_of(user.id):
         with organization_scope(organization.id):
-            if is_last_owner(get(user.id)):
+            if must_stay(get(user.id)):
                 alone.append(organization)
     return alone
 
 
-def add(user: User, role: str) -> Membership:
+def add(user: User, role: str, *, unasked: bool = False) -> Membership:
     """A step of a larger operation, which has checked its own rule and holds the organization."""
-    _hold_user(user, role)
-    membership = Membership(user_id=user.id, role=role)
+    _hold_user(user, role, by_own_act=not unasked)
+    membership = Membership(user_id=user.id, role=role, added_unasked=unasked)
     db.session.add(membership)
     db.session.flush()
+    if role == OWNER and not is_last_owner(membership):
+        tell_owners("owners_changed", user=user, is_owner=True)
     signals.member_joined.send(membership)
     return membership
 
@@ -150,7 +167,7 @@ def add_existing(actor: Actor, user_id: UUID, role_name: str) -> Membership:
             db.session.delete(invitation)
         require_place(free_places())
         rate_limits.before_invitation(actor, current_organization_id(), user.email)
-        membership = add(user, role.name)
+        membership = add(user, role.name, unasked=True)
         _record(actor, ADDED, membership, role=role.label)
         organization = organization_in_scope()
         mail.send("added", user.email, sender=actor, organization=organization, role=role.label)
@@ -187,17 +204,20 @@ def transfer_ownership(actor: Actor, user_id: UUID) -> None:
             raise Refusal("Choose someone other than yourself.")
         if heir.role != OWNER:
             _hold_user(heir.user, OWNER)
-        heir.role, own.role = OWNER, ADMIN
+        heir.role = OWNER
+        tell_owners("owners_changed", user=heir.user, is_owner=True, instead_of=own.user)
+        own.role = ADMIN
         _record(actor, TRANSFERRED, heir)
         roles.end_overreaching_invitations()
 
 
-def tell_owners(template: str, **context: Any) -> None:
+def tell_owners(template: str, *, but: User | None = None, **context: Any) -> None:
     """Mail each of them, with `organization` in the template's context."""
     organization = organization_in_scope()
     owners = select(User.email).join(Membership).filter_by(role=OWNER)
     for email in db.session.scalars(owners).all():
-        mail.send(template, email, organization=organization, **context)
+        if not (but and email == but.email):
+            mail.send(template, email, organization=organization, **context)
 
 
 @signals.account_deleting.connect
@@ -209,20 +229,32 @@ def _leave_all(user: User, ip_address: str | None, **_: object) -> None:
 
 def _assign(actor: Actor, membership: Membership, role: Role) -> None:
     _record(actor, ROLE_CHANGED, membership, old=role_label(membership.role), new=role.label)
-    _hold_user(membership.user, role.name)
+    _hold_user(membership.user, role.name, by_own_act=actor.id == membership.user_id)
+    if membership.role == OWNER:  # first, so that they are told too
+        tell_owners("owners_changed", user=membership.user, is_owner=False)
     membership.role = role.name
+    if role.name == OWNER:
+        tell_owners("owners_changed", user=membership.user, is_owner=True)
     roles.end_overreaching_invitations()
 
 
-def _hold_user(user: User, new_role: str) -> None:
+def _hold_user(user: User, new_role: str, by_own_act: bool = False) -> None:
     """Lock the user, so that two organizations cannot both become their last one allowed."""
     if lock(User, user.id) is None:
         raise NotFound
     limit = current_app.config["MAX_ORGANIZATIONS_PER_USER"]
-    if new_role == OWNER and sum(seat.role.name == OWNER for seat in seats_of(user.id)) >= limit:
+    if new_role == OWNER and _count_owned(user, only_accepted=by_own_act) >= limit:
         raise Refusal(
             f"{user.display_name} already owns as many organizations as one person can ({limit})."
         )
+
+
+def _count_owned(user: User, only_accepted: bool) -> int:
+    """What others have put on them must not keep them from what they want themselves."""
+    owned = select(Membership).filter_by(user_id=user.id, role=OWNER).join(Organization)
+    with across_organizations("counting the organizations that one user owns"):
+        held = db.session.scalars(owned.where(Organization.deleted_at.is_(None))).all()
+        return sum(map(has_accepted, held)) if only_accepted else len(held)
 
 
 def _within_reach(actor: Actor, user_id: UUID) -> Membership:
@@ -233,9 +265,12 @@ def _within_reach(actor: Actor, user_id: UUID) -> Membership:
 
 
 def _end(actor: Actor, membership: Membership) -> None:
-    if is_last_owner(membership):
+    is_own = membership.user_id == actor.id
+    if must_stay(membership) if is_own else is_last_owner(membership):
         raise LastOwner
-    _record(actor, LEFT if membership.user_id == actor.id else REMOVED, membership)
+    _record(actor, LEFT if is_own else REMOVED, membership)
+    if membership.role == OWNER:
+        tell_owners("owners_changed", user=membership.user, is_owner=False)
     signals.member_leaving.send(membership)
     db.session.delete(membership)
     roles.end_overreaching_invitations()

@@ -101,7 +101,7 @@ def pass_test(actor: Actor, provider_id: UUID, identity: Identity) -> None:
 def is_recent(identity: Identity, was_demanded: bool) -> bool:
     """Whether they have just proved who they are. Google never says when, even if asked."""
     if identity.authenticated_at is None:
-        return was_demanded
+        return False
     limit = current_app.config["RECENT_AUTH_MINUTES"] * 60
     is_within = now().timestamp() - identity.authenticated_at < limit
     if was_demanded and not is_within:

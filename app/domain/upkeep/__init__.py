@@ -1,1 +1,1 @@
-"""Keeping it running: the worker, housekeeping, key rotation and the state of the migrations."""
+"""Keeping it running: the worker, jobs, housekeeping, key rotation and the migrations' state."""

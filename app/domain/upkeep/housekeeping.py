@@ -1,38 +1,48 @@
 """Deletes the rows that have had their time. Nothing depends on when: expiry is checked on use."""
 
 from datetime import timedelta
+from typing import Any
 
-from sqlalchemy import delete
+from sqlalchemy import ColumnElement, Table
 
-from app.domain.operations import transaction
+from app.domain.operations import delete_some, give_way, transaction
+from app.domain.upkeep import jobs
 from app.models import (
     AccountEvent,
     AccountToken,
+    Base,
     OperatorSession,
     OutboxTask,
     RateCount,
     SecretLink,
     SupportSession,
     UserSession,
-    db,
     now,
 )
 from app.tenancy import across_organizations
 
 KEEP_HISTORY, KEEP_FAILED_TASKS = timedelta(days=365), timedelta(days=30)
+EXPIRING: list[Any] = [
+    UserSession,
+    OperatorSession,
+    AccountToken,
+    RateCount,
+    SecretLink,
+    SupportSession,
+]
 
 
+@jobs.recurring("housekeeping", "17 * * * *", at_first=True)
 def sweep() -> None:
-    for statement in (
-        delete(UserSession).where(UserSession.expires_at < now()),
-        delete(OperatorSession).where(OperatorSession.expires_at < now()),
-        delete(AccountToken).where(AccountToken.expires_at < now()),
-        delete(RateCount).where(RateCount.expires_at < now()),
-        delete(AccountEvent).where(AccountEvent.created_at < now() - KEEP_HISTORY),
-        delete(OutboxTask).where(OutboxTask.failed_at < now() - KEEP_FAILED_TASKS),
+    for moment, cutoff in (
+        *((model.expires_at, now()) for model in EXPIRING),
+        (AccountEvent.created_at, now() - KEEP_HISTORY),
+        (OutboxTask.failed_at, now() - KEEP_FAILED_TASKS),
     ):
-        with transaction():
-            db.session.execute(statement)
+        while _delete_some(Base.metadata.tables[moment.class_.__tablename__], moment < cutoff):
+            give_way()
+
+
+def _delete_some(table: Table, is_old: ColumnElement[bool]) -> bool:
     with transaction(), across_organizations("these expire in every organization"):
-        db.session.execute(delete(SecretLink).where(SecretLink.expires_at < now()))
-        db.session.execute(delete(SupportSession).where(SupportSession.expires_at < now()))
+        return delete_some(table, is_old)

@@ -9,7 +9,7 @@ from sqlalchemy import Column, ColumnElement, func, select, true
 from app.adapters import hashing
 from app.adapters.secrets import InvalidToken, reencrypt
 from app.domain import mail
-from app.domain.operations import transaction
+from app.domain.operations import give_way, transaction
 from app.models import Base, Credentials, OperatorCredentials, db
 from app.tenancy import across_organizations
 
@@ -49,6 +49,8 @@ def _rewrite(
     key = next(iter(table.primary_key))
     ids = db.session.scalars(select(key).where(only, column.is_not(None)).order_by(key)).all()
     for start in range(0, len(ids), BATCH):
+        if start:
+            give_way()
         with transaction():
             # Locked as they are read, so that a secret which has just been replaced is not undone.
             batch = table.update().where(key.in_(ids[start : start + BATCH]), column.is_not(None))

@@ -1,9 +1,12 @@
 """Finds who is calling from the Authorization header, before the gate decides what they may do."""
 
+from contextlib import nullcontext
+
 from flask import Flask, current_app, request
 
 from app.domain import rate_limits
 from app.domain.api import api_keys
+from app.domain.operations import if_possible
 from app.domain.organizations import roles
 from app.models import PersonalKey, User
 from app.tenancy import Actor, organization_scope
@@ -32,7 +35,8 @@ def _identify() -> None:
         return
     # By user or organization, so that making more keys buys no more requests.
     limit = rate_limits.Limit("api", f"{current_app.config['API_REQUESTS_PER_MINUTE']} per minute")
-    limit.hit(key.user_id if isinstance(key, PersonalKey) else key.organization_id)
+    with if_possible() if request.method == "GET" else nullcontext():
+        limit.hit(key.user_id if isinstance(key, PersonalKey) else key.organization_id)
     if isinstance(key, PersonalKey):
         current_caller().key_user = key.user
     elif key.organization.suspended_at:

@@ -32,10 +32,18 @@ class Operation:
     returns: type  # a schema, Response for a file, or NoneType
 
 
+class _Forgiving(Blueprint):
+    """A trailing slash is served as it is, since many programs follow no redirect."""
+
+    def add_url_rule(self, *args: Any, **options: Any) -> None:
+        options.setdefault("strict_slashes", False)
+        super().add_url_rule(*args, **options)
+
+
 def api_blueprint(name: str, import_name: str, path: str = "", *, inside: bool = True) -> Blueprint:
     """A blueprint under /api/v1/organizations/<slug>, or if it is not inside one, under /api/v1."""
     prefix = API_PREFIX + (PREFIX if inside else "") + path
-    bp = Blueprint(f"api_{name}", import_name, url_prefix=prefix)
+    bp = _Forgiving(f"api_{name}", import_name, url_prefix=prefix)
     # No cookie authenticates here, so there is nothing for another site to ride on.
     bp.record_once(lambda state: state.app.extensions["csrf"].exempt(bp))
     return bp

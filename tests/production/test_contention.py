@@ -1,0 +1,74 @@
+"""A database that is busy or full."""
+
+import sqlite3
+from contextlib import closing, contextmanager
+from datetime import timedelta
+
+import pytest
+from sqlalchemy import event
+
+from app.adapters.address_lists import Entry
+from app.domain import operations, outbox
+from app.domain.organizations import invitations, lifecycle
+from app.models import AuditEvent, Invitation, Organization, UserSession, db, now
+from app.tenancy import organization_scope
+from tests.support.cast import ACME, account, actor
+from tests.support.databases import change, count
+
+
+@contextmanager
+def each_connection_with(pragma):
+    def apply(connection, *_):
+        connection.execute(f"PRAGMA {pragma}")
+
+    db.session.close()
+    event.listen(db.engine, "checkout", apply)
+    try:
+        yield
+    finally:
+        event.remove(db.engine, "checkout", apply)
+        db.engine.dispose()
+
+
+@pytest.mark.only_on("sqlite")
+def test_when_nothing_can_be_written_pages_are_served_and_a_change_gets_a_503(owner, api):
+    program = api(owner)
+    change(UserSession, last_used_at=now() - timedelta(hours=1))
+    with closing(sqlite3.connect(db.engine.url.database)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        with each_connection_with("busy_timeout = 1"):
+            assert owner.get(f"{ACME}/members").status == 200
+            assert program.get("/api/v1/organizations").status == 200
+            assert owner.post(f"{ACME}/settings", {"name": "New", "slug": "acme"}).status == 503
+
+
+@pytest.mark.only_on("sqlite")
+def test_a_full_database_is_a_503_too(owner):
+    with each_connection_with("max_page_count = 1"):
+        big = {"addresses": "\n".join(f"{n}@example.com,,viewer" for n in range(90))}
+        assert owner.post(f"{ACME}/invitations/bulk/confirm", big).status == 503
+
+
+def test_a_long_list_and_a_large_purge_go_a_turn_at_a_time(app, acme, globex, monkeypatch):
+    turns = []
+    monkeypatch.setattr(invitations, "TURN_SECONDS", 0)
+    monkeypatch.setattr(lifecycle, "FEW_ROWS", 1)
+    monkeypatch.setattr(operations, "BATCH", 2)
+    for module in (invitations, lifecycle):
+        monkeypatch.setattr(module, "give_way", lambda: turns.append(db.session().in_transaction()))
+    app.config["DELETION_GRACE_DAYS"] = 0
+    owner, entries = (
+        actor(account("owner"), acme),
+        [Entry(f"{n}@example.com", "", "viewer") for n in "abca"],
+    )
+    with organization_scope(acme.id):
+        outcomes = invitations.invite_all(owner, entries)
+        assert ([bool(each.problem) for each in outcomes], turns) == ([0, 0, 0, 1], [False] * 3)
+        lifecycle.delete(owner, acme.id, "acme")
+    outbox.run_due()
+    assert (len(turns) > 6, any(turns)) == (True, False)
+    assert (
+        count(Organization),
+        count(Invitation),
+        count(AuditEvent, organization_id=globex.id),
+    ) == (1, 0, 1)
