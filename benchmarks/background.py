@@ -54,8 +54,8 @@ def _drain(installed: Site, count: int) -> None:
             note.enqueue(number)
     began = time.monotonic()
     with _workers(installed, count):
-        while _has(name=note.name):
-            time.sleep(0.5)
+        while _has(name=note.name):  # which reads the whole table, so not often
+            time.sleep(1)
         rate = TASKS / (time.monotonic() - began)
     print(
         f"{count} on {TASKS:,} tasks: {rate:.0f} a second, {_tally(installed, TASKS)}", flush=True

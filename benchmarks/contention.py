@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from uuid import uuid4
+from uuid import UUID
 
 from sqlalchemy import insert
 
@@ -38,14 +38,17 @@ def main() -> None:
                     outbox.run_due(OutboxTask.name.startswith("organizations."))
 
             _measure(f"Inviting {PEOPLE:,} people", invite, second, other.port)
-            event = {"action": "x", "actor_kind": "system", "actor_name": "x", "target_name": "x"}
-            with organization_scope(acme), transaction():
-                rows = [
-                    event | {"id": uuid4(), "organization_id": acme, "details": {}}
-                    for _ in range(EVENTS)
-                ]
-                db.session.execute(insert(AuditEvent), rows)
+            _fill(acme)
             _measure(f"Purging {EVENTS:,} events", purge, second, other.port)
+
+
+def _fill(organization_id: UUID) -> None:
+    event: dict[str, object] = dict.fromkeys(
+        ["action", "actor_kind", "actor_name", "target_name"], "x"
+    )
+    event |= {"organization_id": organization_id, "details": {}}
+    with organization_scope(organization_id), transaction():
+        db.session.execute(insert(AuditEvent), [event] * EVENTS)
 
 
 def _measure(label: str, work: Callable[[], None], other: Browser, port: int) -> None:

@@ -6,7 +6,7 @@ import time
 from datetime import timedelta
 from typing import Self
 
-from sqlalchemy import ColumnElement, and_, or_, select, update
+from sqlalchemy import ColumnElement, and_, or_, select, text, update
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.domain.operations import transaction
@@ -27,6 +27,9 @@ def take(only: ColumnElement[bool]) -> OutboxTask | None:
         first = select(OutboxTask.id).where(is_due, only).limit(1)
         first = first.order_by(OutboxTask.priority, OutboxTask.run_at)
         with transaction():
+            if db.engine.dialect.name == "postgresql":
+                # It does not expect a sudden backlog, and would sort all of it for each task.
+                db.session.execute(text("SET LOCAL enable_sort = off"))
             if not (task_id := db.session.scalar(first.with_for_update(skip_locked=True))):
                 return None
             # SQLite locks no rows: of several workers that picked this one, one finds it still due.
