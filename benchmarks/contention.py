@@ -43,9 +43,8 @@ def main() -> None:
 
 
 def _fill(organization_id: UUID) -> None:
-    event: dict[str, object] = dict.fromkeys(
-        ["action", "actor_kind", "actor_name", "target_name"], "x"
-    )
+    texts = ["action", "actor_kind", "actor_name", "target_name"]
+    event: dict[str, object] = dict.fromkeys(texts, "x")
     event |= {"organization_id": organization_id, "details": {}}
     with organization_scope(organization_id), transaction():
         db.session.execute(insert(AuditEvent), [event] * EVENTS)

@@ -6,11 +6,13 @@ from uuid import UUID
 
 from flask import abort, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
+from sqlalchemy import select
 from werkzeug.datastructures import FileStorage
 from wtforms import SelectChoice, SelectField, StringField
 
 from app.domain import gallery, mail
 from app.domain.errors import Refusal
+from app.domain.paging import count_up_to
 from app.domain.text import plural
 from app.models.gallery import Image
 from app.tenancy import (
@@ -55,7 +57,7 @@ class ShareForm(Form):
 
 @dashboard_panel(bp)
 def panel() -> Panel:
-    url, count = url_for("gallery.index"), gallery.count_up_to(MAX_COUNTED + 1)
+    url, count = url_for("gallery.index"), count_up_to(select(Image), MAX_COUNTED + 1)
     shown = f"{MAX_COUNTED:,}+" if count > MAX_COUNTED else f"{count:,}"
     may_upload = current_actor().can("gallery:create")
     return Panel(

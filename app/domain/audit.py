@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
+from uuid import UUID
 
 from flask import current_app
 from sqlalchemy import ColumnElement, or_, select
@@ -75,6 +76,7 @@ class Filter:
     action: str = ""
     since: datetime | None = None
     before: datetime | None = None
+    target_id: UUID | None = None
 
     def on(self, log: type[AuditEvent | PlatformEvent]) -> Iterator[ColumnElement[bool]]:
         if "@" in self.actor:
@@ -83,6 +85,8 @@ class Filter:
             yield matching(self.actor, log.actor_name, log.actor_email)
         if self.action:
             yield log.action == self.action
+        if self.target_id:
+            yield log.target_id == self.target_id
         if self.since:
             yield log.created_at >= self.since
         if self.before:

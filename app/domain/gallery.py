@@ -55,12 +55,6 @@ def totals() -> tuple[int, int]:
     return count, size or 0
 
 
-def count_up_to(most: int) -> int:
-    """It costs the same however many more there are."""
-    some = select(Image.id).limit(most).subquery()
-    return db.session.execute(select(func.count()).select_from(some)).scalar_one()
-
-
 def read(image: Image, variant: Variant) -> tuple[Iterator[bytes], int]:
     return files.read(f"{_folder(image.id)}/{variant}")
 

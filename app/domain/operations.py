@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
@@ -13,7 +13,9 @@ from sqlalchemy import ColumnElement, Table, select, tuple_, update
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 from sqlalchemy.orm.attributes import instance_state
+from werkzeug.exceptions import NotFound
 
+from app.domain.errors import Refusal
 from app.models import Model, Organization, UserSession, db
 from app.models.blocks import BlockVar
 from app.models.engine import is_outage
@@ -101,6 +103,25 @@ def lock(model: type[Row], row_id: UUID) -> Row | None:
     return db.session.get(model, row_id, populate_existing=True)
 
 
+def assign(row: Model, values: Mapping[str, object]) -> str:
+    """Set the values that differ, inside a transaction. Returns their names, as "title, tag_ids".
+
+    Only those are written, so someone else's change to another field holds.
+    """
+    model = type(row)
+    changed = {name: value for name, value in values.items() if getattr(row, name) != value}
+    trees = [name for name in changed if getattr(getattr(model, name), "info", {}).get("tree")]
+    if trees:  # or two moves at once could make a circle between them
+        lock(Organization, current_organization_id())
+    if changed and lock(model, row.id) is None:
+        raise NotFound
+    for name in trees:
+        _refuse_circle(row, name, changed[name])
+    for name, value in changed.items():
+        setattr(row, name, value)
+    return ", ".join(changed)
+
+
 @contextmanager
 def exclusively(actor: Actor, permission: str | None = None) -> Iterator[Actor]:
     """A transaction that has the organization in scope to itself.
@@ -124,3 +145,11 @@ def as_of_now(actor: Actor, organization: Organization | None, permission: str |
             raise Suspended(organization)
         actor.require(permission)
     return actor
+
+
+def _refuse_circle(row: Model, name: str, new_parent: object) -> None:
+    model, parent = type(row), getattr(type(row), name)
+    above = select(model.id, parent).where(model.id == new_parent).cte(recursive=True)
+    above = above.union(select(model.id, parent).join(above, model.id == above.c[name]))
+    if db.session.scalar(select(above.c.id).where(above.c.id == row.id)):
+        raise Refusal("Choose one that is neither this itself nor below it.", name)

@@ -1,9 +1,10 @@
-"""Two ways to page a query, and one to search it."""
+"""Ways to page a query, to search it and to filter it."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from functools import lru_cache
+from functools import lru_cache, reduce
+from itertools import islice
 from typing import Any, Generic, TypeVar
 from uuid import UUID
 
@@ -11,21 +12,28 @@ from sqlalchemy import (
     ColumnElement,
     Select,
     SQLColumnExpression,
+    Text,
+    Uuid,
+    and_,
     bindparam,
+    cast,
     func,
     literal,
-    or_,
+    select,
     true,
     tuple_,
 )
 
 from app.models import Model, db
+from app.models.columns import IdsOf
+from app.models.folding import fold, folded
 
 T = TypeVar("T")
 Row = TypeVar("Row", bound=Model)
 Columns = Select[*tuple[Any, ...]]
 
-PER_PAGE, MAX_PAGE = 25, 1_000_000
+PER_PAGE, MAX_PAGE, MAX_COUNTED, MAX_WORDS = 25, 1_000_000, 1000, 12
+NOTHING = "none"  # in a filter on a reference, for the rows that have none
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -35,6 +43,7 @@ class Page(Generic[T]):
     number: int
     total: int
     per_page: int
+    is_exact: bool = True  # if not, there are at least `total`
 
     @property
     def pages(self) -> int:
@@ -57,6 +66,25 @@ def page_of(query: Select[T], number: int, per_page: int = PER_PAGE) -> Page[T]:
     number = max(1, min(number, -(-total // per_page)))
     items = db.session.scalars(query.limit(per_page).offset((number - 1) * per_page)).all()
     return Page(items, number, total, per_page)
+
+
+def page_of_many(query: Select[T], number: int, per_page: int = PER_PAGE) -> Page[T]:
+    """Like `page_of`, but it counts no further than 1,000 rows ahead, however many there are."""
+    number = max(1, min(number, MAX_PAGE))
+    skipped = (number - 1) * per_page
+    items = db.session.scalars(query.limit(per_page).offset(skipped)).all()
+    if skipped and not items:
+        return page_of(query, number, per_page)
+    if len(items) < per_page:
+        return Page(items, number, skipped + len(items), per_page)
+    total = count_up_to(query, skipped + MAX_COUNTED)
+    return Page(items, number, total, per_page, is_exact=total < skipped + MAX_COUNTED)
+
+
+def count_up_to(query: Select[Any], most: int) -> int:
+    ones = query.with_only_columns(literal(1), maintain_column_froms=True).order_by(None)
+    some = ones.limit(most).subquery()
+    return db.session.execute(select(func.count()).select_from(some)).scalar_one()
 
 
 def page_of_columns(query: Columns, number: int, per_page: int = PER_PAGE) -> Page[Any]:
@@ -114,10 +142,26 @@ def timeline_in(rows: Iterable[Row], before: str, per_page: int) -> Timeline[Row
 
 
 def matching(search: str, *columns: SQLColumnExpression[Any]) -> ColumnElement[bool]:
-    """True where any of the columns holds the text, in any letter case. % and _ are just text."""
-    if not search:
+    """True where the columns hold each word, whatever its case or accents. % and _ are text."""
+    words = dict.fromkeys(part for word in search.split() for part in fold(word).split())
+    if not words:
         return true()
-    return or_(*(column.icontains(search, autoescape=True) for column in columns))
+    texts: list[ColumnElement[str]] = [func.coalesce(cast(each, Text), "") for each in columns]
+    whole = folded(reduce(lambda left, right: left + "\n" + right, texts or [literal("")]))
+    wanted = (word.lstrip("#").rstrip(",") or word for word in islice(words, MAX_WORDS))
+    return and_(*(whole.contains(word, autoescape=True) for word in wanted))
+
+
+def having(model: type[Model], name: str, value: object) -> ColumnElement[bool]:
+    """One filter of a list. For `tag_ids`, the value is the id of one tag."""
+    held = getattr(model, name)
+    if isinstance(held, IdsOf):
+        rows = getattr(model, held.relationship)
+        condition = ~rows.any() if value == NOTHING else rows.any(id=value)
+    else:
+        is_empty = value == NOTHING and isinstance(held.type, Uuid)
+        condition = held == (None if is_empty else value)
+    return and_(true(), condition)
 
 
 @lru_cache(maxsize=32)

@@ -9,11 +9,14 @@ from uuid import UUID, uuid4
 
 from sqlalchemy import JSON, Column, Enum, Table, TypeDecorator, insert
 
+from app.domain.text import MAX_EMAIL_LENGTH
 from app.models import Base, CustomRole, Invitation, Membership, OrganizationKey, User, db, now
 from app.tenancy.permissions import MEMBER
 
 Values = dict[str, Any]
 Adjuster = Callable[[Values, "Samples"], None]
+
+URL_LENGTH = 2000
 
 _ADJUSTERS: dict[object, Adjuster] = {}
 _serial = itertools.count()
@@ -102,7 +105,10 @@ class Samples:
         """A short column keeps the marker rather than the serial number, if it can."""
         text, cut = self.text(), len(self.text()) - length
         if cut <= 0:
-            return f"{text}@example.com"[:length] if "email" in name else text
+            if length == URL_LENGTH:
+                return f"https://example.com/{text}"
+            is_address = "email" in name or length == MAX_EMAIL_LENGTH
+            return f"{text}@example.com"[:length] if is_address else text
         return (
             self.marker + text[len(self.marker) + cut :]
             if len(self.marker) <= length

@@ -34,6 +34,7 @@ GLOBAL_TABLES = {
     "account_tokens",
     "credentials",
     "flags",
+    "form_receipts",
     "linked_accounts",
     "operator_credentials",
     "operator_sessions",

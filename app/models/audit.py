@@ -27,6 +27,7 @@ class AuditEvent(LoggedEvent, TenantModel):
         Index(None, "organization_id", "created_at", "id"),
         Index(None, "organization_id", "actor_id", "created_at"),
         Index(None, "organization_id", "action", "created_at"),
+        Index(None, "organization_id", "target_id", "created_at"),
     )
 
 

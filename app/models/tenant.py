@@ -1,11 +1,13 @@
 """`TenantModel`: subclass it, and the table's rows belong to one organization each."""
 
+from functools import partial
 from typing import Any, Literal
 from uuid import UUID
 
 from sqlalchemy import ForeignKey, ForeignKeyConstraint, Table, UniqueConstraint, event
 from sqlalchemy.exc import DontWrapMixin
-from sqlalchemy.orm import Mapped, Mapper, declared_attr, mapped_column
+from sqlalchemy.orm import MANYTOONE, Mapped, Mapper, declared_attr, mapped_column
+from sqlalchemy.orm.attributes import instance_state
 
 from app.models.base import Model
 from app.models.blocks import BlockVar
@@ -95,3 +97,21 @@ def _register(mapper: Mapper[Any], model: type) -> None:
     # Both the index on organization_id and the target of every tenant_reference().
     table.append_constraint(UniqueConstraint("organization_id", "id"))
     tenant_tables.add(table.name)
+
+
+@event.listens_for(TenantModel, "mapper_configured", propagate=True)
+def _keep_references_fresh(mapper: Mapper[Any], model: type) -> None:
+    """Once `assignee_id` is set, `assignee` would go on being the former one until a reload."""
+    for way in (each for each in mapper.relationships if each.direction is MANYTOONE):
+        for own, target in way.local_remote_pairs or ():
+            if target.name == "id" and own.name != "organization_id":
+                column = mapper.get_property_by_column(own).class_attribute
+                event.listen(column, "set", partial(_forget_former, way.key))
+
+
+def _forget_former(name: str, row: TenantModel, new_id: object, *_: object) -> None:
+    state = instance_state(row)
+    if state.session and state.persistent and name in state.dict:
+        former = state.dict[name]
+        if (None if former is None else vars(former).get("id")) != new_id:
+            state.session.expire(row, [name])

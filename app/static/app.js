@@ -17,6 +17,53 @@ document.addEventListener("keydown", (event) => {
   }
 });
 
+// A browser sends nothing for a date that it cannot read, which would erase the value. And a file
+// that is far too large would cost the whole form.
+const problemWith = (input) => {
+  if (input.validity.badInput) return "This is incomplete, or does not exist. Correct it or clear it.";
+  const most = input.dataset.most;
+  return input.files?.[0]?.size > most ? `This is over the limit of ${most / 2 ** 20} MB.` : "";
+};
+for (const form of document.querySelectorAll("form[method=post]")) form.noValidate = true;
+document.addEventListener("submit", (event) => {
+  for (const note of event.target.querySelectorAll("[data-unsent]")) note.remove();
+  for (const input of [...event.target.querySelectorAll("input")].reverse()) {
+    const textContent = problemWith(input);
+    if (!textContent) continue;
+    const note = Object.assign(document.createElement("p"), { textContent, className: "field-error", role: "alert" });
+    note.dataset.unsent = "";
+    (document.getElementById(`${input.id}-notes`) ?? input.parentElement).prepend(note);
+    event.preventDefault();
+    input.focus();
+  }
+});
+
+// A field that chooses among many rows searches as one types. The form's own URL does the search.
+for (const finder of document.querySelectorAll(".finder")) {
+  const box = finder.querySelector("input");
+  const { form, name } = box;
+  let timer;
+  const find = async () => {
+    const text = box.value;
+    const fields = new URLSearchParams([...new FormData(form)].filter(([key]) => [finder.dataset.for, "csrf_token"].includes(key)));
+    fields.set(name, text);
+    const isPost = form.getAttribute("method") === "post";
+    const url = form.getAttribute("action") ?? location.pathname + (isPost ? location.search : "");
+    const reply = await (isPost ? fetch(url, { method: "POST", body: fields }) : fetch(`${url}?${fields}`));
+    const page = new DOMParser().parseFromString(await reply.text(), "text/html");
+    const found = page.querySelector(`.finder[data-for="${finder.dataset.for}"]`);
+    if (!found || text !== box.value) return;
+    finder.querySelector("small").textContent = found.querySelector("small").textContent;
+    finder.nextElementSibling.replaceChildren(...found.nextElementSibling.childNodes);
+  };
+  box.removeAttribute("name");
+  box.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
+  box.addEventListener("input", () => {
+    clearTimeout(timer);
+    if (box.value.trim()) timer = setTimeout(find, 250);
+  });
+}
+
 // A double click sends a form once. The second answer would replace the first, which may have held
 // something that is shown only once.
 const sentAt = new WeakMap();

@@ -4,15 +4,21 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
+from decimal import Decimal
 from urllib.parse import quote
 
 from anyascii import anyascii
-from flask import Response, request
+from flask import Response, abort, request
+
+from app.domain import stored_files
+from app.models.stored_files import StoredFile
 
 # The blanks and quotes, if any, before a sign that can begin a formula.
 FORMULA = re.compile(r"""(?<![\s"])[\s"]*+(?=[-=+@\uff0b\uff0d\uff1d\uff20])""")
 AFTER_BREAKS = {ord(each): f"{each}'" for each in "\t\r\n"}
 CHUNK_CHARACTERS = 64_000
+
+Cell = str | int | Decimal | None  # a number stays one, even if it is negative
 
 
 def private_file(
@@ -33,7 +39,24 @@ def private_file(
     return as_attachment(response, save_as) if save_as else response
 
 
-def csv_file(filename: str, rows: Iterable[Iterable[str]]) -> Response:
+def download(stored: StoredFile | None) -> Response:
+    """A row's file. Whatever it is, a browser saves it and never runs it."""
+    if stored is None:
+        abort(404)
+    try:
+        response = private_file(
+            lambda: stored_files.read(stored),
+            "application/octet-stream",
+            str(stored.id),
+            stored.name,
+        )
+    except FileNotFoundError:
+        abort(404)
+    response.headers["Content-Security-Policy"] = "default-src 'none'; sandbox"
+    return response
+
+
+def csv_file(filename: str, rows: Iterable[Iterable[Cell]]) -> Response:
     """Streams the rows, which may come from a query. No cell runs as a formula."""
     return as_attachment(Response(_csv_chunks(rows), mimetype="text/csv"), filename)
 
@@ -47,12 +70,14 @@ def as_attachment(response: Response, filename: str) -> Response:
     return response
 
 
-def _csv_chunks(rows: Iterable[Iterable[str]]) -> Iterator[str]:
+def _csv_chunks(rows: Iterable[Iterable[Cell]]) -> Iterator[str]:
     buffer = io.StringIO()
     buffer.write("\ufeff")  # without this mark, Excel reads UTF-8 as its local code page
     writer = csv.writer(buffer, quoting=csv.QUOTE_ALL)
     for row in rows:
-        writer.writerow(FORMULA.sub(_quoted, cell) for cell in row)
+        writer.writerow(
+            FORMULA.sub(_quoted, cell) if isinstance(cell, str) else cell for cell in row
+        )
         if buffer.tell() > CHUNK_CHARACTERS:
             yield buffer.getvalue()
             buffer.seek(0)

@@ -45,7 +45,7 @@ from app.tenancy.operator_actions import OperatorDenied
 from app.tenancy.permissions import PERMISSIONS
 from app.web.api import problems
 from app.web.hosts import own_host, routing, with_query
-from app.web.security import local_path
+from app.web.security import local_path, referring_path
 from app.web.visitors import has_secret_url
 
 Handler = Callable[[Any], ResponseReturnValue]
@@ -104,7 +104,7 @@ def error_page(status: int, detail: str | None = None) -> tuple[str, int]:
 
 def destination() -> str | None:
     """Where to go on once the obstacle is out of the way."""
-    return with_query(request.path) if request.method == "GET" else _referring_path()
+    return with_query(request.path) if request.method == "GET" else referring_path()
 
 
 def page_for(bp: Blueprint, kind: type[Exception]) -> Callable[[Handler], Handler]:
@@ -181,7 +181,7 @@ def _ask_to_wait(error: TooManyAttempts) -> ResponseReturnValue:
 
 def _show_refusal(refusal: Refusal) -> ResponseReturnValue:
     """For a button that has no form to show the message on."""
-    if request.method == "POST" and not has_secret_url() and (page := _referring_path()):
+    if request.method == "POST" and not has_secret_url() and (page := referring_path()):
         flash(refusal.message, "danger")
         return redirect(page)
     return error_page(400, refusal.message)
@@ -216,9 +216,3 @@ def _http_error(error: HTTPException) -> ResponseReturnValue:
     has_own_words = error.description != type(error).description
     page, status = error_page(error.code or 500, error.description if has_own_words else None)
     return page, status, [header for header in error.get_headers() if header[0] != "Content-Type"]
-
-
-def _referring_path() -> str | None:
-    origin = f"{request.scheme}://{request.host}"
-    referrer = request.referrer or ""
-    return local_path(referrer.removeprefix(origin)) if referrer.startswith(origin) else None

@@ -8,20 +8,25 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Any, TypeVar
-from uuid import UUID
+from urllib.parse import urlsplit
 
-from sqlalchemy import select
 from sqlalchemy.orm import InstrumentedAttribute
 from wtforms import Field, SelectChoice, SelectField, widgets
 from wtforms.validators import InputRequired
 
-from app.domain.text import humanize
-from app.models import TenantModel, db
+from app.domain.errors import Refusal
+from app.domain.text import clean_email, humanize
+from app.web.pickers import ReferenceField as ReferenceField
+from app.web.pickers import ReferencesField as ReferencesField
 from app.web.times import reader_zone
+from app.web.uploads import UploadField as UploadField
 
 # The API's types in app/web/api/schemas.py go by these too.
-MAX_LINE, MAX_PARAGRAPHS, MAX_WHOLE_NUMBER = 200, 20_000, 2**31 - 1
+MAX_LINE, MAX_PARAGRAPHS, MAX_URL, MAX_WHOLE_NUMBER = 200, 20_000, 2000, 2**31 - 1
 AMOUNT = r"[-+]?([0-9]{1,12}(\.[0-9]{0,2})?|\.[0-9]{1,2})"
+# Cents after a comma, or thousands beside cents. 1,250 could be meant either way, so it is neither.
+WITH_COMMA = r"[-+]?([0-9]{1,12}|[0-9]{1,3}([. ][0-9]{3})+),[0-9]{2}"
+WITH_THOUSANDS = r"[-+]?[0-9]{1,3}([, ][0-9]{3})+\.[0-9]{1,2}"
 
 When = TypeVar("When", bound=date)
 
@@ -34,6 +39,35 @@ def read_amount(text: str) -> Decimal:
     if not re.fullmatch(AMOUNT, text):
         raise ValueError("Enter a number with up to 12 digits and 2 decimals, as in 1250.50.")
     return Decimal(text).quantize(Decimal("0.01"))
+
+
+def read_email(text: str) -> str:
+    try:
+        return clean_email(text)
+    except Refusal as refusal:
+        raise ValueError(refusal.message) from None
+
+
+def read_url(text: str) -> str:
+    """One that is safe to link to. Without a scheme, it gets https."""
+    url = text if re.match(r"[a-zA-Z][\w+.-]*:(?!\d)", text) else f"https://{text}"
+    if len(url) > MAX_URL:
+        raise ValueError(f"Use at most {MAX_URL:,} characters; this has {len(url):,}.")
+    if not is_web_address(url):
+        raise ValueError("Enter a web address, as in https://example.com.")
+    return url
+
+
+def is_web_address(url: str) -> bool:
+    """A name before an @ would disguise where it leads."""
+    try:
+        parts = urlsplit(url)
+        has_host = re.fullmatch(r"[\w:-]+(\.[\w-]+)*\.?", parts.hostname or "") and parts.port != 0
+    except ValueError:
+        return False
+    is_plain = url.isprintable() and not re.search(r"[ \\]", url) and "@" not in parts.netloc
+    is_named = re.search("[.:]", parts.hostname or "")
+    return bool(parts.scheme in ("http", "https") and has_host and is_named and is_plain)
 
 
 def within_years(when: When) -> When:
@@ -97,10 +131,32 @@ class ParagraphsField(LineField):
         return self._within_limit(tidy_paragraphs(text))
 
 
+class EmailAddressField(_TypedField):
+    """For a String(254)."""
+
+    def __init__(self, label: str, *args: Any, **kwargs: Any) -> None:
+        kwargs.setdefault("render_kw", {"inputmode": "email", "autocapitalize": "none"})
+        super().__init__(label, *args, **kwargs)
+
+    def parse(self, text: str) -> str:
+        return read_email(text)
+
+
+class WebAddressField(_TypedField):
+    """For a String(2000)."""
+
+    def __init__(self, label: str, *args: Any, **kwargs: Any) -> None:
+        kwargs.setdefault("render_kw", {"inputmode": "url", "autocapitalize": "none"})
+        super().__init__(label, *args, **kwargs)
+
+    def parse(self, text: str) -> str:
+        return read_url(text)
+
+
+# Numbers are typed as text. With type="number", a browser sends nothing for what it cannot read,
+# and drops the comma from 12,50.
 class WholeNumberField(_TypedField):
     """For an Integer, which has 32 bits on PostgreSQL."""
-
-    widget = widgets.NumberInput()
 
     def parse(self, text: str) -> int:
         if not re.fullmatch(r"[-+]?\d{1,10}", text) or abs(int(text)) > MAX_WHOLE_NUMBER:
@@ -113,9 +169,12 @@ class WholeNumberField(_TypedField):
 class AmountField(_TypedField):
     """For a Numeric(14, 2). SQLite keeps it as a float, which is exact to 15 digits."""
 
-    widget = widgets.NumberInput(step="0.01")
-
     def parse(self, text: str) -> Decimal:
+        text = " ".join(text.split())
+        if re.fullmatch(WITH_COMMA, text):
+            text = re.sub("[. ]", "", text).replace(",", ".")
+        elif re.fullmatch(WITH_THOUSANDS, text):
+            text = re.sub("[, ]", "", text)
         return read_amount(text)
 
 
@@ -182,14 +241,6 @@ class ChoiceField(_OneOfField):
     def __init__(self, label: str, column: InstrumentedAttribute[Any], **kwargs: Any) -> None:
         values = vars(column.type)["enums"]
         super().__init__(label, {value: humanize(value) for value in values}, str, **kwargs)
-
-
-class ReferenceField(_OneOfField):
-    """For a `tenant_reference`. It offers, and takes, the organization's own rows alone."""
-
-    def __init__(self, label: str, model: type[TenantModel], **kwargs: Any) -> None:
-        rows = sorted(db.session.scalars(select(model)), key=lambda row: str(row).casefold())
-        super().__init__(label, {str(row.id): str(row) for row in rows}, UUID, **kwargs)
 
 
 def _read_time(text: str, pattern: str, example: str) -> datetime:

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from secrets import token_hex
+from typing import TYPE_CHECKING, Any, Self
 
-from flask import Response, abort, after_this_request, flash, redirect, request, url_for
+from flask import Response, abort, after_this_request, flash, g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 from werkzeug.datastructures import MultiDict
 from wtforms import BooleanField, EmailField, Field, FileField, PasswordField, ValidationError
@@ -12,6 +13,8 @@ from wtforms import BooleanField, EmailField, Field, FileField, PasswordField, V
 from app.domain.accounts import passwords
 from app.domain.errors import DeadLink, Refusal, TooManyAttempts
 from app.domain.text import UNPRINTABLE, clean_email, refuse_unprintable
+from app.web import edits, receipts
+from app.web.uploads import UploadField
 
 if TYPE_CHECKING:  # Flask-WTF has no type stubs; WTForms, which it extends, does
     from wtforms import Form as FlaskForm
@@ -23,6 +26,10 @@ MAX_ARGUMENT_LENGTH = 300
 
 class Form(FlaskForm):
     class Meta:
+        # Whether sending it twice counts once. By default it does for a form in an organization
+        # that has fields and no `obj`.
+        once: bool | None = None
+
         def wrap_formdata(self, form: "Form", formdata: Any) -> Any:
             """Text for text fields. Flask-WTF would hand them a file or any JSON value too."""
             if formdata is None or isinstance(formdata, MultiDict):
@@ -35,13 +42,43 @@ class Form(FlaskForm):
                     posted.setlist(field.name, request.files.getlist(field.name))
             return posted
 
+    def process(self, formdata: Any = None, obj: object = None, *args: Any, **kwargs: Any) -> None:
+        self._row, self._is_merged = obj, False
+        super().process(formdata, obj, *args, **kwargs)
+
     def submitted(self) -> bool:
-        """True when the form was posted and every field is valid."""
-        if request.method != "POST":
+        """True when the form was posted and every field is valid, and it is no repeat."""
+        if request.method != "POST" or any(getattr(each, "searched_for", "") for each in self):
             return False
         printable = [rule(refuse_unprintable)]  # PostgreSQL cannot store a NUL; SQLite would
         typed = (f for f in self if isinstance(f.data, str) and not isinstance(f, PasswordField))
-        return self.validate({field.short_name: printable for field in typed})
+        self.validate({field.short_name: printable for field in typed})
+        edits.merge(self, self._row)
+        self._is_merged = True
+        if not self.errors and self._counts_once():
+            receipts.take_out(self)
+        for upload in (each for each in self if isinstance(each, UploadField)):
+            if not self.errors:
+                upload.store()
+        return not self.errors
+
+    def hidden_values(self) -> dict[str, str]:
+        """For `post_form` to send along."""
+        if self._counts_once():
+            return {receipts.NAME: token_hex(16)}
+        sent = None if self._is_merged else request.form.get(edits.NAME)
+        return {edits.NAME: sent or edits.hashes(self, self._row)} if self._row else {}
+
+    def beside_others(self, prefix: str) -> Self:
+        """For a page with several forms, whose fields' ids must differ."""
+        for field in self:
+            field.id = f"{prefix}-{field.id}"
+        return self
+
+    def _counts_once(self) -> bool:
+        if self.meta.once is not None:
+            return bool(self.meta.once)
+        return self._row is None and "organization" in g and bool(self.cleaned())
 
     def text_of(self, name: str) -> str:
         """What a field holds, or "" if it was left out of the request or the form."""

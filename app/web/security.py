@@ -72,6 +72,12 @@ def local_path(url: str | None) -> str | None:
     return url if url and LOCAL_PATH.fullmatch(url) else None
 
 
+def referring_path() -> str | None:
+    origin = f"{request.scheme}://{request.host}"
+    referrer = request.referrer or ""
+    return local_path(referrer.removeprefix(origin)) if referrer.startswith(origin) else None
+
+
 def _limit_body() -> None:
     # Not in the view itself: the CSRF check has read the body by then.
     view = current_app.view_functions.get(request.endpoint or "")

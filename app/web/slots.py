@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, get_args
 
-from flask import Blueprint, current_app, render_template
+from flask import Blueprint, current_app, render_template, request
+from flask.blueprints import BlueprintSetupState
 from markupsafe import Markup
 
 Slot = Literal[
@@ -18,6 +19,7 @@ Slot = Literal[
     "sign_in.notices",
 ]
 Context = Callable[[], Mapping[str, Any]]
+PageContext = Callable[..., Mapping[str, Any]]
 
 
 def add_to_slot(bp: Blueprint, name: Slot, template: str, context: Context = dict) -> None:
@@ -28,6 +30,30 @@ def add_to_slot(bp: Blueprint, name: Slot, template: str, context: Context = dic
     bp.record_once(lambda state: state.app.extensions.setdefault("slots", []).append(entry))
 
 
+def add_to_page(
+    bp: Blueprint, endpoint: str, template: str
+) -> Callable[[PageContext], PageContext]:
+    """Show a template below the content of any workspace page, such as "tickets.show".
+
+    The decorated function takes that URL's arguments, and gives the template's variables.
+    """
+
+    def register(context: PageContext) -> PageContext:
+        def record(state: BlueprintSetupState) -> None:
+            _additions(state.app.extensions).setdefault(endpoint, []).append((template, context))
+
+        bp.record_once(record)
+        return context
+
+    return register
+
+
+def additions() -> Markup:
+    added = _additions(current_app.extensions).get(str(request.endpoint), [])
+    parts = (render_template(name, **context(**request.view_args or {})) for name, context in added)
+    return Markup("".join(parts))  # noqa: S704
+
+
 def slot(name: Slot, **given: object) -> Markup:
     parts = (
         render_template(template, **given, **context())
@@ -35,3 +61,7 @@ def slot(name: Slot, **given: object) -> Markup:
         if place == name
     )
     return Markup("".join(parts).strip())  # noqa: S704
+
+
+def _additions(extensions: dict[str, Any]) -> dict[str, list[tuple[str, PageContext]]]:
+    return extensions.setdefault("page_additions", {})  # type: ignore[no-any-return]

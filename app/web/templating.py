@@ -1,23 +1,29 @@
 """The functions and filters that every template can use."""
 
 import re
+from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 from flask import Flask, current_app, request
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from app.domain import audit, flags
 from app.domain.accounts import history
 from app.domain.onboarding import social
+from app.domain.paging import Timeline
 from app.domain.text import humanize, plural
+from app.models import AuditEvent, Model, PlatformEvent
+from app.models.folding import fold
 from app.tenancy import current_actor, current_seats
 from app.tenancy.caller import current_caller
 from app.tenancy.permissions import role_label
 from app.web import navigation, slots, times
+from app.web.fields import is_web_address
+from app.web.forms import argument
 from app.web.people import avatar, person
 
 # The first match wins: most browsers also claim to be the ones further on.
@@ -29,15 +35,18 @@ SYSTEMS = {
     "iPhone": "iPhone", "iPad": "iPad", "Android": "Android", "Windows": "Windows",
     "Macintosh": "macOS", "CrOS": "ChromeOS", "Linux": "Linux",
 }  # fmt: skip
+RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]")
 
 
 def init_app(app: Flask) -> None:
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.globals.update(
+        additions=slots.additions,
         can=can,
         current_caller=current_caller,
         current_seats=current_seats,
         flag=flags.flag,
+        history_of=history_of,
         icon=icon,
         present_blueprint=navigation.present_blueprint,
         reader_zone=times.reader_zone,
@@ -49,12 +58,15 @@ def init_app(app: Flask) -> None:
     )
     app.jinja_env.filters.update(
         ago=times.ago,
+        alphabetical=alphabetical,
         avatar=avatar,
         person=person,
         day=times.day,
         device=device,
         display=display,
         duration=times.duration,
+        email_link=email_link,
+        field_names=field_names,
         file_size=file_size,
         history_sentence=history.sentence,
         humanize=humanize,
@@ -63,7 +75,8 @@ def init_app(app: Flask) -> None:
         plural=plural,
         qr_code=qr_code,
         role_label=role_label,
-        sentence=audit.sentence,
+        sentence=sentence,
+        web_link=web_link,
     )
 
 
@@ -109,7 +122,44 @@ def display(value: object) -> str:
             return times.day(value)
         case Decimal():
             return f"{value:,}"
-    return str(value)
+        case list():
+            return Markup(", ").join(map(display, alphabetical(value))) or "—"
+    text = str(value)
+    return Markup('<bdi dir="auto">{}</bdi>').format(text) if RIGHT_TO_LEFT.search(text) else text
+
+
+def alphabetical(rows: Iterable[object]) -> list[object]:
+    return sorted(rows, key=lambda row: fold(str(row)))
+
+
+def email_link(address: str | None) -> str:
+    if not address:
+        return display(None)
+    return Markup('<a href="mailto:{}">{}</a>').format(quote(address, safe="@+"), address)
+
+
+def web_link(url: str | None) -> str:
+    """It is checked again, since a row may have been written in some other way than by a form."""
+    if not (url and is_web_address(url)):
+        return display(url)
+    return Markup('<a href="{0}" rel="nofollow noopener noreferrer ugc">{0}</a>').format(url)
+
+
+def history_of(row: Model) -> Timeline[AuditEvent]:
+    only = audit.Filter(target_id=row.id)
+    return audit.search(current_actor(), only, argument("before"), argument("after"), per_page=10)
+
+
+def field_names(changed: str) -> str:
+    """As "Due date, Tags" for what `assign` has returned."""
+    names = (re.sub(r"_id(s?)$", r"\1", name) for name in changed.split(", "))
+    return ", ".join(map(humanize, names))
+
+
+def sentence(event: AuditEvent | PlatformEvent) -> str:
+    """A name that reads from right to left is set apart, or its halves would swap."""
+    text, name = audit.sentence(event), event.target_name
+    return escape(display(name)).join(text.split(name)) if RIGHT_TO_LEFT.search(name) else text
 
 
 def file_size(size: int) -> str:

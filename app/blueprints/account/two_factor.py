@@ -23,6 +23,9 @@ NEEDS_A_CODE = "it needs a code from the user's phone, and takes no id"
 
 
 class CodeForm(Form):
+    class Meta:
+        once = True
+
     code = StringField("Code", [InputRequired("Enter a code."), Length(max=100)])
 
 

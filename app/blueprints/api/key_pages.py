@@ -29,6 +29,9 @@ LIFETIMES = {
 
 
 class KeyForm(Form):
+    class Meta:
+        once = True
+
     name = StringField("Name", [rule(clean_name, required=True)])
     days = SelectField(
         "Expires",

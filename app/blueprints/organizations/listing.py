@@ -15,6 +15,9 @@ bp = Blueprint("organizations", __name__, url_prefix="/organizations")
 
 
 class OrganizationForm(Form):
+    class Meta:
+        once = True
+
     name = StringField("Name", [rule(clean_name, required=True)])
 
 

@@ -27,6 +27,7 @@ def created(path: str, text: str) -> Change:
         raise CannotGenerate(f"A package would hide {path}. Choose another name or --plural.")
     if path.endswith(".py"):
         # Templates import all that they might need; ruff drops the rest, and has the last word.
+        text = _ruff(path, text, "check", "--fix-only", "--select=F401")
         text = _ruff(path, text, "check", "--fix-only")
         text = _ruff(path, text, "format")
         _ruff(path, text, "check")

@@ -2,7 +2,10 @@
 
 import ast
 import builtins
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple, cast
 from uuid import uuid4
 
 import jinja2
@@ -11,12 +14,14 @@ from flask import current_app
 
 from app import models
 from app.commands.generate.changes import ROOT, Change, created
-from app.commands.generate.spec import CannotGenerate, Field, Resource
+from app.commands.generate.spec import CannotGenerate, Field, Resource, Target
 from app.domain import audit
+from app.domain.stored_files import MAX_MB
 from app.domain.text import humanize
 from app.tenancy.access import PREFIX, SLUG_ARGUMENT
 from app.tenancy.permissions import PERMISSION_NAMES
 from app.web.api import Output, openapi
+from app.web.lists import filter_name
 
 # Some of these templates write templates, so they have delimiters of their own.
 TEMPLATES = jinja2.Environment(  # noqa: S701
@@ -34,10 +39,12 @@ TEMPLATES = jinja2.Environment(  # noqa: S701
 )
 TEMPLATES.filters.update(
     humanize=humanize,
+    filter_name=filter_name,
     import_path=lambda model: (
         "app.models" if model.__name__ in models.__all__ else model.__module__
     ),
 )
+TEMPLATES.globals["max_file_mb"] = MAX_MB
 RENAME = "Choose another name, or another --plural."
 LAYOUT_VARIABLES = {"back", "bootstrap", "lead", "loop", "self", "super", "theme", "title"}
 
@@ -48,19 +55,21 @@ def plan(resource: Resource, api: bool) -> list[Change]:
         _refuse_clashes_in_api(resource)
     context = {
         "api": api,
-        "link_to": _link_to,
+        "link_to": partial(_link_to, resource),
+        "above": _above(resource),
         "revision": uuid4().hex[:12],
         "head": head_revision(),
     }
 
     # A first draft shows which names the code needs for itself, so a Lead or a Request can be one.
-    stand_in = Resource("StandIn", "stand_in", "stand_ins", "a", resource.fields)
-    taken = _names_in(_render(context | {"r": stand_in, "it": "stand_in"}, stand_in))
+    stand_in = _stand_in(resource)
+    draft = _render(context | {"r": stand_in, "it": "stand_in"}, stand_in)
+    in_code, taken = _names_in_code(draft), _names_in_code(draft) | _names_in_pages(draft)
     if {resource.model, f"{resource.model}Form"} & {*taken, *dir(builtins)}:
         raise CannotGenerate(
             f"The generated code has a use for “{resource.model}”. Choose another."
         )
-    if api and resource.plural in taken - {"fields", "rows"}:
+    if api and resource.plural in in_code - {"fields", "rows"}:
         raise CannotGenerate(f"The generated code has a use for “{resource.plural}”. {RENAME}")
     taken |= {resource.plural} if api else set()
     variable = resource.singular if resource.singular not in taken else f"the_{resource.singular}"
@@ -76,9 +85,16 @@ def head_revision() -> str:
     return heads[0]
 
 
+def _stand_in(resource: Resource) -> Resource:
+    model = cast(Target, type("StandIn", (), {"__tablename__": "stand_ins"}))
+    fields = [replace(f, target=model) if f.is_own else f for f in resource.fields]
+    return Resource("StandIn", "stand_in", "stand_ins", "a", fields, resource.parent)
+
+
 def _render(context: dict[str, object], resource: Resource) -> dict[str, str]:
     name, stamp = resource.plural, f"{models.now():%Y%m%d_%H%M}"
-    pages = ("index.html", "show.html", "form.html", "delete.html")
+    pages: tuple[str, ...] = ("index.html", "show.html", "form.html", "delete.html")
+    pages += ("section.html", "fields.html") if resource.parent else ()
     templates = {
         f"app/models/{name}.py": "model.py",
         f"migrations/versions/{stamp}_add_{name}.py": "migration.py",
@@ -111,6 +127,9 @@ def _refuse_clashes(resource: Resource) -> None:
             action.startswith(f"{resource.singular}.") for action in audit.ACTIONS
         ),
     }
+    for link in map(resource.link_of, resource.having("refs")):
+        clashes[f"a model named {link.model}"] = link.model in classes
+        clashes[f"a table named {link.table}"] = link.table in {*models.Base.metadata.tables, name}
     for what, exists in clashes.items():
         if exists:
             raise CannotGenerate(f"The app already has {what}. {RENAME}")
@@ -130,8 +149,10 @@ def _refuse_clashes_in_api(resource: Resource) -> None:
             )
 
 
-def _link_to(field: Field) -> tuple[str, str] | None:
+def _link_to(resource: Resource, field: Field) -> tuple[str, str] | None:
     """The endpoint of the page for the row that a ref points to, and its argument."""
+    if field.is_own:
+        return f"{resource.plural}.show", f"{resource.singular}_id"
     endpoint = f"{getattr(field.target, '__tablename__', '')}.show"
     for rule in current_app.url_map.iter_rules():
         if rule.endpoint == endpoint and len(arguments := rule.arguments - {SLUG_ARGUMENT}) == 1:
@@ -139,12 +160,35 @@ def _link_to(field: Field) -> tuple[str, str] | None:
     return None
 
 
-def _names_in(files: dict[str, str]) -> set[str]:
+class Above(NamedTuple):
+    """Where a child's parent is shown."""
+
+    endpoint: str
+    argument: str
+    path: str
+    section: str
+
+
+def _above(resource: Resource) -> Above | None:
+    if resource.parent is None:
+        return None
+    if (link := _link_to(resource, resource.parent)) is None:
+        raise CannotGenerate(
+            f"A {resource.parent.label.lower()} has no page of its own to list {resource.nouns} on."
+        )
+    blueprint = link[0].partition(".")[0]
+    section = current_app.extensions.get("subsections", {}).get(blueprint, blueprint)
+    return Above(*link, blueprint.replace("_", "-"), section)
+
+
+def _names_in_code(files: dict[str, str]) -> set[str]:
+    trees = (ast.parse(text) for path, text in files.items() if path.endswith(".py"))
+    names = {node.id for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    return names | {"acme", "admin", "app", "database", "owner"}
+
+
+def _names_in_pages(files: dict[str, str]) -> set[str]:
     pages = current_app.jinja_env
-    names = {*pages.globals, *LAYOUT_VARIABLES, "acme", "admin", "app", "database", "owner"}
-    for path, text in files.items():
-        if path.endswith(".py"):
-            names |= {node.id for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Name)}
-        else:
-            names |= {node.name for node in pages.parse(text).find_all(jinja2.nodes.Name)}
-    return names
+    trees = (pages.parse(text) for path, text in files.items() if not path.endswith(".py"))
+    names = {node.name for tree in trees for node in tree.find_all(jinja2.nodes.Name)}
+    return names | {*pages.globals, *LAYOUT_VARIABLES}

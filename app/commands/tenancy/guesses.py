@@ -102,7 +102,8 @@ def id_fields(world: World, rule: Rule | None = None) -> dict[str, object]:
         for ending, singular in (("s$", ""), ("es$", ""), ("ies$", "y")):
             if re.search(ending, name):
                 fields[f"{re.sub(ending, singular, name)}_id"] = Cell(name)
-    for table in world.tables:
+    own_table = _ranked(world, "", rule)[0] if rule else None
+    for table in sorted(world.tables, key=lambda each: each.name == own_table):  # which wins
         for key in table.foreign_keys:
             if key.column.name == "id" and key.column.table.name in world.ours.rows:
                 fields[key.parent.name] = Cell(key.column.table.name)
@@ -125,13 +126,17 @@ def values_for(world: World, field: FormField) -> Iterator[object]:
     rows = world.ours.rows
     if field.is_file:
         yield b"Sample text"
+    elif field.name.endswith("_ids") and (cells := _referred_to(world, field.name[:-1])):
+        yield from ([cell] for cell in cells)
     elif field.offered:
-        yield from (Cell(t) for t in _tables_with_ids(world) if str(rows[t]["id"]) in field.offered)
+        for table in (t for t in _tables_with_ids(world) if str(rows[t]["id"]) in field.offered):
+            yield from (Cell(table), Cell(table, spare=True))  # a row cannot be its own parent
         yield from field.offered
     else:
         if field.name.endswith("_id"):
             likeliest = _ranked(world, field.name.removesuffix("_id"))[0]
             yield id_fields(world).get(field.name, Cell(likeliest))
+            yield from _referred_to(world, field.name)
         known = [row[field.name] for row in rows.values() if row.get(field.name)]
         yield from [*known, *TYPED] if field.name in ("role", "slug") else [*TYPED, *known]
 
@@ -153,6 +158,14 @@ def cells_for(world: World, rule: Rule, name: str) -> list[Cell]:
         return [cell for cell in cells if cell.is_secret or cell.column == name]
     with_id = next(table for table in tables if "id" in world.ours.rows[table])
     return [*[c for c in cells if c.column == name][:3], Cell("users", "email"), Cell(with_id)]
+
+
+def _referred_to(world: World, column: str) -> list[Cell]:
+    """Several tables can have a column of one name, such as parent_id."""
+    keys = (key for table in world.tables for key in table.foreign_keys)
+    names = {key.column.table.name for key in keys if key.parent.name == column}
+    known = sorted(names & {*_tables_with_ids(world)})
+    return [Cell(name, spare=spare) for name in known for spare in (False, True)]
 
 
 def _for_argument(world: World, rule: Rule, name: str) -> list[object]:

@@ -39,6 +39,8 @@ class Trial:
         schema = self.operation and self.operation.body
         # The fields that it takes, as far as they have shown themselves.
         self.form = {field.name: field for field in guesses.fields_of(schema)} if schema else {}
+        if self.operation and self.operation.takes_file:
+            self.form["file"] = FormField("file", is_file=True)
         is_console = rule.rule.startswith(f"{OPERATOR_PREFIX}/")
         self.who = "operator" if is_console else access_of(world.app, rule).who
         self.is_outside = SLUG_ARGUMENT not in rule.arguments and self.who != "operator"
@@ -76,11 +78,7 @@ class Trial:
         # Optional fields get a guess too, so that an id in one of those is tried.
         for field in self.form.values() if method != "GET" else ():
             guess = next(guesses.values_for(self.world, field), None)
-            if (
-                guess is not None
-                and not field.is_file
-                and (cell_in(guess) or not self.is_vouched_for)
-            ):
+            if guess is not None and (cell_in(guess) or not self.is_vouched_for):
                 fields[field.name] = guess
         fields |= self.opening | self.hints
 

@@ -16,6 +16,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.text import clean_name
 from app.models import CustomRole, Invitation, Membership, OrganizationKey, db
+from app.models.folding import folded
 from app.tenancy import Actor, find_or_404
 from app.tenancy.actors import role_from
 from app.tenancy.permissions import (
@@ -40,7 +41,7 @@ LAPSED = audit.action("invitation.lapsed", "ended the invitation for {target}")
 def custom() -> Sequence[CustomRole]:
     if not current_app.config["ALLOW_CUSTOM_ROLES"]:
         return []
-    return db.session.scalars(select(CustomRole).order_by(func.lower(CustomRole.name))).all()
+    return db.session.scalars(select(CustomRole).order_by(folded(CustomRole.name))).all()
 
 
 def available() -> list[Role]:

@@ -1,8 +1,10 @@
 """What happens to the rows that refer to one that is being deleted."""
 
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, cast
 
-from sqlalchemy import Connection, event, inspect, select, update
+from sqlalchemy import Connection, Table, event, inspect, select, union, update
 from sqlalchemy.orm import ONETOMANY, Mapper, RelationshipProperty, Session
 from sqlalchemy.orm.attributes import set_committed_value
 
@@ -39,14 +41,30 @@ def _release(mapper: Mapper[Any], connection: Connection, row: TenantModel) -> N
 
     The database's own SET NULL would clear organization_id too, which is part of the reference.
     """
+    ways: dict[Table, list[Any]] = defaultdict(list)
+    for table, ids in _going_with(cast(Table, mapper.local_table), [row.id]):
+        ways[table].append(ids)
+    going = {table: union(*each) if len(each) > 1 else each[0] for table, each in ways.items()}
     for table in row.metadata.tables.values():
         for reference in table.foreign_key_constraints:
-            ours = reference.info.get("column") and reference.referred_table is mapper.local_table
-            if not ours or reference.ondelete:
+            ids = going.get(reference.referred_table)
+            if ids is None or reference.ondelete or "column" not in reference.info:
                 continue
             column = table.columns[reference.info["column"]]
+            staying = column.in_(ids) & table.c.id.not_in(going.get(table, []))
             if column.nullable:
-                connection.execute(update(table).where(column == row.id).values({column: None}))
-            elif connection.execute(select(column).where(column == row.id).limit(1)).first():
+                connection.execute(update(table).where(staying).values({column: None}))
+            elif connection.execute(select(column).where(staying).limit(1)).first():
                 others = table.name.replace("_", " ")
                 raise Refusal(f"{row} still has {others}. Move or delete those first.")
+
+
+def _going_with(table: Table, ids: Any, *above: Table) -> Iterator[tuple[Table, Any]]:
+    """Each table that the delete cascades to, with a query for the ids that go there."""
+    yield table, ids
+    for child in (each for each in table.metadata.tables.values() if each not in (table, *above)):
+        for key in child.foreign_key_constraints:
+            if key.referred_table is table and key.ondelete and "column" in key.info:
+                own = child.alias()
+                theirs = select(own.c.id).where(own.c[key.info["column"]].in_(ids))
+                yield from _going_with(child, theirs, table, *above)

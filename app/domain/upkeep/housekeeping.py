@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Table
 
+from app.domain import stored_files
 from app.domain.operations import delete_some, give_way, transaction
 from app.domain.upkeep import jobs
 from app.models import (
@@ -19,6 +20,7 @@ from app.models import (
     UserSession,
     now,
 )
+from app.models.form_receipts import FormReceipt
 from app.tenancy import across_organizations
 
 KEEP_HISTORY, KEEP_FAILED_TASKS = timedelta(days=365), timedelta(days=30)
@@ -26,6 +28,7 @@ EXPIRING: list[Any] = [
     UserSession,
     OperatorSession,
     AccountToken,
+    FormReceipt,
     RateCount,
     SecretLink,
     SupportSession,
@@ -41,6 +44,12 @@ def sweep() -> None:
     ):
         while _delete_some(Base.metadata.tables[moment.class_.__tablename__], moment < cutoff):
             give_way()
+
+
+@jobs.recurring("stored_files", "47 3 * * *", each_organization=True, when=stored_files.are_used)
+def _sweep_files() -> None:
+    """For a change that went round the session, or across organizations."""
+    stored_files.sweep.function()
 
 
 def _delete_some(table: Table, is_old: ColumnElement[bool]) -> bool:

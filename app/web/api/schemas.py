@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from typing import Annotated, Any, Generic, Self, TypeVar
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 from uuid import UUID
 
 from pydantic import (
@@ -19,13 +19,15 @@ from pydantic import (
     WithJsonSchema,
     field_validator,
 )
-from sqlalchemy import Select
+from sqlalchemy import Select, select
 
-from app.domain.paging import timeline_of
+from app.domain.paging import having, timeline_of
 from app.domain.text import UNPRINTABLE
 from app.models import TenantModel, db
 from app.web import fields
 from app.web.forms import MAX_ARGUMENT_LENGTH
+from app.web.lists import filter_name
+from app.web.pickers import MAX_CHOSEN
 
 DAY = r"\d{4}-\d\d-\d\d"
 MOMENT = DAY + r"T\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:[0-5]\d)"
@@ -75,6 +77,10 @@ class Search(Paging):
     q: str = Field("", max_length=MAX_ARGUMENT_LENGTH, description="Text to look for.")
 
 
+class Filters(Query):
+    """Mix it into a list's query. Each further field that is given has to match the row's."""
+
+
 Item = TypeVar("Item", bound=Output)
 
 
@@ -85,6 +91,11 @@ class Listing(Output, Generic[Item]):
     @classmethod
     def page(cls, query: Select[Any], paging: Paging) -> Self:
         """One page of the query's rows, newest first."""
+        model = query.column_descriptions[0]["entity"]
+        keys = {filter_name(key): key for key in dir(model)} if isinstance(paging, Filters) else {}
+        for name, value in paging:
+            if keys and name not in Search.model_fields and value is not None:
+                query = query.where(having(model, keys[name], value))
         found = timeline_of(query.order_by(None), paging.cursor, per_page=paging.limit)
         return cls.holding(found.items, found.older)
 
@@ -102,6 +113,23 @@ def refers_to(model: type[TenantModel]) -> AfterValidator:
         return row_id
 
     return AfterValidator(check)
+
+
+def refers_to_each(model: type[TenantModel]) -> AfterValidator:
+    """For `Annotated[Ids, refers_to_each(Tag)]`."""
+
+    def check(ids: list[UUID]) -> list[UUID]:
+        found = db.session.scalars(select(model.id).where(model.id.in_(ids))).all()
+        if missing := set(ids) - set(found):
+            raise ValueError(f"There is nothing with the id {min(missing)}.")
+        return sorted(found)
+
+    return AfterValidator(check)
+
+
+class StoredFileOut(Output):
+    name: str
+    byte_size: int
 
 
 def _filled(text: str) -> str:
@@ -147,3 +175,14 @@ Amount = Annotated[
 ]
 Day = Annotated[date, BeforeValidator(_day)]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
+EmailAddress = Annotated[
+    str, Field(max_length=254, examples=["ann@example.com"]), AfterValidator(fields.read_email)
+]
+WebAddress = Annotated[
+    str,
+    Field(max_length=fields.MAX_URL, examples=["https://example.com/"]),
+    AfterValidator(fields.read_url),
+]
+Ids = Annotated[list[UUID], Field(max_length=MAX_CHOSEN)]
+NO_IDS: Any = Field(default_factory=list)
+IdOrNone = UUID | Literal["none"]  # in a filter

@@ -1,0 +1,68 @@
+"""Two people with one edit form open. Neither undoes the other's change unawares.
+
+The form carries a hash of each value that it has shown. A field that comes back untouched takes
+the row's present value. One that both have changed is an error, once.
+"""
+
+from hashlib import sha256
+from typing import Any
+
+from flask import request
+from wtforms import Field, FileField, Form, HiddenField, PasswordField, SelectField
+
+from app.domain.text import fit
+
+NAME = "_shown"
+
+
+def hashes(form: Form, row: object) -> str:
+    return " ".join(f"{each.name}:{_hash(each, each.object_data)}" for each in _fields(form, row))
+
+
+def merge(form: Form, row: object) -> None:
+    """After validating. A request that has no hashes is left as it is."""
+    shown = dict(each.partition(":")[::2] for each in request.form.get(NAME, "").split())
+    for field in _fields(form, row):
+        present = _hash(field, field.object_data)
+        typed = None if field.process_errors else _hash(field, field.data)
+        if shown.get(field.name, present) == present or typed == present:
+            continue
+        if typed == shown[field.name]:
+            field.data, field.raw_data, field.errors = field.object_data, [], []
+        else:
+            field.errors = [
+                *field.errors,
+                f"Someone has changed this to {_in_words(field)} since you opened the form. "
+                "Save again to replace that.",
+            ]
+
+
+def _fields(form: Form, row: object) -> list[Field]:
+    shown = (each for each in form if not isinstance(each, FileField | HiddenField | PasswordField))
+    return [each for each in shown if hasattr(row, each.short_name)]
+
+
+def _hash(field: Field, value: Any) -> str:
+    return sha256(_text(field, value).encode(errors="replace")).hexdigest()[:16]
+
+
+def _text(field: Field, value: Any) -> str:
+    if value is None or value is False:
+        return ""
+    if isinstance(value, list):
+        return " ".join(sorted(map(str, value)))
+    as_typed = getattr(field, "format", None)
+    return " ".join(str(as_typed(value) if callable(as_typed) else value).split())
+
+
+def _in_words(field: Field) -> str:
+    value = field.object_data
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    text = _text(field, value)
+    if text and isinstance(field, SelectField):
+        labels = (
+            str(each[1]) for each in field.iter_choices() if str(each[0]) in (text, *text.split())
+        )
+        text = ", ".join(labels)
+    return f"“{fit(text, 200)}”" if text else "nothing"

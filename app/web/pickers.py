@@ -1,0 +1,118 @@
+"""Form fields that choose among the organization's rows: a list of few, or a search of many."""
+
+from collections.abc import Sequence
+from typing import Any
+from uuid import UUID
+
+from sqlalchemy import Column, Enum, Integer, Select, String, Text, cast, func, inspect, select
+from sqlalchemy.orm import contains_eager
+from wtforms import SelectChoice, SelectField, SelectMultipleField, ValidationError
+from wtforms.validators import InputRequired
+
+from app.domain.organizations.exports import is_secret
+from app.domain.paging import count_up_to, matching
+from app.domain.text import fit
+from app.models import Membership, TenantModel, User, db
+from app.models.folding import fold, folded
+
+MAX_LISTED, MAX_FOUND, MAX_CHOSEN = 200, 20, 100
+NOT_LISTED = "Choose one from the list."
+
+
+class _Picker(SelectField):
+    def _pick_from(self, model: type[TenantModel], blanks: Sequence[SelectChoice]) -> None:
+        self.model, self.blanks = model, blanks
+        self.is_search = count_up_to(select(model), MAX_LISTED + 1) > MAX_LISTED
+        self.searched_for, self.found = "", 0
+        self.choices = lambda *_: self._offer()
+
+    def process(self, formdata: Any, *args: Any, **kwargs: Any) -> None:
+        super().process(formdata, *args, **kwargs)
+        if formdata and (typed := formdata.get(f"{self.name}-search", "")[:300]).strip():
+            self.searched_for = fit(typed, 300) or "?"
+
+    def pre_validate(self, form: object) -> None:
+        ids = _ids_in(self.data)
+        if len(ids) > MAX_CHOSEN:
+            raise ValidationError(f"Choose at most {MAX_CHOSEN}.")
+        if ids and not self.process_errors and len(self._rows(ids)) < len(ids):
+            raise ValidationError(NOT_LISTED)
+
+    def _offer(self) -> list[SelectChoice]:
+        rows = set(
+            self._rows(_ids_in(self.data) | _ids_in(self.object_data) if self.is_search else None)
+        )
+        if self.is_search:
+            found = db.session.scalars(_search(self.model, self.searched_for)).all()
+            rows, self.found = rows | set(found), len(found)
+        ordered = sorted(rows, key=lambda row: (fold(str(row)), row.created_at))
+        return [*self.blanks, *(SelectChoice(str(row.id), str(row)) for row in ordered)]
+
+    def _rows(self, ids: set[UUID] | None) -> Sequence[TenantModel]:
+        query = select(self.model)
+        if ids is not None:
+            query = query.where(self.model.id.in_(sorted(ids)[: 2 * MAX_CHOSEN]))
+        return db.session.scalars(query).unique().all()
+
+
+class ReferenceField(_Picker):
+    """For a `tenant_reference`. It offers, and takes, the organization's own rows alone."""
+
+    def __init__(
+        self, label: str, model: type[TenantModel], *, required: bool = True, **kwargs: Any
+    ) -> None:
+        validators = [*kwargs.pop("validators", [])]
+        if required:
+            has_rows = count_up_to(select(model), 1)
+            advice = "Choose one." if has_rows else "There is none to choose yet."
+            validators.insert(0, InputRequired(advice))
+        kwargs.setdefault("coerce", lambda value: UUID(str(value)) if value else None)
+        super().__init__(label, validators, invalid_value_message=NOT_LISTED, **kwargs)
+        self._pick_from(model, [SelectChoice("", "Choose…" if required else "None")])
+
+
+class ReferencesField(_Picker, SelectMultipleField):
+    """For an `IdsOf`: any number of rows, as checkboxes."""
+
+    def __init__(self, label: str, model: type[TenantModel], **kwargs: Any) -> None:
+        kwargs |= {"coerce": lambda value: UUID(str(value)), "invalid_value_message": NOT_LISTED}
+        super().__init__(label, **kwargs)
+        self._pick_from(model, [])
+
+    def process_formdata(self, valuelist: list[Any]) -> None:
+        super().process_formdata(valuelist)
+        self.data = sorted(_ids_in(self.data))
+
+
+def naming_columns(model: type[TenantModel]) -> list[Any]:
+    """What people know its rows by, the likeliest first."""
+    if model is Membership:
+        return [User.name, User.email]
+    columns = [
+        each for each in inspect(model).columns if isinstance(each, Column) and not is_secret(each)
+    ]
+    texts = [
+        each
+        for each in columns
+        if isinstance(each.type, String) and not isinstance(each.type, Enum)
+    ]
+    lines = [each for each in texts if not isinstance(each.type, Text)] or texts
+    lines.sort(key=lambda each: (each.name not in ("name", "title"), bool(each.nullable)))
+    return [*lines, *(each for each in columns if isinstance(each.type, Integer))]
+
+
+def _search(model: type[TenantModel], text: str) -> Select[Any]:
+    """With no text, the latest. Otherwise the shortest, so that "Ann" is not lost among "Anna"s."""
+    query, columns = select(model).limit(MAX_FOUND), naming_columns(model)
+    if model is Membership:
+        query = query.join(Membership.user).options(contains_eager(Membership.user))
+    if not text:
+        return query.order_by(model.created_at.desc())
+    # A row that has nothing to be known by is called by the start of its id.
+    columns = columns or [model.id]
+    closest = func.length(cast(columns[0], Text)), folded(columns[0])
+    return query.where(matching(text, *columns)).order_by(*closest)
+
+
+def _ids_in(data: object) -> set[UUID]:
+    return {each for each in (data if isinstance(data, list) else [data]) if isinstance(each, UUID)}

@@ -1,0 +1,42 @@
+"""The form field for a row's file."""
+
+from typing import Any
+
+from flask import request
+from werkzeug.datastructures import FileStorage
+from wtforms import FileField
+
+from app.domain import files, stored_files
+from app.domain.errors import Refusal
+
+
+class UploadField(FileField):
+    """For a relationship to `StoredFile`. The row keeps its file unless it is replaced or removed.
+
+    The view needs `@accepts_uploads`, with room to spare: past that limit, the whole form is lost.
+    """
+
+    def __init__(
+        self, label: str, *, required: bool = True, max_mb: int = stored_files.MAX_MB, **kwargs: Any
+    ) -> None:
+        kwargs.setdefault("description", f"Any file, up to {max_mb} MB.")
+        kwargs.setdefault("render_kw", {"data-most": max_mb * files.MB})
+        super().__init__(label, **kwargs)
+        self.is_required, self.max_mb, self.is_removed = required, max_mb, False
+        self.sent: FileStorage | None = None
+
+    def process_formdata(self, valuelist: list[Any]) -> None:
+        self.sent = next((each for each in valuelist if each.filename), None)
+        self.is_removed = f"{self.name}-remove" in request.form
+        self.data = None if self.is_removed else self.object_data
+        if self.is_required and not (self.sent or self.data):
+            raise ValueError("Choose a file.")
+
+    def store(self) -> None:
+        """Called once the rest of the form is valid."""
+        try:
+            if self.sent:
+                name = self.sent.filename or ""
+                self.data = stored_files.store(name, self.sent.stream, self.max_mb)
+        except Refusal as refusal:
+            self.errors = [*self.errors, refusal.message]
