@@ -209,6 +209,8 @@ def test_production_has_no_such_page_and_warns_that_it_cannot_send(tmp_path, cap
         ("554 Message rejected: Email address is not verified.", True),
         ("550 5.4.5 Daily user sending quota exceeded.", True),
         ("550 5.2.2 The mailbox is over its quota.", False),
+        ("552 Mailbox quota exceeded", False),
+        ("550 <quota@example.com>: no such user", False),
     ],
 )
 def test_a_refusal_that_is_about_us_is_retried_and_fails_the_doctor(

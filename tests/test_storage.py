@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import boto3
 import pytest
@@ -11,7 +12,7 @@ from flask import Flask
 from app.adapters import storage
 from app.domain import files, outbox
 from app.domain.operations import transaction
-from app.models import Organization, OutboxTask, now
+from app.models import Organization, OutboxTask, db, now
 from app.tenancy import IsolationError, organization_scope
 from tests.support.cast import ACME
 from tests.support.databases import at_once, change, rows
@@ -130,3 +131,27 @@ def test_replacing_and_removing_free_their_room_and_every_page_has_one_figure(
     change(OutboxTask, run_at=now())
     outbox.run_due()
     assert rows(Organization)[0].storage_bytes == 400 * 1024
+
+
+def test_the_figure_is_corrected_after_a_rollback_and_after_a_measure_in_mid_upload(app, acme):
+    def figure():
+        change(OutboxTask, run_at=now())
+        outbox.run_due()
+        return rows(Organization)[0].storage_bytes
+
+    def measure():
+        with app.app_context():
+            assert outbox.run_due() == 1
+
+    with organization_scope(acme.id):
+        files.save("rolled/back", (piece for piece in [b"12", b"3"]))
+        db.session.rollback()
+        db.session.refresh(acme)
+    assert figure() == 3
+    save(acme, "first", 1)
+    change(OutboxTask, run_at=now())
+    with organization_scope(acme.id), transaction():
+        files.save("second", b"1234")
+        with ThreadPoolExecutor() as worker:
+            worker.submit(measure).result()
+    assert figure() == 3 + 1024 + 4

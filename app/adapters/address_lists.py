@@ -96,7 +96,9 @@ def read(text: str, role_names: Collection[str]) -> list[Entry]:
     if "\0" in text:
         raise UnreadableList("This is not a text file. Save it as CSV and try again.")
     text = re.sub(r'\A"?sep=."?(?=[\r\n])', "", text)  # Excel's hint
-    *rows, (line, last, _) = max((_rows(text, delimiter) for delimiter in DELIMITERS), key=_fit)
+    every = enumerate(io.StringIO(f"{text}\n{END}", newline=None), 1)
+    lines = {number: line for number, line in every if line.strip(f"{DELIMITERS} \n")}
+    *rows, (line, last, _) = max((_rows(lines, delimiter) for delimiter in DELIMITERS), key=_fit)
     if last != [END]:
         raise UnreadableList(f'Line {line} is far too long, or opens a " that never closes.')
     entries = list(islice(_entries(rows, role_names), MAX_ENTRIES + 1))
@@ -115,21 +117,21 @@ def write(entries: list[Entry]) -> str:
     return output.getvalue()
 
 
-def _rows(text: str, delimiter: str) -> Rows:
+def _rows(numbered: dict[int, str], delimiter: str) -> Rows:
     """The rows that are not blank, each with the line that it starts on. The last is END."""
     rows: Rows = []
-    lines = io.StringIO(f"{text}\n{END}", newline=None).readlines()
-    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    numbers, lines = list(numbered), list(numbered.values())
+    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
     try:
         for cells in reader:
             if "".join(cells).strip():
-                whole = "".join(lines[line - 1 : reader.line_num])
-                rows.append(Row(line, [" ".join(cell.split()) for cell in cells], whole))
+                whole = "".join(lines[start : reader.line_num])
+                rows.append(Row(numbers[start], [" ".join(cell.split()) for cell in cells], whole))
             if len(rows) > 2 * MAX_ENTRIES:
                 raise UnreadableList(TOO_MANY)
-            line = reader.line_num + 1
+            start = reader.line_num
     except csv.Error:  # one enormous cell
-        rows.append(Row(line, []))
+        rows.append(Row(numbers[start], []))
     return rows
 
 
@@ -163,7 +165,7 @@ def _entries(rows: Rows, role_names: Collection[str]) -> Iterator[Entry]:
         # Headings in a language that we do not know still say that each row is one person.
         width = len(rows[0].cells) if rows and "@" not in rows[0].text else 0
         for row in rows:
-            is_one = len(row.cells) == width > 2
+            is_one = len(row.cells) == width > 2 and "@" not in row.cells[0]
             yield from [_by_position(row, roles)] if is_one else _without_headings(row, roles)
         return
     for line, cells, _ in rows[:start]:  # a title; one with an address is shown, not dropped
@@ -186,7 +188,8 @@ def _name(field: dict[str, str]) -> str:
     first, name, last = (field.get(each, "") for each in ("first", "name", "last"))
     if name and "first" in field and "last" in field:
         return name
-    return " ".join(filter(None, [first * (first not in name), name, last * (last not in name)]))
+    parts = (part for part in (first, name, last) if part is name or f" {part} " not in f" {name} ")
+    return " ".join(filter(None, parts))
 
 
 def _find_headings(rows: Rows) -> int | None:

@@ -23,7 +23,7 @@ RECIPIENT = re.compile(
 
 def read(line: str) -> Iterator[tuple[str, str]]:
     """Each one's address and name. Someone who has no address comes with an empty one."""
-    for piece in PIECE.finditer(LABEL.sub(";", line)):
+    for piece in PIECE.finditer(LABEL.sub(";", line.replace('\\"', "'"))):
         text, position = " ".join(piece[0].split()), 0
         for found in RECIPIENT.finditer(text):
             before, position = text[position : found.start()], found.end()

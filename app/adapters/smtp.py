@@ -24,7 +24,7 @@ ABOUT_US = re.compile(
     rb"|(daily|hourly|sending|rate) limit|relay|authenticat|sandbox|credits",
     re.IGNORECASE,
 )
-ABOUT_THE_MAILBOX = re.compile(rb"5\.(1\.[1-6]|2\.\d)\b")
+ABOUT_THE_MAILBOX = re.compile(rb"^5\.(1\.[1-6]|2\.\d)\b|mailbox.*(full|quota)", re.IGNORECASE)
 
 
 class NotDelivered(Exception):
@@ -124,5 +124,6 @@ def _kind_of(error: OSError) -> type[NotDelivered]:
         return NotDelivered
     if not isinstance(error, smtplib.SMTPRecipientsRefused | smtplib.SMTPDataError):
         return SenderRefused
-    is_about_us = ABOUT_US.search(text[:200]) and not ABOUT_THE_MAILBOX.match(text)
+    words = b" ".join(word for word in text[:200].split() if b"@" not in word)
+    is_about_us = ABOUT_US.search(words) and not ABOUT_THE_MAILBOX.search(words)
     return SenderRefused if is_about_us else Rejected

@@ -4,10 +4,12 @@ from datetime import datetime
 
 import click
 from flask.cli import AppGroup
+from sqlalchemy import update
 
 from app.domain import outbox
+from app.domain.operations import transaction
 from app.domain.upkeep import job_status, jobs
-from app.models import OutboxTask, db
+from app.models import OutboxTask, db, now
 
 group = AppGroup("jobs", help="See and run the recurring jobs.")
 
@@ -31,8 +33,10 @@ def run(name: str) -> None:
     known = {job.name: job for job in jobs.switched_on()}
     if (job := known.get(name)) is None:
         raise click.ClickException(f"No job is named {name}. There are: {', '.join(known)}.")
-    if not jobs.start(job):
-        raise click.ClickException(f"{name} is running already, or waiting to be tried again.")
+    jobs.start(job)  # unless a run is under way, which is then carried on
+    retries = update(OutboxTask).filter_by(topic=job.topic, failed_at=None, leased_until=None)
+    with transaction():
+        db.session.execute(retries.where(OutboxTask.attempts > 0).values(run_at=now()))
     outbox.run_due(OutboxTask.topic == job.topic)
     status = job_status.of(job, db.session.connection())
     if status.failures:

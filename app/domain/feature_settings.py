@@ -23,7 +23,7 @@ DECLARED: dict[str, type["Settings"]] = {}
 
 
 class Settings(BaseModel):
-    """Subclass it with a `name`, which is stored, and a `title`. Each field needs a default."""
+    """Subclass it with a `name`, which is stored and heads its card. Each field needs a default."""
 
     model_config = ConfigDict(frozen=True, validate_default=True)
 
@@ -50,7 +50,7 @@ class Settings(BaseModel):
 
 
 def title_of(kind: type[Settings]) -> str:
-    return kind.model_config.get("title") or humanize(kind._name)
+    return humanize(kind._name)
 
 
 def label_of(kind: type[Settings], name: str) -> str:

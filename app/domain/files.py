@@ -13,7 +13,7 @@ from typing import IO
 from uuid import UUID, uuid4
 
 from flask import current_app
-from sqlalchemy import case, delete, event, select, update
+from sqlalchemy import case, delete, event, insert, select, update
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session, SessionTransaction
 
@@ -49,15 +49,14 @@ def save(path: str, data: bytes | IO[bytes]) -> None:
     if _is_export(path):
         storage.put(key(path), data)
         return
-    size_before, limit = storage.size(key(path)), quota()
-    growth = _length(data) - size_before
+    size_before, limit, length = storage.size(key(path)), quota(), _length(data)
+    growth = (length or 0) - size_before
     with db.session.no_autoflush:  # a flush would take SQLite's write lock for the whole upload
         if limit and growth > 0 and _stored_bytes() + _uncounted().growth + growth > limit:
             raise OverQuota(limit)
     storage.put(key(path), data)
-    _uncounted().growth += growth
+    _uncounted().growth += storage.size(key(path)) - size_before if length is None else growth
     _uncounted().new_keys += [] if size_before else [key(path)]
-    _measure_soon()
 
 
 @contextmanager
@@ -106,7 +105,6 @@ def remove_folder(path: str, is_counted: bool = True) -> None:
     freed = sum(size for name, size in found if not _is_export(name.removeprefix(key(""))))
     storage.delete_folder(key(path))
     _uncounted().growth -= freed
-    _measure_soon()
 
 
 def key(path: str) -> str:
@@ -122,6 +120,7 @@ class _Uncounted:
 
 
 def _uncounted() -> _Uncounted:
+    db.session.connection()  # begins a transaction, whose end settles this
     pending: dict[UUID, _Uncounted] = db.session.info.setdefault(_UNCOUNTED, {})
     return pending.setdefault(current_organization_id(), _Uncounted())
 
@@ -130,16 +129,22 @@ def _uncounted() -> _Uncounted:
 def _count(session: Session) -> None:
     if _UNCOUNTED not in session.info or session.in_nested_transaction():
         return
-    for organization_id, uncounted in sorted(session.info.pop(_UNCOUNTED).items()):
-        if uncounted.growth:
-            with organization_scope(organization_id):
+    for organization_id, uncounted in sorted(session.info[_UNCOUNTED].items()):
+        with organization_scope(organization_id):
+            if uncounted.growth:
                 _add(uncounted)
+            _measure_soon()
+    del session.info[_UNCOUNTED]
 
 
 @event.listens_for(Session, "after_transaction_end")
-def _forget(session: Session, ended: SessionTransaction) -> None:
-    if ended.parent is None:
-        session.info.pop(_UNCOUNTED, None)
+def _measure_what_stayed(session: Session, ended: SessionTransaction) -> None:
+    """A rollback undoes the count, but not the files."""
+    pending = session.info.pop(_UNCOUNTED, {}) if ended.parent is None else {}
+    for scope in (scope for scope, uncounted in pending.items() if uncounted.growth):
+        task = {"name": _measure.name, "arguments": {"args": [], "kwargs": {}}, "scope": scope}
+        with suppress(SQLAlchemyError), db.engine.begin() as connection:
+            connection.execute(insert(OutboxTask).values(task))
 
 
 def _add(uncounted: _Uncounted) -> None:
@@ -160,10 +165,13 @@ def _stored_bytes() -> int:
     return db.session.scalar(own) or 0
 
 
-def _length(data: bytes | IO[bytes]) -> int:
+def _length(data: bytes | IO[bytes]) -> int | None:
     if isinstance(data, bytes | bytearray | memoryview):
         return len(data)
-    start, end = data.tell(), data.seek(0, SEEK_END)
+    try:
+        start, end = data.tell(), data.seek(0, SEEK_END)
+    except (AttributeError, OSError):  # such as a generator of pieces
+        return None
     data.seek(start)
     return end - start
 

@@ -13,8 +13,10 @@ from flask import Response, abort, request
 from app.domain import stored_files
 from app.models.stored_files import StoredFile
 
-# The blanks and quotes, if any, before a sign that can begin a formula.
-FORMULA = re.compile(r"""(?<![\s"])[\s"]*+(?=[-=+@\uff0b\uff0d\uff1d\uff20])""")
+# What comes before a sign that can begin a formula: the start, a semicolon, blanks or quotes.
+FORMULA = re.compile(
+    r"""(?:(?<![^;])|(?<![\s"])(?=[\s"]))[\s"]*+(?=[-=+@\uff0b\uff0d\uff1d\uff20])"""
+)
 AFTER_BREAKS = {ord(each): f"{each}'" for each in "\t\r\n"}
 CHUNK_CHARACTERS = 64_000
 

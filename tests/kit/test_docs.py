@@ -5,7 +5,7 @@ from tests.kit.conftest import dev_server, on_every_database, on_only
 from tests.kit.reader import blocks, follow
 from tests.support.clone import ROOT
 
-READ_THE_PRODUCT = "projects tasks reminders permissions migrations exports extract security data"
+READ_THE_PRODUCT = "tickets comments help_desk reminders migrations exports extract security data"
 MIGRATION = """
 import sqlalchemy as sa
 from alembic import op
@@ -24,14 +24,24 @@ def test_the_tutorial_and_its_sequel(clone, database, environ):
     # test_remove.py runs every test in such a product. Here it is those that read its own parts.
     chosen = " or ".join(f"test_{name}.py" for name in READ_THE_PRODUCT.split())
     tests = on_only(database, f"({chosen})")
+    shutil.copy(ROOT / "tests/kit/planted/help_desk.py", clone.root / "tests/test_help_desk.py")
     clone.warm_mypy()
     with dev_server(clone, DATABASE_URL=environ["DATABASE_URL"]):
         follow(clone, steps, **tests)
     # Started afresh: these steps come so fast that one can land in the middle of a reload.
     with dev_server(clone, DATABASE_URL=environ["DATABASE_URL"]) as read:
-        assert "Open tasks" in read("/organizations/acme/dashboard")
-        assert "Urgent" in read("/organizations/acme/tasks/new")
+        assert "How can we help" in read("/organizations/acme/help")
+        assert "until a quiet ticket" in read("/organizations/acme/settings")
     follow(clone, blocks("extending.md"), **tests)
+
+
+def test_the_tutorial_is_short_and_edits_no_file_of_the_kit():
+    written = [text for kind, text in blocks("tutorial.md") if kind in ("python", "jinja")]
+    diffs = "".join(text for kind, text in blocks("tutorial.md") if kind == "diff")
+    lines = [line for text in written for line in text.splitlines()[1:]]
+    lines += re.findall(r"^\+(.*)", diffs, re.MULTILINE)
+    paths = [text.split()[1] for text in written] + re.findall(r"^# (\S+)", diffs, re.MULTILINE)
+    assert (len(lines) < 120, [path for path in paths if (ROOT / path).exists()]) == (True, [])
 
 
 def test_the_toolkit_and_the_flask_habits(clone):

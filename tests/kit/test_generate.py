@@ -19,6 +19,8 @@ RESOURCES = {
     "accounts": "Account first_name:string last_name:string 'size:choice(1-10,51+)'",
     "faqs": "FAQ number:int",
     "requests": "request title:string items:text query:string",
+    "folders": "Folder scan:file 'parent:ref(Folder)?' 'folders:refs(Folder)' page:bool "
+    "'people:refs(Membership)' n:sequence --parent Request --api",
     "equipment": "Equipment 'kind:choice(a,b)' --plural Equipment --api",
     "international_shipping_notices": "InternationalShippingNotice "
     "'a_rather_long_name_for_a_field:ref(TimeEntry)?'",
@@ -74,6 +76,10 @@ MISTAKES = [
     ("Project 'a:choice(x\",y)'", "1 to 30 characters"),
     ("Project 'a:ref(User)'", "ref(Membership)?"),
     ("Project 'a:ref(SsoProvider)'", "these tenant models: Image, Membership."),
+    ("Project 'a:ref(Project)'", "first one could not be created"),
+    ("Project a:sequence", "a field that people fill in"),
+    ("Project a:file a_id:int", "two fields named a_id"),
+    ("Project a:text --parent Membership", "has no page of its own"),
     ("Project 'a:ref(Membership)'", "could no longer be removed"),
 ]
 # One process for them all, since starting it takes far longer than a refusal.

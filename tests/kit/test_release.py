@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 
 import pytest
 from sqlalchemy import MetaData, NullPool, create_engine, make_url
@@ -15,7 +16,8 @@ SCRIPTS = ROOT / "tests/kit/released"
 IMPORTS = {"import audit\n": "import tasks\n", "import audit, reminders": "import reminders, tasks"}
 CONFLICT = re.compile(r"^<{7} .*?\n(.*?)^={7}\n(.*?)^>{7} .*?\n", re.DOTALL | re.MULTILINE)
 GENERATE = """
-flask generate resource Project name:string 'notes:text?' 'due:date?' done:bool --api
+flask generate resource Project name:string 'notes:text?' 'due:date?' done:bool \
+  'budget:decimal?' 'starts:datetime?' 'size:int?' --api
 flask generate resource Task title:string 'project:ref(Project)' \
   'status:choice(todo,doing,done)' 'assignee:ref(Membership)?' --api
 """
@@ -90,6 +92,12 @@ def test_a_product_of_the_release_takes_the_update_with_all_its_data(product, da
     del product.environ["DATABASE_URL"], product.environ["PYTHONPATH"]
     own = product.run("git", "diff", "--name-only", RELEASE, "HEAD^", "tests").split()
     assert len(own) == 5
+    own.append(
+        shutil.copy(
+            ROOT / "tests/kit/planted/earlier_forms.py",
+            product.root / "tests/browser/test_earlier_forms.py",
+        )
+    )
     product.run("python3", "bin/test", *own, **on_only(database))
     product.run("flask", "tenancy", "check", "--only=tasks", DATABASE_URL=url)
     if database == "sqlite":

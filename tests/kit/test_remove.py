@@ -18,7 +18,7 @@ def tables(clone):
 
 
 def test_without_all_three_a_product_is_whole(clone):
-    follow(clone, blocks("tutorial.md", "Generate two resources"))
+    clone.shell("flask generate resource Project name:string 'lead:ref(Membership)?' 'plan:file?'")
     clone.shell("flask db upgrade; flask demo")
     follow(clone, blocks("making-it-yours.md", "Removing a feature"))
     clone.shell("flask remove hostnames --yes; flask remove sso --yes; flask db upgrade")

@@ -111,6 +111,18 @@ def test_under_unknown_headings_a_row_is_still_one_person():
     assert rows[1:] == [("ann@example.com", "Ann Lee", "")]
 
 
+def test_a_line_of_addresses_below_a_line_of_names_loses_none():
+    assert [row[0] for row in read(b"Ann;Bob;Cy\na@b.co;b@b.co;c@b.co")][1:] == [
+        "a@b.co",
+        "b@b.co",
+        "c@b.co",
+    ]
+
+
+def test_a_first_name_stays_even_if_the_last_begins_with_it():
+    assert read("Prénom,Nom,Email\nJean,Jeanneret,j@b.co".encode())[0][1] == "Jean Jeanneret"
+
+
 def test_a_long_run_of_words_is_one_entry_to_refuse():
     """benchmarks.readers times this, and its like."""
     rows = read(("a@b.co,c@d.co," + "x " * 24_000 + "\n").encode() * 2)

@@ -93,3 +93,16 @@ def test_removing_an_admin_names_the_keys_that_they_made(owner, admin, mailbox, 
     page.submit("Remove member", revoke_keys="y" * revoke)
     is_named = any("- Robot (" in mail.text for mail in mailbox.to(OWNER))
     assert (count(OrganizationKey), is_named) == ((0, False) if revoke else (1, True))
+
+
+@pytest.mark.parametrize("has_admin", [True, False])
+def test_a_working_organization_is_not_lost_with_such_an_owner(acme, outsider, mailbox, has_admin):
+    with organization_scope(acme.id):
+        members.add_existing(actor(account("owner"), acme), outsider.user.id, "member")
+        members.transfer_ownership(actor(account("owner"), acme), outsider.user.id)
+    if not has_admin:
+        change(Membership, Membership.role == "admin", role="member")
+    outsider.post(f"{ACME}/members/leave")
+    told = mailbox.subjects(OWNER)[-1]
+    assert told == ("Owner is now an owner of Acme" if has_admin else "Acme has been deleted")
+    assert count(Organization, slug="acme", deleted_at=None) == has_admin

@@ -208,13 +208,15 @@ def test_google_has_to_say_that_the_company_manages_the_account(visitor, sso, mo
     assert sso.approve(to_provider(visitor), hd="example.com").path == MEMBERS
 
 
-def test_a_provider_that_does_not_say_when_is_confirmed_by_mail(visitor, sso, mailbox):
+def test_a_provider_that_does_not_say_when_is_confirmed_by_mail(app, visitor, sso, mailbox):
     url, email = f"{ACME}/keys/new", "admin@example.com"
     sso.approve(to_provider(visitor), email)
     page = sso.approve(visitor.get(url), email)
     assert "max_age=0" in visitor.get(url).leads_to
+    (thief := Client(app)).http.set_cookie("session", visitor.http.get_cookie("session").value)
     page.submit("Send me a link")
-    visitor.get(mailbox.link(email)).submit("Confirm")
+    Client(app).get(mailbox.link(email)).submit("Confirm")
+    assert thief.get(url).path == "/auth/signin"
     assert visitor.get(url).offers("Create key")
 
 

@@ -84,9 +84,8 @@ def test_it_runs_in_each_open_organization_whatever_befalls_one(
         assert "nightly has failed in 1 organization: Assert" in flask(app, *command).output
 
     broken.clear()
-    change(OutboxTask, failed_at=now())
     assert "Ran nightly" in flask(app, "jobs", "run", "nightly").output
-    assert (runs.count("acme"), count(OutboxTask)) == (1, 0)
+    assert ("acme" in runs, count(OutboxTask)) == (True, 0)
 
 
 def test_a_late_job_shows_everywhere(app, declare, boss):

@@ -108,7 +108,8 @@ def leave() -> ResponseReturnValue:
             members.leave(current_actor())
             return done(f"You have left {current_organization().name}.", "organizations.index")
     own = members.get(current_actor().id)
-    about = {"is_last_owner": members.must_stay(own), "ends_it": members.is_last_owner(own)}
+    ends_it = members.is_last_owner(own) and not members.successor()
+    about = {"is_last_owner": members.must_stay(own), "ends_it": ends_it}
     return render_template("members/leave.html", form=form, **about)
 
 

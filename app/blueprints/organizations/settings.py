@@ -42,7 +42,7 @@ def index() -> ResponseReturnValue:
 @bp.post("")
 @requires("org:manage")
 def update() -> ResponseReturnValue:
-    form = SettingsForm()
+    form = SettingsForm(obj=current_organization())
     if form.submitted():
         with form.showing_refusals():
             organizations.update(current_actor(), form.text_of("name"), form.text_of("slug"))

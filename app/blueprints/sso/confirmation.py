@@ -24,6 +24,7 @@ def by_mail() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             recovery.request_confirmation(current_session(), client())
+            authentication.renew_token()  # now, since the link may be opened in another browser
             email = signed_in_user().email
             return render_template("recovery/confirmation_sent.html", email=email, destination=to)
     return render_template("sso/confirm_by_mail.html", form=form)

@@ -111,8 +111,12 @@ class Store:
                 connection.execute(table.delete())
             for table in ordered:
                 stored = [column.name for column in table.c if not column.computed]
-                if rows := [{name: row[name] for name in stored} for row in self.start.rows[table]]:
+                if rows := [{name: row[name] for name in stored} for row in self._in_order(table)]:
                     connection.execute(table.insert(), rows)
+
+    def _in_order(self, table: Table) -> list[Values]:
+        """A sample that refers to its own table refers to an earlier one."""
+        return sorted(self.start.rows[table], key=lambda row: str(row.get("created_at")))
 
     def _read_version(self) -> object:
         if self.connection.dialect.name == "sqlite":  # asked several times a call, so be quick

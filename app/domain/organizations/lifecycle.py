@@ -18,7 +18,7 @@ from sqlalchemy.orm import ONETOMANY
 from sqlalchemy.orm.attributes import set_committed_value
 from werkzeug.exceptions import NotFound
 
-from app.domain import accounts, files, organizations, outbox, platform_log, signals
+from app.domain import accounts, files, mail, organizations, outbox, platform_log, signals
 from app.domain.accounts import sessions
 from app.domain.errors import Refusal
 from app.domain.operations import as_of_now, delete_some, give_way, lock, transaction
@@ -146,9 +146,10 @@ def delete(actor: Actor, organization_id: UUID, typed_slug: str) -> None:
 def _end_with_its_last_owner(membership: Membership, **_: object) -> None:
     """Only one who never accepted gets this far."""
     if members.is_last_owner(membership):
-        delete(
-            Actor.system("no owner left"), membership.organization_id, organization_in_scope().slug
-        )
+        organization = organization_in_scope()
+        for other in db.session.scalars(select(Membership).where(Membership.role != OWNER)).all():
+            mail.send("left_without_owner", other.user.email, organization=organization)
+        delete(Actor.system("no owner left"), organization.id, organization.slug)
 
 
 @outbox.task("organizations.purge")

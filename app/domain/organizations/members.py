@@ -102,8 +102,14 @@ def has_accepted(membership: Membership) -> bool:
 
 
 def must_stay(membership: Membership) -> bool:
-    """A last owner who never accepted may go. The organization is then deleted."""
+    """A last owner who never accepted may go. An admin takes over, or else it is deleted."""
     return is_last_owner(membership) and has_accepted(membership)
+
+
+def successor() -> Membership | None:
+    """To a last owner who never accepted: the earliest admin who has."""
+    admins = select(Membership).filter_by(role=ADMIN).order_by(Membership.created_at)
+    return next(filter(has_accepted, db.session.scalars(admins).all()), None)
 
 
 def owned_alone(user: User) -> list[Organization]:
@@ -118,7 +124,7 @@ def owned_alone(user: User) -> list[Organization]:
 
 def add(user: User, role: str, *, unasked: bool = False) -> Membership:
     """A step of a larger operation, which has checked its own rule and holds the organization."""
-    _hold_user(user, role, by_own_act=not unasked)
+    _hold_user(user, role, is_accepted=not unasked)
     membership = Membership(user_id=user.id, role=role, added_unasked=unasked)
     db.session.add(membership)
     db.session.flush()
@@ -203,7 +209,7 @@ def transfer_ownership(actor: Actor, user_id: UUID) -> None:
         if heir is own:
             raise Refusal("Choose someone other than yourself.")
         if heir.role != OWNER:
-            _hold_user(heir.user, OWNER)
+            _hold_user(heir.user, OWNER, is_accepted=has_accepted(heir))
         heir.role = OWNER
         tell_owners("owners_changed", user=heir.user, is_owner=True, instead_of=own.user)
         own.role = ADMIN
@@ -229,7 +235,7 @@ def _leave_all(user: User, ip_address: str | None, **_: object) -> None:
 
 def _assign(actor: Actor, membership: Membership, role: Role) -> None:
     _record(actor, ROLE_CHANGED, membership, old=role_label(membership.role), new=role.label)
-    _hold_user(membership.user, role.name, by_own_act=actor.id == membership.user_id)
+    _hold_user(membership.user, role.name, is_accepted=has_accepted(membership))
     if membership.role == OWNER:  # first, so that they are told too
         tell_owners("owners_changed", user=membership.user, is_owner=False)
     membership.role = role.name
@@ -238,12 +244,12 @@ def _assign(actor: Actor, membership: Membership, role: Role) -> None:
     roles.end_overreaching_invitations()
 
 
-def _hold_user(user: User, new_role: str, by_own_act: bool = False) -> None:
+def _hold_user(user: User, new_role: str, is_accepted: bool = False) -> None:
     """Lock the user, so that two organizations cannot both become their last one allowed."""
     if lock(User, user.id) is None:
         raise NotFound
     limit = current_app.config["MAX_ORGANIZATIONS_PER_USER"]
-    if new_role == OWNER and _count_owned(user, only_accepted=by_own_act) >= limit:
+    if new_role == OWNER and _count_owned(user, only_accepted=is_accepted) >= limit:
         raise Refusal(
             f"{user.display_name} already owns as many organizations as one person can ({limit})."
         )
@@ -271,6 +277,10 @@ def _end(actor: Actor, membership: Membership) -> None:
     _record(actor, LEFT if is_own else REMOVED, membership)
     if membership.role == OWNER:
         tell_owners("owners_changed", user=membership.user, is_owner=False)
+    if is_last_owner(membership) and (heir := successor()):
+        _record(actor, TRANSFERRED, heir)
+        heir.role = OWNER
+        tell_owners("owners_changed", user=heir.user, is_owner=True)
     signals.member_leaving.send(membership)
     db.session.delete(membership)
     roles.end_overreaching_invitations()

@@ -52,5 +52,6 @@ def of(job: jobs.Job, connection: Connection) -> Status:
     )
     live, waiting, failures, error = connection.execute(tasks.filter_by(topic=job.topic)).one()
     due_at = job.due_after(taken_until)
-    is_late = min(due_at, waiting or due_at) < now() - LATE
+    is_in_hand = live is not None and waiting is None  # a long run holds up the next
+    is_late = not is_in_hand and min(due_at, waiting or due_at) < now() - LATE
     return Status(job, started_at, due_at, is_late, live is not None, failures, error)

@@ -1,7 +1,8 @@
 """Tests that are run in a copy of the project, on the resources generated there."""
 
+from app.adapters import storage
 from app.domain import outbox
-from app.models import Category, Order, Organization, TimeEntry, now
+from app.models import Category, Folder, Order, Organization, TimeEntry, now
 from app.models.gallery import Image
 from tests.support.cast import ACME, GLOBEX, account, join, sample
 from tests.support.databases import change, count, rows
@@ -44,3 +45,12 @@ def test_a_list_is_paged(viewer, acme):
     for _ in range(26):
         sample(Category, acme)
     assert len(viewer.get(f"{ACME}/categories").click("Next").texts("tbody tr")) == 1
+
+
+def test_a_parent_takes_its_children_their_files_and_what_pointed_to_them(admin, acme):
+    going, staying = sample(Folder, acme), sample(Folder, acme)
+    change(Folder, Folder.id == staying.id, parent_id=going.id)
+    admin.post(f"{ACME}/requests/{going.request_id}/delete")
+    outbox.run_due()
+    assert [(row.id, row.parent_id) for row in rows(Folder)] == [(staying.id, None)]
+    assert [key.split("/")[3] for key in storage.keys("organizations")] == [str(staying.scan_id)]

@@ -1,0 +1,52 @@
+"""Forms that are sent twice, or by two people. tests/kit has the same for generated ones."""
+
+from app.models import Organization, PersonalKey, RecoveryCode, now
+from app.models.form_receipts import FormReceipt
+from app.web import receipts
+from tests.support.cast import ACME
+from tests.support.databases import at_once, change, count, rows
+from tests.support.journeys import Authenticator
+
+
+def test_sending_the_form_for_a_key_again_makes_no_second_one(member):
+    form = member.get("/account/keys/new")
+    pages = at_once(*[lambda: form.submit("Create key", name="Mine")] * 3)
+    assert (sum(bool(page.texts("#key")) for page in pages), count(PersonalKey)) == (1, 1)
+    assert "shown only once" in form.submit("Create key", name="Mine")
+    assert form.submit("Create key", name="Another").texts("#key")
+
+
+def test_reloading_new_recovery_codes_leaves_them_good(member):
+    code, form = Authenticator(member).code(), member.get("/account/two-factor/recovery-codes")
+    form.submit("Make new codes", code=code)
+    shown = {row.code_hash for row in rows(RecoveryCode)}
+    assert "shown only once" in form.submit("Make new codes", code=code)
+    assert {row.code_hash for row in rows(RecoveryCode)} == shown
+
+
+def test_a_form_that_was_refused_can_be_sent_again(app, owner):
+    app.config["MAX_MEMBERS"] = 4
+    form = owner.get(f"{ACME}/invitations/new")
+    assert "limit of 4" in form.submit("Send invitation", email="ann@example.com")
+    app.config["MAX_MEMBERS"] = 5
+    assert "ann@example.com" in form.submit("Send invitation", email="ann@example.com")
+
+
+def test_one_whose_request_has_died_is_not_called_saved(member, monkeypatch):
+    monkeypatch.setattr(receipts, "WAIT_SECONDS", 0)
+    form = member.get("/account/keys/new")
+    form.submit("Create key", name="Mine")
+    change(FormReceipt, encrypted_location=None)
+    assert form.submit("Create key", name="Mine").status == 409
+    change(FormReceipt, expires_at=now())
+    assert form.submit("Create key", name="Mine").texts("#key")
+
+
+def test_an_untouched_field_keeps_someone_elses_change_and_a_clash_is_told(owner):
+    first, second, third = (owner.get(f"{ACME}/settings") for _ in range(3))
+    first.submit("Save changes", name="First")
+    told = second.submit("Save changes", name="Second")
+    assert ("“First”" in told.error("name"), told.value("name")) == (True, "Second")
+    told.submit("Save changes")
+    third.submit("Save changes", slug="moved")
+    assert [(row.name, row.slug) for row in rows(Organization)] == [("Second", "moved")]
