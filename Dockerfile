@@ -5,9 +5,9 @@ RUN apt-get update && apt-get install -y --no-install-recommends postgresql-clie
     && rm -rf /var/lib/apt/lists/*
 
 WORKDIR /srv
-COPY requirements/postgres.txt requirements/sentry.txt requirements/
-RUN pip install --no-cache-dir --require-hashes -r requirements/postgres.txt \
-    && pip install --no-cache-dir --require-hashes -r requirements/sentry.txt
+COPY requirements/ requirements/
+RUN for name in postgres sentry billing; do \
+      pip install --no-cache-dir --require-hashes -r requirements/$name.txt || exit 1; done
 
 COPY . .
 RUN python -m compileall -q . && useradd --uid 10001 app && install -d -o app /data

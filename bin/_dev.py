@@ -26,6 +26,8 @@ def main() -> None:
         install("postgres")
     if _setting("REDIS_URL"):
         install("redis")
+    if _setting("BILLING") in ("demo", "stripe"):
+        install("billing")
     if _setting("SENTRY_DSN"):
         install("sentry")
 
@@ -66,7 +68,7 @@ def _write_flaskenv() -> None:
     if data_dir := os.environ.get("DATA_DIR"):
         os.environ["DATA_DIR"] = os.path.abspath(data_dir)  # noqa: PTH100
     lines = ["# Rewritten by bin/dev. Put your own settings in .env."]
-    for name in ("APP_ENV", "PORT", "DATA_DIR", "DATABASE_URL", "STORAGE_URL"):
+    for name in ("APP_ENV", "PORT", "DATA_DIR", "DATABASE_URL", "STORAGE_URL", "BILLING"):
         if value := os.environ.get(name):
             quoted = value.replace("\\", "\\\\").replace("'", "\\'")
             lines.append(f"{name}='{quoted}'")

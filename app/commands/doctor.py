@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from datetime import timedelta
 from functools import partial
+from importlib import import_module
+from pkgutil import iter_modules
 from typing import NamedTuple
 from urllib.parse import urlsplit
 from uuid import uuid4
@@ -13,6 +15,7 @@ from flask.cli import with_appcontext
 from sqlalchemy import Connection, exists, func, select, text
 from sqlalchemy.exc import DBAPIError
 
+from app import commands
 from app.adapters import hashing, smtp, storage
 from app.adapters.secrets import InvalidToken, decrypt
 from app.commands.shared import first_line
@@ -26,6 +29,9 @@ from config import MAKE_A_SECRET
 
 LATE = timedelta(minutes=10)
 START_A_WORKER = "Start the app, or with OUTBOX_THREAD=false, run flask worker."
+COMMAND_MODULES = [
+    each.name for each in iter_modules(commands.__path__) if not each.ispkg and each.name[0] != "_"
+]
 PERMISSION_DENIED = "42501"
 # Permissive policies add up, so any but our own opens the table further.
 WIDER_POLICIES = text("""
@@ -79,6 +85,8 @@ def _examine(connection: Connection) -> bool:
         "Recurring jobs": _jobs,
         "Isolation": _isolation,
     }
+    for name in COMMAND_MODULES:  # a feature's module can have `doctor_checks()`, which gives more
+        checks |= getattr(import_module(f"app.commands.{name}"), "doctor_checks", dict)()
     return all([_report(name, partial(check, connection)) for name, check in checks.items()])  # noqa: C419
 
 
@@ -146,7 +154,7 @@ def _migrations(connection: Connection) -> Findings:
 def _stored_secrets(connection: Connection) -> Findings:
     """The oldest row of each kind is the likeliest to be under a key that has gone."""
     fix = "Add the old key to the end of DATA_KEYS."
-    _set_scope(connection, "*")
+    set_scope(connection, "*")
     for table in Base.metadata.tables.values():
         for column in (each for each in table.c if each.name.startswith("encrypted_")):
             oldest = select(column).where(column.is_not(None)).order_by(table.c.get("created_at"))
@@ -196,7 +204,7 @@ def _isolation(connection: Connection) -> Findings:
         is_meant = current_app.config["ALLOW_RLS_BYPASS"]
         yield Finding(postgresql.BYPASS_PROBLEM, postgresql.BYPASS_FIX, is_fatal=not is_meant)
         return
-    _set_scope(connection, str(uuid4()))
+    set_scope(connection, str(uuid4()))
     opened = set(connection.scalars(WIDER_POLICIES))
     for table in snapshots.tables():
         is_bound = connection.scalar(select(func.row_security_active(f'"{table.name}"')))
@@ -209,6 +217,6 @@ def _isolation(connection: Connection) -> Findings:
             yield Finding(f"Row-level security does not hold on {table.name}.", fix)
 
 
-def _set_scope(connection: Connection, scope: str) -> None:
+def set_scope(connection: Connection, scope: str) -> None:
     if connection.dialect.name == "postgresql":
         connection.execute(select(func.set_config("app.scope", scope, True)))

@@ -4,6 +4,7 @@
 the next commit, which is refused if that passes the quota. So no lock is held during an upload.
 """
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -18,7 +19,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session, SessionTransaction
 
 from app.adapters import storage
-from app.domain import outbox
+from app.domain import outbox, signals
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.models import Organization, OutboxTask, db, now
@@ -41,19 +42,20 @@ class OverQuota(Refusal):
 
 def quota() -> int | None:
     """In bytes, for the organization in scope."""
-    return current_app.config["STORAGE_QUOTA_MB"] * MB or None
+    return None if (most := _allowance().most) == sys.maxsize else most
 
 
 def save(path: str, data: bytes | IO[bytes]) -> None:
-    """This, or the commit after it, may raise `OverQuota`."""
+    """This, or the commit after it, may be refused for the quota."""
     if _is_export(path):
         storage.put(key(path), data)
         return
-    size_before, limit, length = storage.size(key(path)), quota(), _length(data)
+    size_before, length = storage.size(key(path)), _length(data)
     growth = (length or 0) - size_before
     with db.session.no_autoflush:  # a flush would take SQLite's write lock for the whole upload
-        if limit and growth > 0 and _stored_bytes() + _uncounted().growth + growth > limit:
-            raise OverQuota(limit)
+        allowed = _allowance()
+        if growth > 0 and _stored_bytes() + _uncounted().growth + growth > allowed.most:
+            raise allowed.refusal()
     storage.put(key(path), data)
     _uncounted().growth += storage.size(key(path)) - size_before if length is None else growth
     _uncounted().new_keys += [] if size_before else [key(path)]
@@ -149,15 +151,20 @@ def _measure_what_stayed(session: Session, ended: SessionTransaction) -> None:
 
 def _add(uncounted: _Uncounted) -> None:
     """The update locks the row, so each of several uploads sees those before it."""
-    total, limit = Organization.storage_bytes + uncounted.growth, quota()
+    total = Organization.storage_bytes + uncounted.growth
     own = update(Organization).filter_by(id=current_organization_id())
     own = own.values(storage_bytes=case((total > 0, total), else_=0))
     stored = db.session.scalar(own.returning(Organization.storage_bytes)) or 0
-    if limit and uncounted.growth > 0 and stored > limit:
+    if uncounted.growth > 0 and stored > (allowed := _allowance()).most:
         for new_key in uncounted.new_keys:
             with suppress(storage.Unavailable):
                 storage.delete(new_key)
-        raise OverQuota(limit)
+        raise allowed.refusal()
+
+
+def _allowance() -> signals.Allowance:
+    most = current_app.config["STORAGE_QUOTA_MB"] * MB or sys.maxsize
+    return signals.tightest("storage", signals.Allowance(most, lambda: OverQuota(most)))
 
 
 def _stored_bytes() -> int:

@@ -7,7 +7,12 @@ Each is sent inside the change's transaction, so a receiver's writes commit with
 undoes it. Receivers run in no fixed order. The first argument is what the change is about.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 from blinker import Signal
+
+from app.domain.errors import Refusal
 
 # In the organization's scope.
 organization_created = Signal("The organization, which has no members yet.")
@@ -18,7 +23,18 @@ member_joined = Signal("The new membership.")
 member_leaving = Signal("The membership, just before it ends, by whoever's act.")
 role_renamed = Signal("A custom role's old name, and `to`, its new one.")
 role_deleting = Signal("A custom role's name, just before it is deleted.")
+allowance_asked = Signal('"members", or "storage" in bytes. Return an `Allowance` to lower it.')
 
 # In no particular scope. The user is locked.
 account_taken_over = Signal("The user. End every credential that was set up before now.")
 account_deleting = Signal("The user, still a member everywhere, and the `ip_address` that asked.")
+
+
+class Allowance(NamedTuple):
+    most: int
+    refusal: Callable[[], Refusal]
+
+
+def tightest(what: str, own: Allowance) -> Allowance:
+    answers = (answer for _, answer in allowance_asked.send(what) if answer)
+    return min([own, *answers], key=lambda each: each.most)

@@ -3,7 +3,7 @@
 The kit's own are here. A feature adds to it with `permission()`, beside its code.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 OWNER, ADMIN, MEMBER, VIEWER = "owner", "admin", "member", "viewer"
@@ -28,6 +28,7 @@ PERMISSIONS = [
     Permission("keys:manage", "Create and revoke the organization's API keys", ADMIN),
 ]
 PERMISSION_NAMES = {each.name for each in PERMISSIONS}
+_CONDITIONS: dict[str, Callable[[], bool]] = {}
 
 
 class Role(NamedTuple):
@@ -58,8 +59,15 @@ BUILT_IN_ROLES = {
 }
 
 
-def permission(name: str, description: str, lowest_role: str) -> None:
-    """Declare one, at the top level of a feature's blueprint or domain module."""
+def permission(
+    name: str, description: str, lowest_role: str, when: Callable[[], bool] | None = None
+) -> None:
+    """Declare one, at the top level of a feature's blueprint or domain module.
+
+    While `when` says that its feature is off, it is not shown.
+    """
+    if when:
+        _CONDITIONS[name] = when
     if lowest_role not in BUILT_IN_ROLES:
         raise LookupError(f"The lowest role of {name} must be one of: {', '.join(BUILT_IN_ROLES)}.")
     if name not in PERMISSION_NAMES:  # if it is in the table above, that line counts
@@ -67,6 +75,10 @@ def permission(name: str, description: str, lowest_role: str) -> None:
         PERMISSION_NAMES.add(name)
         for role in BUILT_IN_ROLES.values():
             BUILT_IN_ROLES[role.name] = _built_in(role.name, role.description)
+
+
+def is_shown(name: str) -> bool:
+    return name not in _CONDITIONS or _CONDITIONS[name]()
 
 
 def custom_role(name: str, ticked: Collection[str]) -> Role:

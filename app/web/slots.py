@@ -13,10 +13,14 @@ Slot = Literal[
     "console.menu",  # a link in the console's sidebar
     "console.organization",  # a card. It is given `organization`, and runs in its scope.
     "console.organization.facts",  # the same, for a term and its description
+    "home.links",  # a button at the top of the landing page
+    "organization.deleting",  # a paragraph on what deleting or restoring does to it
     "settings",  # a card
     "settings.security",  # a `setting` in that card
     "sign_in.buttons",  # another way in. It is given `next`.
     "sign_in.notices",
+    "sign_up.notices",  # below the form
+    "workspace.notices",  # at the top of every page
 ]
 Context = Callable[[], Mapping[str, Any]]
 PageContext = Callable[..., Mapping[str, Any]]

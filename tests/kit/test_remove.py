@@ -9,7 +9,14 @@ from app.commands.remove.mentions import without
 from tests.kit.conftest import dev_server
 from tests.kit.reader import blocks, dead_links, follow
 
-TABLES = {"images", "hostnames", "sso_providers", "sso_domains", "sso_identities"}
+TABLES = {
+    "billing_accounts",
+    "images",
+    "hostnames",
+    "sso_providers",
+    "sso_domains",
+    "sso_identities",
+}
 LIST_TABLES = "print(sorted(__import__('sqlalchemy').inspect(db.engine).get_table_names()))"
 
 
@@ -17,17 +24,21 @@ def tables(clone):
     return set(re.findall(r"'(\w+)'", clone.shell(f'echo "{LIST_TABLES}" | flask shell')))
 
 
-def test_without_all_three_a_product_is_whole(clone):
+def test_without_them_all_a_product_is_whole(clone):
     clone.shell("flask generate resource Project name:string 'lead:ref(Membership)?' 'plan:file?'")
     clone.shell("flask db upgrade; flask demo")
     follow(clone, blocks("making-it-yours.md", "Removing a feature"))
-    clone.shell("flask remove hostnames --yes; flask remove sso --yes; flask db upgrade")
+    clone.shell("for f in hostnames sso billing; do flask remove $f --yes; done; flask db upgrade")
     with dev_server(clone) as read:
         assert "Gallery" not in read("/organizations/acme/dashboard")
         assert "image.uploaded: Afterglow" in read("/organizations/acme/audit")
     paths = (path.relative_to(clone.root) for path in clone.files())
     left = [p for p in paths if {*FEATURES} & {*re.split(r"\W|_", str(p))}]
-    assert [p for p in left if p.parts[0] != "migrations" and "browser" not in p.parts] == []
+    assert [
+        p
+        for p in left
+        if p.parts[0] not in ("migrations", "requirements") and "browser" not in p.parts
+    ] == []
     assert dead_links(clone.root) == []
     assert "has no sso" in clone.run("flask", "remove", "sso", status=1)
     clone.lint()
@@ -38,7 +49,7 @@ def test_the_migrations_drop_what_was_said_and_can_be_undone(clone, environ):
     clone.environ["DATABASE_URL"] = environ["DATABASE_URL"]
     clone.shell("flask db upgrade; flask demo")
     head, before = clone.run("flask", "db", "heads").split()[0], tables(clone)
-    said = clone.shell("for f in sso gallery hostnames; do flask remove $f --yes; done")
+    said = clone.shell("for f in sso gallery hostnames billing; do flask remove $f --yes; done")
     assert set(re.findall(r"the table (\w+): \d+ rows? in this database", said)) == TABLES
     assert re.search(r"the table images: [1-9]", said)
     assert tables(clone) == before

@@ -7,14 +7,14 @@ from app.domain.organizations import roles
 from app.domain.paging import EPOCH, timeline_in
 from app.models import CustomRole
 from app.tenancy import any_member, current_actor, requires
-from app.tenancy.permissions import BUILT_IN_ROLES, PERMISSION_NAMES
+from app.tenancy.permissions import BUILT_IN_ROLES, PERMISSION_NAMES, is_shown
 from app.web.api import Changes, Input, Listing, Output, Paging, Query, api_blueprint, operation
 
 bp = api_blueprint("roles", __name__, "/roles")
 
 
 def _list_permissions(schema: dict[str, Any]) -> None:
-    schema["enum"] = sorted(PERMISSION_NAMES)  # not before every feature has declared its own
+    schema["enum"] = sorted(filter(is_shown, PERMISSION_NAMES))  # once every feature has its own
 
 
 PermissionName = Annotated[str, Field(json_schema_extra=_list_permissions)]
@@ -47,7 +47,7 @@ def index(query: Paging) -> Listing[RoleOut]:
             id=UUID(int=rank),
             created_at=EPOCH,
             name=role.name,
-            permissions=sorted(role.permissions),
+            permissions=sorted(filter(is_shown, role.permissions)),
         )
         for rank, role in enumerate(reversed(BUILT_IN_ROLES.values()))
     ]

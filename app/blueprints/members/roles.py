@@ -11,7 +11,7 @@ from app.domain.organizations import roles
 from app.domain.text import clean_name
 from app.models import CustomRole
 from app.tenancy import any_member, current_actor, find_or_404, organization_blueprint, requires
-from app.tenancy.permissions import PERMISSIONS
+from app.tenancy.permissions import PERMISSIONS, Permission, is_shown
 from app.web.forms import Form, done, rule
 
 bp = organization_blueprint("roles", __name__, "/roles")
@@ -23,7 +23,7 @@ class RoleForm(Form):
     )
     permissions = SelectMultipleField(
         "Permissions",
-        choices=lambda: [SelectChoice(p.name, p.description) for p in PERMISSIONS],
+        choices=lambda: [SelectChoice(p.name, p.description) for p in _shown()],
     )
 
 
@@ -42,7 +42,7 @@ def hide_if_turned_off() -> None:
 def index() -> ResponseReturnValue:
     return render_template(
         "roles/index.html",
-        permissions=PERMISSIONS,
+        permissions=_shown(),
         roles=roles.available(),
         ids={row.name: row.id for row in roles.custom()},
     )
@@ -87,3 +87,7 @@ def delete(role_id: UUID) -> ResponseReturnValue:
         holders=roles.holders(role.name),
         replacements=roles.replacements(current_actor(), role),
     )
+
+
+def _shown() -> list[Permission]:
+    return [each for each in PERMISSIONS if is_shown(each.name)]

@@ -1,6 +1,6 @@
 """The list of a user's organizations, and creating another."""
 
-from flask import Blueprint, abort, current_app, flash, redirect, render_template, url_for
+from flask import Blueprint, abort, current_app, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from wtforms import StringField
 
@@ -10,6 +10,7 @@ from app.domain.text import clean_name
 from app.tenancy import current_seats, signed_in
 from app.web.authentication import client, signed_in_user
 from app.web.forms import Form, rule
+from app.web.security import local_path
 
 bp = Blueprint("organizations", __name__, url_prefix="/organizations")
 
@@ -43,5 +44,6 @@ def new() -> ResponseReturnValue:
                 signed_in_user(), form.text_of("name"), client().ip_address
             )
             flash(f"{created.name} is ready.", "success")
-            return redirect(url_for("dashboard.index", organization_slug=created.slug))
+            dashboard = url_for("dashboard.index", organization_slug=created.slug)
+            return redirect(local_path(request.args.get("next")) or dashboard)
     return render_template("organizations/new.html", form=form)

@@ -41,6 +41,7 @@ def index() -> ResponseReturnValue:
 
 @bp.post("")
 @requires("org:manage")
+@checked_with(name="Another name")
 def update() -> ResponseReturnValue:
     form = SettingsForm(obj=current_organization())
     if form.submitted():

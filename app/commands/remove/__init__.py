@@ -22,7 +22,7 @@ from app.domain.text import plural
 def command(name: str, dry_run: bool, yes: bool) -> None:
     """Delete a feature's code, templates, tests and docs, and write its migration.
 
-    FEATURE is gallery, hostnames or sso. The database changes only at `flask db upgrade`.
+    FEATURE is billing, gallery, hostnames or sso. The database changes only at `flask db upgrade`.
     """
     feature = FEATURES[name]
     if not (ROOT / feature.model_file).exists():

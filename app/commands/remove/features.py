@@ -82,4 +82,19 @@ SSO = Feature(
         "Sign-in with Google and GitHub is another feature, and stays.",
     ],
 )
-FEATURES = {feature.name: feature for feature in (GALLERY, HOSTNAMES, SSO)}
+BILLING = Feature(
+    "billing",
+    """
+    app/adapters/stripe_api.py app/adapters/stripe_stand_in app/templates/mail/billing_notice.txt
+    """,
+    rows=[
+        ("outbox", "name LIKE 'billing.%' OR topic = 'recurring:billing'", "its queued tasks"),
+        ("recurring_jobs", "name = 'billing'", "its place in the schedule"),
+    ],
+    notes=[
+        "Subscriptions at Stripe go on being charged: cancel them there first. Audit events stay.",
+        "You can drop the `billing` extra from pyproject.toml, bin/lock, bin/_dev.py and the "
+        "Dockerfile, along with requirements/billing.txt.",
+    ],
+)
+FEATURES = {feature.name: feature for feature in (BILLING, GALLERY, HOSTNAMES, SSO)}

@@ -22,6 +22,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively, transaction
 from app.models import Organization, SigningKey, db, now
 from app.tenancy import Actor, hosts, organization_in_scope
+from app.tenancy.permissions import is_shown
 
 if TYPE_CHECKING:  # the library loads at the first token, which most workers never see
     from joserfc.jwk import ECKey
@@ -65,7 +66,7 @@ def mint(
         "sub": str(actor.id or actor.name),
         "email": actor.email,
         "roles": [actor.role.name],
-        "permissions": sorted(actor.role.permissions),
+        "permissions": sorted(filter(is_shown, actor.role.permissions)),
         "platform": not actor.is_customer,
         "org": {
             "id": str(organization.id),

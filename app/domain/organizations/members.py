@@ -149,14 +149,12 @@ def join(user: User, role_name: str, ip_address: str | None) -> None:
 def free_places() -> int:
     """How many more can join or be invited. A pending invitation takes a place."""
     pending = select(func.count(Invitation.id)).where(Invitation.is_pending())
-    limit: int = current_app.config["MAX_MEMBERS"]
-    return limit - count() - db.session.execute(pending).scalar_one()
+    return _allowance().most - count() - db.session.execute(pending).scalar_one()
 
 
 def require_place(free: int) -> None:
     if free < 1:
-        limit = current_app.config["MAX_MEMBERS"]
-        raise Refusal(f"The limit of {limit} members and pending invitations is reached.")
+        raise _allowance().refusal()
 
 
 def add_existing(actor: Actor, user_id: UUID, role_name: str) -> Membership:
@@ -231,6 +229,12 @@ def _leave_all(user: User, ip_address: str | None, **_: object) -> None:
     for organization, role in seats_of(user.id):
         with organization_scope(organization.id):
             leave(Actor.member(user, role, ip_address))
+
+
+def _allowance() -> signals.Allowance:
+    most = current_app.config["MAX_MEMBERS"]
+    message = f"The limit of {most} members and pending invitations is reached."
+    return signals.tightest("members", signals.Allowance(most, lambda: Refusal(message)))
 
 
 def _assign(actor: Actor, membership: Membership, role: Role) -> None:

@@ -1,0 +1,16 @@
+"""Billing's pages. While it is off, none of them is even imported."""
+
+from flask import Flask
+
+from app.domain import billing
+
+
+def add_to_app(app: Flask) -> None:
+    app.jinja_env.globals["has_feature"] = billing.has
+    if app.config["BILLING"] == "off":
+        return
+    from app.blueprints.billing import _console, _plan, _public, _stand_in
+
+    billing.check_plans()
+    for module in (_public, _plan, _console, *[_stand_in] * (app.config["BILLING"] == "demo")):
+        app.register_blueprint(module.bp)

@@ -1,0 +1,149 @@
+"""Plans, as the rest of the app asks about them. With BILLING=off, everything is allowed.
+
+Going over a limit hides and deletes nothing. It only stops adding.
+"""
+
+import re
+from collections.abc import Callable
+from datetime import timedelta
+from functools import partial, wraps
+from typing import ParamSpec, TypeVar
+
+from flask import g, has_request_context, url_for
+from markupsafe import Markup
+from sqlalchemy import func, select
+
+from app.domain import files, samples, signals
+from app.domain.billing import plans, standing
+from app.domain.billing.settings import is_on as is_on
+from app.domain.billing.terms import Plan, in_words, to_units
+from app.domain.errors import Refusal
+from app.domain.operations import lock
+from app.domain.organizations import members
+from app.models import Base, Invitation, Organization, TenantModel, db, now
+from app.models.billing import BillingAccount
+from app.models.tenant import tenant_tables
+from app.tenancy import current_organization_id, organization_in_scope
+from app.tenancy.gate import RuleNotMet
+from app.tenancy.permissions import OWNER, permission
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+permission("billing:manage", "Choose a plan and pay for it", OWNER, when=is_on)
+
+
+class OverLimit(Refusal):
+    def __init__(self, plan: Plan, limit: str) -> None:
+        counted = ", counting pending invitations" * (limit == "members")
+        allowed = in_words(limit, plan.limits[limit])
+        super().__init__(_with_advice(f"The {plan.name} plan has a limit of {allowed}{counted}."))
+
+
+class NotInPlan(RuleNotMet):
+    def __init__(self, plan: Plan, feature: str) -> None:
+        self.message = _with_advice(f"{plans.FEATURES[feature]} is not in the {plan.name} plan.")
+        super().__init__(self.message)
+
+
+def has(feature: str) -> bool:
+    """In a template, `has_feature`."""
+    if feature not in plans.FEATURES:
+        raise LookupError(f"Unknown feature {feature!r}: add it to FEATURES in the plans file.")
+    return not is_on() or feature in standing.present().plan.features
+
+
+def require(feature: str) -> None:
+    """A 403 that offers the upgrade, on a page and in the API."""
+    if not has(feature):
+        raise NotInPlan(standing.present().plan, feature)
+
+
+def requires(feature: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """`require`, as a view's decorator."""
+
+    def decorate(view: Callable[P, T]) -> Callable[P, T]:
+        @wraps(view)
+        def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
+            require(feature)
+            return view(*args, **kwargs)
+
+        return guarded
+
+    return decorate
+
+
+def hold_limit(model: type[TenantModel], adding: int = 1) -> None:
+    """Call it in the transaction that adds the rows, before it does. Other such ones then wait."""
+    name = model.__tablename__
+    if not is_on() or not any(name in plan.limits for plan in plans.PLANS):
+        return
+    lock(Organization, current_organization_id())
+    plan = standing.present(afresh=True).plan
+    if name in plan.limits and used(name) + adding > plan.limits[name]:
+        raise OverLimit(plan, name)
+
+
+def limit_names() -> list[str]:
+    return list(dict.fromkeys(name for plan in plans.PLANS for name in plan.limits))
+
+
+def used(limit: str) -> int:
+    if limit == "storage_mb":
+        return -(-organization_in_scope().storage_bytes // files.MB)
+    if limit == "members":
+        pending = select(func.count(Invitation.id)).where(Invitation.is_pending())
+        return members.count() + db.session.execute(pending).scalar_one()
+    table = Base.metadata.tables[limit]
+    own = select(func.count()).where(table.c.organization_id == current_organization_id())
+    return db.session.execute(own).scalar_one()
+
+
+def check_plans() -> None:
+    """At the start, so that a slip in the plans file does not wait for a customer."""
+    for plan in plans.PLANS:
+        unknown = {*plan.features} - {*plans.FEATURES}
+        unknown |= {*plan.limits} - {"members", "storage_mb", *tenant_tables}
+        if unknown:
+            raise LookupError(f"The plan {plan.key} has {min(unknown)!r}, which is not known.")
+        if standing.named(plan.key) is not plan or not re.fullmatch(r"[a-z0-9_]{1,40}", plan.key):
+            raise ValueError(f"{plan.name} needs a key of its own, such as team_2.")
+        for amount in plan.prices.values():
+            to_units(amount, plans.CURRENCY)
+    if plans.PLANS[0].prices:
+        raise ValueError("The first plan is the free one, so it can have no price.")
+
+
+@signals.allowance_asked.connect
+def _allowance(what: str) -> signals.Allowance | None:
+    limit, unit = ("storage_mb", files.MB) if what == "storage" else (what, 1)
+    if not is_on() or limit not in (plan := standing.present().plan).limits:
+        return None
+    return signals.Allowance(plan.limits[limit] * unit, partial(OverLimit, plan, limit))
+
+
+class _Offer(str):
+    """A message that a page shows with a link. Anywhere else it is plain text."""
+
+    html: Markup
+
+    def __html__(self) -> str:
+        return self.html
+
+
+def _with_advice(fact: str) -> str:
+    actor = g.get("actor") if has_request_context() else None
+    if actor and actor.kind == "visitor":  # who has no business knowing the plan
+        return "This is not available just now. Please try again later."
+    if not (actor and actor.can("billing:manage")):
+        return f"{fact} Ask an owner of the organization to upgrade."
+    offer, link = _Offer(f"{fact} Upgrade under Billing."), url_for("billing.index")
+    offer.html = Markup('{} <a href="{}">Upgrade</a>').format(fact, link)
+    return offer
+
+
+@samples.adjust(BillingAccount)
+def _on_the_best_plan(values: samples.Values, source: samples.Samples) -> None:
+    """So that the tenancy check meets no limit, and never calls Stripe."""
+    values.update(customer_id=None, status=None, granted_plan=plans.PLANS[-1].key)
+    values["granted_until"] = now() + timedelta(days=1)

@@ -1,0 +1,40 @@
+"""This feature's settings. docs/configuration.md describes them."""
+
+from importlib.util import find_spec
+from typing import Any
+
+from flask import current_app
+
+import config
+from config_reader import Reader
+
+config.WHEN_CHECKED["BILLING"] = "demo"
+
+
+def is_on() -> bool:
+    return bool(current_app.config["BILLING"] != "off")
+
+
+@config.settings
+def _settings(env: Reader) -> dict[str, Any]:
+    mode = env.choice("BILLING", "off", "demo", "stripe")
+    key, secrets = env.text("STRIPE_SECRET_KEY"), env.words("STRIPE_WEBHOOK_SECRET")
+    if mode == "demo":
+        key, secrets = "sk_test_demo", ["whsec_demo"]
+        if env.text("APP_ENV") != "development":
+            env.problems.append("BILLING=demo gives plans away, so it is for development alone.")
+    elif mode == "stripe":
+        if not key.startswith(("sk_", "rk_")):
+            env.problems.append("STRIPE_SECRET_KEY must be a key that starts with sk_ or rk_.")
+        if not secrets or not all(each.startswith("whsec_") for each in secrets):
+            env.problems.append("STRIPE_WEBHOOK_SECRET must be a secret that starts with whsec_.")
+        if not find_spec("stripe"):
+            env.problems.append("BILLING needs: pip install -r requirements/billing.txt")
+    return {
+        "BILLING": mode,
+        "STRIPE_SECRET_KEY": key,
+        "STRIPE_WEBHOOK_SECRET": secrets,
+        "BILLING_GRACE_DAYS": env.number("BILLING_GRACE_DAYS", 7, least=0, most=365),
+        "BILLING_PROMOTION_CODES": env.flag("BILLING_PROMOTION_CODES", False),
+        "BILLING_AUTOMATIC_TAX": env.flag("BILLING_AUTOMATIC_TAX", False),
+    }

@@ -1,0 +1,47 @@
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import BigInteger, String, UniqueConstraint
+from sqlalchemy.orm import Mapped, MappedColumn, mapped_column
+
+from app.models.tenant import TenantModel, globally_unique
+
+
+def _of_stripe(*kind: Any) -> MappedColumn[Any]:
+    """An extract leaves it empty, so that no copy can act on the subscription."""
+    return mapped_column(*kind, info={"extract": False})
+
+
+class BillingAccount(TenantModel):
+    """What an organization pays for, as Stripe last told us. One that never has may have no row."""
+
+    __tablename__ = "billing_accounts"
+    __table_args__ = (UniqueConstraint("organization_id"), globally_unique("customer_id"))
+    __restricted__ = True
+
+    customer_id: Mapped[str | None] = _of_stripe(String(255))
+    attempt: Mapped[str | None] = _of_stripe(String(64))  # the idempotency key for creating that
+    has_subscribed: Mapped[bool] = mapped_column(default=False)  # and so gets no trial
+
+    # The live subscription, if there is one.
+    status: Mapped[str | None] = _of_stripe(String(40))
+    plan: Mapped[str | None] = _of_stripe(String(40))
+    interval: Mapped[str | None] = _of_stripe(String(20))
+    currency: Mapped[str | None] = _of_stripe(String(3))
+    unit_amount: Mapped[int | None] = _of_stripe(BigInteger)  # in Stripe's smallest unit
+    quantity: Mapped[int | None] = _of_stripe()
+    renews_at: Mapped[datetime | None] = _of_stripe()
+    ends_at: Mapped[datetime | None] = _of_stripe()
+    failing_since: Mapped[datetime | None] = _of_stripe()
+    problem: Mapped[str | None] = _of_stripe(String(300))  # for an operator to look into
+
+    granted_plan: Mapped[str | None] = mapped_column(String(40))
+    granted_until: Mapped[datetime | None]
+
+    # Each sync takes a number before it asks, and is dropped if a later one has been written.
+    syncs_begun: Mapped[int] = mapped_column(default=0)
+    sync_written: Mapped[int] = mapped_column(default=0)
+    fingerprint: Mapped[str | None] = _of_stripe(String(64))  # of what it was told
+    # The last that has been audited, and mailed, so that neither is repeated.
+    audited: Mapped[str | None] = mapped_column(String(200))
+    mailed: Mapped[str | None] = mapped_column(String(20))

@@ -1,0 +1,37 @@
+"""Against Stripe itself. It is not collected by default, and leaves the tests' products behind.
+
+STRIPE_SANDBOX_KEY=sk_test_... python3 bin/test tests/billing/sandbox.py
+"""
+
+import os
+
+import pytest
+import stripe
+
+from app.adapters import stripe_api
+from app.domain.billing import buying, catalogue, standing, syncing
+from app.tenancy import organization_scope
+from tests.support.cast import account, actor
+
+
+@pytest.mark.only_on("sqlite")
+def test_stripe_takes_what_we_send_and_we_read_what_it_says(app, acme):
+    key, owner = os.environ["STRIPE_SANDBOX_KEY"], actor(account("owner"), acme)
+    assert "_test_" in key
+    app.config.update(BILLING="stripe", STRIPE_SECRET_KEY=key)
+    catalogue.publish()
+    assert catalogue.publish() == []
+    with organization_scope(acme.id):
+        assert buying.checkout_url(owner, "business", "month").startswith("https://")
+        customer, api = standing.present().account.customer_id, stripe.StripeClient(key).v1
+        try:  # nobody can pay a Checkout without a browser, so this subscribes for them
+            items = [{"price": catalogue.price_of(*buying.offer("business", "month"))}]
+            api.subscriptions.create({"customer": customer, "items": items, "trial_period_days": 9})
+            syncing.sync()
+            held = standing.present().account
+            assert (held.plan, held.status, held.quantity) == ("business", "trialing", 4)
+            assert buying.portal_url(owner).startswith("https://")
+        finally:
+            api.customers.delete(customer)
+        syncing.sync()
+        assert (stripe_api.is_deleted(customer), standing.present().plan.key) == (True, "free")
