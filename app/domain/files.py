@@ -59,6 +59,7 @@ def save(path: str, data: bytes | IO[bytes]) -> None:
     storage.put(key(path), data)
     _uncounted().growth += storage.size(key(path)) - size_before if length is None else growth
     _uncounted().new_keys += [] if size_before else [key(path)]
+    _measure_soon()
 
 
 @contextmanager
@@ -135,7 +136,7 @@ def _count(session: Session) -> None:
         with organization_scope(organization_id):
             if uncounted.growth:
                 _add(uncounted)
-            _measure_soon()
+            _measure_soon()  # again, since the one that was waiting may have run by now
     del session.info[_UNCOUNTED]
 
 

@@ -25,14 +25,20 @@ def test_the_tutorial_and_its_sequel(clone, database, environ):
     chosen = " or ".join(f"test_{name}.py" for name in READ_THE_PRODUCT.split())
     tests = on_only(database, f"({chosen})")
     shutil.copy(ROOT / "tests/kit/planted/help_desk.py", clone.root / "tests/test_help_desk.py")
-    clone.warm_mypy()
+    sequel = blocks("extending.md")
+    if database == "sqlite":
+        clone.warm_mypy()
+    else:  # once is enough
+        steps, sequel = (
+            [(k, t.replace("python3 bin/lint\n", "")) for k, t in each] for each in (steps, sequel)
+        )
     with dev_server(clone, DATABASE_URL=environ["DATABASE_URL"]):
         follow(clone, steps, **tests)
     # Started afresh: these steps come so fast that one can land in the middle of a reload.
     with dev_server(clone, DATABASE_URL=environ["DATABASE_URL"]) as read:
         assert "How can we help" in read("/organizations/acme/help")
         assert "until a quiet ticket" in read("/organizations/acme/settings")
-    follow(clone, blocks("extending.md"), **tests)
+    follow(clone, sequel, **tests)
 
 
 def test_the_tutorial_is_short_and_edits_no_file_of_the_kit():

@@ -1,4 +1,5 @@
 import json
+import os
 import shlex
 import shutil
 
@@ -40,7 +41,11 @@ def test_awkward_names_and_every_type_pass_lint_and_tests_untouched(clone):
     names += ["schema"]
     tests = [str(path) for name in names for path in clone.root.glob(f"tests/**/test_{name}.py")]
     tests += ["--numprocesses=2", "--dist=worksteal", "-m", "slow or not slow"]
+    # The two that take longest go by routes and schemas, which are the same on both databases.
+    tests += ["-k", "not (postgresql and (route_leaks or schemathesis))"]
     clone.run("python3", "bin/test", *tests, **on_every_database())
+    url = os.environ["TEST_DATABASE_URL"]
+    clone.run("flask", "tenancy", "check", "--only=folder", DATABASE_URL=url)
 
 
 @pytest.fixture(scope="module")

@@ -92,12 +92,8 @@ def test_a_product_of_the_release_takes_the_update_with_all_its_data(product, da
     del product.environ["DATABASE_URL"], product.environ["PYTHONPATH"]
     own = product.run("git", "diff", "--name-only", RELEASE, "HEAD^", "tests").split()
     assert len(own) == 5
-    own.append(
-        shutil.copy(
-            ROOT / "tests/kit/planted/earlier_forms.py",
-            product.root / "tests/browser/test_earlier_forms.py",
-        )
-    )
+    own.append("tests/browser/test_earlier_forms.py")
+    shutil.copy(ROOT / "tests/kit/planted/earlier_forms.py", product.root / own[-1])
     product.run("python3", "bin/test", *own, **on_only(database))
     product.run("flask", "tenancy", "check", "--only=tasks", DATABASE_URL=url)
     if database == "sqlite":

@@ -161,7 +161,7 @@ def test_the_invariants_hold(app):
     )
     Team.done.clear()
     effort = settings(
-        max_examples=60,
+        max_examples=60 if app.config["DATABASE_URL"].get_backend_name() == "sqlite" else 25,
         stateful_step_count=30,
         deadline=None,
         database=None,

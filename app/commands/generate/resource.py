@@ -183,8 +183,14 @@ def _above(resource: Resource) -> Above | None:
 
 def _names_in_code(files: dict[str, str]) -> set[str]:
     trees = (ast.parse(text) for path, text in files.items() if path.endswith(".py"))
-    names = {node.id for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Name)}
-    return names | {"acme", "admin", "app", "database", "owner"}
+    names = (node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Name))
+    return {node.id for node in names if isinstance(node.ctx, ast.Load)} | {
+        "acme",
+        "admin",
+        "app",
+        "database",
+        "owner",
+    }
 
 
 def _names_in_pages(files: dict[str, str]) -> set[str]:
