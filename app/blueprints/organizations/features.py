@@ -12,7 +12,7 @@ from wtforms import BooleanField, SelectChoice, SelectField
 from app.domain import feature_settings
 from app.domain.feature_settings import Settings
 from app.domain.text import humanize
-from app.tenancy import current_actor, organization_blueprint, requires
+from app.tenancy import checked_with, current_actor, organization_blueprint, requires
 from app.web.fields import AmountField, LineField, WholeNumberField
 from app.web.forms import Form, done
 from app.web.navigation import add_to_section
@@ -37,6 +37,7 @@ def add_to_app(app: Flask) -> None:
 
 
 def _view(name: str, kind: type[Settings], form_class: type[Form]) -> Any:
+    @checked_with()  # saving the defaults changes nothing
     def update() -> ResponseReturnValue:
         form = form_class(obj=kind.read())
         if form.submitted():

@@ -90,6 +90,18 @@ class Trial:
                     return request, reply, ""
                 failures.append((request, reply, doubt))
         best = min(failures, key=lambda failure: failure[1].status == 415)
+        # An edit that sends what the row has already changes nothing, so point it to other rows.
+        others = {
+            name: value._replace(spare=True)
+            for name, value in best[0].fields.items()
+            if name in self.form
+            and isinstance(value, Cell)
+            and value.table in self.world.ours.spares
+        }
+        if others and method != "GET":
+            request, reply, doubt = self._try(replace(best[0], fields=best[0].fields | others))
+            if not doubt:
+                return request, reply, ""
         for name in sorted(self.asked - {*best[0].fields}):
             for cell in guesses.cells_for(self.world, self.rule, name):
                 request, reply, doubt = self._try(best[0].having(name, cell))

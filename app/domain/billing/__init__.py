@@ -145,5 +145,5 @@ def _with_advice(fact: str) -> str:
 @samples.adjust(BillingAccount)
 def _on_the_best_plan(values: samples.Values, source: samples.Samples) -> None:
     """So that the tenancy check meets no limit, and never calls Stripe."""
-    values.update(customer_id=None, status=None, granted_plan=plans.PLANS[-1].key)
-    values["granted_until"] = now() + timedelta(days=1)
+    values |= {c.name: None for c in BillingAccount.__table__.c if c.info.get("extract") is False}
+    values.update(granted_plan=plans.PLANS[-1].key, granted_until=now() + timedelta(days=1))

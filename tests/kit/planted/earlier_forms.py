@@ -35,7 +35,7 @@ def held():
 @pytest.mark.parametrize("has_script", [True, False])
 def test_what_the_browser_cannot_read_erases_nothing(browser, edit, has_script):
     page = sign_in(browser(java_script_enabled=has_script, locale="en-US"), "member")
-    for name, keys in [("due", "0431"), ("starts", ["Tab"] * 3 + ["Delete"]), ("size", "-12")]:
+    for name, keys in [("due", "0431"), ("starts", ["Tab"] * 3 + ["Delete"]), ("size", "10-12")]:
         page.goto(edit)
         page.focus(f"#{name}")
         for key in keys:
