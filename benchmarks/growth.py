@@ -1,10 +1,12 @@
 """Page times as the database and one organization grow. Run: python -m benchmarks.growth
 
-The pages that are compared take turns, so that drift in the machine's speed cancels out.
+The pages that are compared take turns, so that drift in the machine's speed cancels out. A number
+after the command is how many organizations the large database has.
 """
 
 import itertools
 import statistics
+import sys
 import time
 from collections.abc import Iterator
 from uuid import UUID, uuid4
@@ -55,11 +57,11 @@ DIALECTS = {
 }
 
 
-def main() -> None:
+def main(organizations: int = MANY) -> None:
     with site() as small, site() as large:
         few = _add(small, [f"o{n}" for n in range(FEW)], "o%", ROWS_EACH)
-        many = _add(large, [f"o{n}" for n in range(MANY)], "o%", ROWS_EACH)
-        print(f"{FEW} organizations against {MANY:,}, with {ROWS_EACH} images and events each")
+        many = _add(large, [f"o{n}" for n in range(organizations)], "o%", ROWS_EACH)
+        print(f"{FEW} organizations against {organizations:,}, with {ROWS_EACH} of each row")
         for page in PAGES:
             _compare(page, _visits(small, few, page), _visits(large, many, page))
 
@@ -129,4 +131,4 @@ def _time(installed: Site, cookie: str, path: str) -> float:
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

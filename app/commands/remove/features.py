@@ -73,7 +73,7 @@ HOSTNAMES = Feature(
 )
 SSO = Feature(
     "sso",
-    "app/templates/mail/sso_notice.txt tests/hostnames/test_sso.py",
+    "app/templates/mail/sso_notice.txt tests/billing/test_sso.py tests/hostnames/test_sso.py",
     columns=["organizations.sso_required_at"],
     rows=[("sessions", "basis IN ('sso', 'owner')", "the sessions that it has started")],
     notes=[
