@@ -28,7 +28,8 @@ PERMISSIONS = [
     Permission("keys:manage", "Create and revoke the organization's API keys", ADMIN),
 ]
 PERMISSION_NAMES = {each.name for each in PERMISSIONS}
-_CONDITIONS: dict[str, Callable[[], bool]] = {}
+# Those of the features that can be off, each with what says whether it is on.
+_OPTIONAL: dict[Permission, Callable[[], bool]] = {}
 
 
 class Role(NamedTuple):
@@ -45,10 +46,15 @@ class Role(NamedTuple):
         return self.name == OWNER or (other.name != OWNER and other.permissions <= self.permissions)
 
 
+def every_permission() -> list[Permission]:
+    return [*PERMISSIONS, *_OPTIONAL]
+
+
 def _built_in(name: str, description: str) -> Role:
     ladder = [VIEWER, MEMBER, ADMIN, OWNER]
     reach = ladder[: ladder.index(name) + 1]
-    return Role(name, frozenset(p.name for p in PERMISSIONS if p.lowest_role in reach), description)
+    held = frozenset(each.name for each in every_permission() if each.lowest_role in reach)
+    return Role(name, held, description)
 
 
 BUILT_IN_ROLES = {
@@ -66,24 +72,26 @@ def permission(
 
     While `when` says that its feature is off, it is not shown.
     """
-    if when:
-        _CONDITIONS[name] = when
     if lowest_role not in BUILT_IN_ROLES:
         raise LookupError(f"The lowest role of {name} must be one of: {', '.join(BUILT_IN_ROLES)}.")
     if name not in PERMISSION_NAMES:  # if it is in the table above, that line counts
-        PERMISSIONS.append(Permission(name, description, lowest_role))
+        declared = Permission(name, description, lowest_role)
+        if when:
+            _OPTIONAL[declared] = when
+        else:
+            PERMISSIONS.append(declared)
         PERMISSION_NAMES.add(name)
         for role in BUILT_IN_ROLES.values():
             BUILT_IN_ROLES[role.name] = _built_in(role.name, role.description)
 
 
 def is_shown(name: str) -> bool:
-    return name not in _CONDITIONS or _CONDITIONS[name]()
+    return all(is_on() for each, is_on in _OPTIONAL.items() if each.name == name)
 
 
 def custom_role(name: str, ticked: Collection[str]) -> Role:
     """A permission that has since left the table is left out."""
-    held = [permission for permission in PERMISSIONS if permission.name in ticked]
+    held = [permission for permission in every_permission() if permission.name in ticked]
     description = " ".join(f"{permission.description}." for permission in held)
     return Role(
         name,

@@ -42,7 +42,7 @@ from app.tenancy.gate import (
 )
 from app.tenancy.guards import ReadOnly
 from app.tenancy.operator_actions import OperatorDenied
-from app.tenancy.permissions import PERMISSIONS
+from app.tenancy.permissions import every_permission
 from app.web.api import problems
 from app.web.hosts import own_host, routing, with_query
 from app.web.security import local_path, referring_path
@@ -148,7 +148,7 @@ def _name_permission(denied: PermissionDenied) -> ResponseReturnValue:
         return error_page(403, "This is for members only.")
     if current_caller().support_session:
         return error_page(403, "Support access does not reach this page.")
-    meaning = next(p.description for p in PERMISSIONS if p.name == denied.permission)
+    meaning = next(p.description for p in every_permission() if p.name == denied.permission)
     return error_page(
         403,
         f"This needs the permission {denied.permission} (“{meaning}”). "

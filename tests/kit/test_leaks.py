@@ -85,6 +85,11 @@ EXPECTED = {
     "sso.callback": "EXEMPT.*provider",
     "sso.as_owner": "EXEMPT.*closed to the other calls",
     "sso_settings.provider": "EXEMPT.*takes no id",
+    "sso_confirmation.by_mail": "EXEMPT.*takes no id",
+    "two_factor.disable": "EXEMPT.*takes no id",
+    "two_factor.replace_codes": "EXEMPT.*takes no id",
+    "pricing.webhook": "EXEMPT.*signature",
+    **{f"billing.{view}": "EXEMPT.*takes no id" for view in ("back", "checkout", "portal")},
     "sso_settings.test": "EXEMPT.*takes no id",
 }
 ON_SQLITE = {"copier": "FAILED.*reads notes past the guards", "vouched": "EXEMPT.*ok"}

@@ -11,7 +11,7 @@ from app.domain.organizations import roles
 from app.domain.text import clean_name
 from app.models import CustomRole
 from app.tenancy import any_member, current_actor, find_or_404, organization_blueprint, requires
-from app.tenancy.permissions import PERMISSIONS, Permission, is_shown
+from app.tenancy.permissions import Permission, every_permission, is_shown
 from app.web.forms import Form, done, rule
 
 bp = organization_blueprint("roles", __name__, "/roles")
@@ -90,4 +90,4 @@ def delete(role_id: UUID) -> ResponseReturnValue:
 
 
 def _shown() -> list[Permission]:
-    return [each for each in PERMISSIONS if is_shown(each.name)]
+    return [each for each in every_permission() if is_shown(each.name)]
