@@ -1,4 +1,4 @@
-"""Calls a JSON service at a URL that someone else has chosen, without reaching our own network.
+"""Calls a service at a URL that someone else has chosen, without reaching our own network.
 
 Only HTTPS, only public addresses, no redirects, and limits on time and size. The name is resolved
 once, and the connection goes to the very address that was checked.
@@ -22,11 +22,25 @@ from flask import current_app
 from app.adapters import dns_records
 
 TIMEOUT_SECONDS, REST_SECONDS = 10.0, 30
-MAX_URL_LENGTH, MAX_REPLY_KB = 2000, 512
+MAX_URL_LENGTH, MAX_REPLY_KB, EXCERPT_BYTES = 2000, 512, 1000
 
 
 class Failed(Exception):
     """The message is fit to show to whoever supplied the URL."""
+
+
+class Unresolved(Failed):
+    """The name leads nowhere at present."""
+
+
+class TimedOut(Failed):
+    pass
+
+
+class Receipt(NamedTuple):
+    status: int
+    retry_after: str
+    excerpt: str  # the start of the body
 
 
 class Reply(NamedTuple):
@@ -42,19 +56,13 @@ def call(
     resting: dict[str, float] = current_app.extensions.setdefault("resting_servers", {})
     if began < resting.get(parts.netloc, 0):
         raise Failed(f"{parts.hostname} has just taken too long. Try again in a minute.")
-    target = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
-    ours = {"Host": parts.netloc, "Accept": "application/json", "User-Agent": "Python"}
+    headers = {"Accept": "application/json", **(headers or {})}
     try:
-        with _connection(parts, address) as connection:
-            connection.request(method, target, body, ours | dict(headers or {}))
-            with connection.getresponse() as response:
-                status, data = response.status, response.read(MAX_REPLY_KB * 1024 + 1)
-    except ssl.SSLCertVerificationError:
-        raise Failed(f"The certificate of {parts.hostname} is not valid.") from None
-    except (OSError, ValueError, http.client.HTTPException):
-        if time.monotonic() - began >= TIMEOUT_SECONDS:
-            resting[parts.netloc] = time.monotonic() + REST_SECONDS
-        raise Failed(f"{parts.hostname} could not be reached, or took too long.") from None
+        with _response(method, parts, address, headers, body) as response:
+            status, data = response.status, response.read(MAX_REPLY_KB * 1024 + 1)
+    except TimedOut:
+        resting[parts.netloc] = time.monotonic() + REST_SECONDS
+        raise
     if 300 <= status < 400:
         raise Failed(f"{parts.hostname} answered with a redirect, which is not followed.")
     if len(data) > MAX_REPLY_KB * 1024:
@@ -63,6 +71,23 @@ def call(
         return Reply(status, json.loads(data))
     except (ValueError, RecursionError):
         return Reply(status, None)
+
+
+def deliver(url: str, headers: Mapping[str, str], body: bytes) -> Receipt:
+    """POST, for a caller that wants only the status and paces its own tries.
+
+    Once there is a status, a long or slow body is no failure.
+    """
+    receipt = None
+    try:
+        with _response("POST", _split(url), address_of(url), headers, body) as response:
+            receipt = Receipt(response.status, response.getheader("Retry-After", ""), "")
+            excerpt = response.read(EXCERPT_BYTES).decode(errors="replace")
+            receipt = receipt._replace(excerpt=excerpt)
+    except Failed:
+        if receipt is None:
+            raise
+    return receipt
 
 
 def address_of(url: str) -> str:
@@ -79,9 +104,9 @@ def address_of(url: str) -> str:
         try:
             found = dns_records.addresses(host)
         except dns_records.NoAnswer:
-            raise Failed(f"DNS gave no answer for {host}. Try again.") from None
+            raise Unresolved(f"DNS gave no answer for {host}. Try again.") from None
     if not found:
-        raise Failed(f"There is no server named {host}.")
+        raise Unresolved(f"There is no server named {host}.")
     if not all(map(is_public, found)):
         raise Failed(f"{host} is not on the public internet.")
     return found[0]
@@ -103,7 +128,29 @@ def _split(url: str) -> SplitResult:
         is_plain = len(url) <= MAX_URL_LENGTH and re.fullmatch(r"[!-\[\]-~]+", url)
         if is_plain and parts.hostname and parts.port != 0 and "@" not in parts.netloc:
             return parts
-    raise Failed("That is not a web address such as https://login.example.com.")
+    raise Failed("That is not a web address such as https://app.example.com.")
+
+
+@contextmanager
+def _response(
+    method: str,
+    url: SplitResult,
+    address: str,
+    headers: Mapping[str, str],
+    body: str | bytes | None,
+) -> Iterator[http.client.HTTPResponse]:
+    target, began = (url.path or "/") + (f"?{url.query}" if url.query else ""), time.monotonic()
+    try:
+        with _connection(url, address) as connection:
+            ours = {"Host": url.netloc, "User-Agent": "Python"}
+            connection.request(method, target, body, ours | dict(headers))
+            with connection.getresponse() as response:
+                yield response
+    except ssl.SSLCertVerificationError:
+        raise Failed(f"The certificate of {url.hostname} is not valid.") from None
+    except (OSError, ValueError, http.client.HTTPException):
+        kind = TimedOut if time.monotonic() - began >= TIMEOUT_SECONDS else Failed
+        raise kind(f"{url.hostname} could not be reached, or took too long.") from None
 
 
 @contextmanager

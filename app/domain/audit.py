@@ -5,14 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
-from uuid import UUID
+from uuid import UUID, uuid4
 
 from flask import current_app
 from sqlalchemy import ColumnElement, or_, select
 
+from app.domain import signals
 from app.domain.paging import Timeline, matching, timeline_of
 from app.domain.text import fit
-from app.models import AuditEvent, Model, PlatformEvent, db
+from app.models import AuditEvent, Model, PlatformEvent, db, now
 from app.tenancy import Actor, current_organization_id, organization_scope
 
 EXPORT_BATCH = 1000
@@ -46,7 +47,9 @@ def record(actor: Actor, action: Action, target: Model, name: str = "", **detail
     """Add the event to the open transaction. `name` stands in for str(target)."""
     if actor.kind == "operator":  # customers learn their name, and no more
         actor = replace(actor, email=None, ip_address=None)
-    db.session.add(AuditEvent(**describe(actor, action, target, name, details)))
+    columns = describe(actor, action, target, name, details)
+    db.session.add(event := AuditEvent(id=uuid4(), created_at=now(), **columns))
+    signals.event_recorded.send(event)
 
 
 def describe(

@@ -23,10 +23,12 @@ member_joined = Signal("The new membership.")
 member_leaving = Signal("The membership, just before it ends, by whoever's act.")
 role_renamed = Signal("A custom role's old name, and `to`, its new one.")
 role_deleting = Signal("A custom role's name, just before it is deleted.")
+event_recorded = Signal("The audit event, which has not been flushed.")
 allowance_asked = Signal('"members", or "storage" in bytes. Return an `Allowance` to lower it.')
 
 # In no particular scope. The user is locked.
 account_taken_over = Signal("The user. End every credential that was set up before now.")
+account_secured = Signal("The user, with a new password or second factor. Name other ways in.")
 account_deleting = Signal("The user, still a member everywhere, and the `ip_address` that asked.")
 
 

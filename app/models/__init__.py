@@ -31,6 +31,7 @@ from app.models.users import (
 # The tables that belong to no organization and that nothing filters. Think before adding one.
 GLOBAL_TABLES = {
     "account_events",
+    "account_passkeys",
     "account_tokens",
     "credentials",
     "flags",

@@ -18,6 +18,7 @@ class Priority(IntEnum):
     MAIL = 20
     NORMAL = 30
     BULK = 40
+    CALL = 50  # waits for a customer's server, so each has a thread of its own
 
 
 class OutboxTask(Model):

@@ -10,11 +10,14 @@ from markupsafe import Markup
 Slot = Literal[
     "account",  # a card
     "account.signing_in",  # a `setting` in that card
+    "api.reference",  # a section. It is given the OpenAPI `document`.
+    "confirm.buttons",  # another way to confirm a sensitive change. It is given `next`.
     "console.menu",  # a link in the console's sidebar
     "console.organization",  # a card. It is given `organization`, and runs in its scope.
     "console.organization.facts",  # the same, for a term and its description
     "home.links",  # a button at the top of the landing page
     "organization.deleting",  # a paragraph on what deleting or restoring does to it
+    "second_factor.buttons",  # something to give in place of a code. It is given `next`.
     "settings",  # a card
     "settings.security",  # a `setting` in that card
     "sign_in.buttons",  # another way in. It is given `next`.

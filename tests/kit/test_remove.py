@@ -10,7 +10,10 @@ from tests.kit.conftest import dev_server
 from tests.kit.reader import blocks, dead_links, follow
 
 TABLES = {
+    "account_passkeys",
     "billing_accounts",
+    "outgoing_webhooks",
+    "outgoing_webhook_deliveries",
     "images",
     "hostnames",
     "sso_providers",
@@ -18,6 +21,10 @@ TABLES = {
     "sso_identities",
 }
 LIST_TABLES = "print(sorted(__import__('sqlalchemy').inspect(db.engine).get_table_names()))"
+
+
+def removing(features):
+    return "; ".join(f"flask remove {name} --yes" for name in sorted(features))
 
 
 def tables(clone):
@@ -28,7 +35,7 @@ def test_without_them_all_a_product_is_whole(clone):
     clone.shell("flask generate resource Project name:string 'lead:ref(Membership)?' 'plan:file?'")
     clone.shell("flask db upgrade; flask demo")
     follow(clone, blocks("making-it-yours.md", "Removing a feature"))
-    clone.shell("for f in hostnames sso billing; do flask remove $f --yes; done; flask db upgrade")
+    clone.shell(removing(set(FEATURES) - {"gallery"}) + "; flask db upgrade")
     with dev_server(clone) as read:
         assert "Gallery" not in read("/organizations/acme/dashboard")
         assert "image.uploaded: Afterglow" in read("/organizations/acme/audit")
@@ -49,7 +56,7 @@ def test_the_migrations_drop_what_was_said_and_can_be_undone(clone, environ):
     clone.environ["DATABASE_URL"] = environ["DATABASE_URL"]
     clone.shell("flask db upgrade; flask demo")
     head, before = clone.run("flask", "db", "heads").split()[0], tables(clone)
-    said = clone.shell("for f in sso gallery hostnames billing; do flask remove $f --yes; done")
+    said = clone.shell(removing(FEATURES))
     assert set(re.findall(r"the table (\w+): \d+ rows? in this database", said)) == TABLES
     assert re.search(r"the table images: [1-9]", said)
     assert tables(clone) == before

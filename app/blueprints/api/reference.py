@@ -23,6 +23,7 @@ def index() -> ResponseReturnValue:
             sections.setdefault(described["tags"][0], []).append((method, path, described))
     return render_template(
         "reference/index.html",
+        document=document,
         sections=sections,
         schemas=document["components"]["schemas"],
         failures=openapi.FAILURES,

@@ -13,6 +13,7 @@ from app.commands.generate.resource import head_revision
 from app.commands.remove.features import Feature
 from app.domain.text import plural
 from app.models import Base, db, now
+from app.models.tenant import tenant_tables
 from app.tenancy import across_organizations
 from migrations.autogenerate import render_item
 
@@ -21,8 +22,7 @@ TEMPLATE = '''"""Remove {name}"""
 import sqlalchemy as sa
 from alembic import op
 
-from migrations import isolation
-
+{imports}
 revision = "{revision}"
 down_revision = "{head}"
 
@@ -74,9 +74,11 @@ def migration(feature: Feature) -> Change:
         upgrade.append(ops.DropColumnOp(table_name, name))
         column = Column(name, Base.metadata.tables[table_name].c[name].type)
         downgrade.append(ops.AddColumnOp(table_name, column))
-    isolate = "".join(f'\n    isolation.isolate("{table.name}")' for table in tables(feature))
+    names = [table.name for table in tables(feature) if table.name in tenant_tables]
+    isolate = "".join(f'\n    isolation.isolate("{name}")' for name in names)
     source = TEMPLATE.format(
         name=feature.name,
+        imports="from migrations import isolation\n" if names else "",
         revision=uuid4().hex[:12],
         head=head_revision(),
         upgrade=_code(upgrade),

@@ -73,7 +73,10 @@ HOSTNAMES = Feature(
 )
 SSO = Feature(
     "sso",
-    "app/templates/mail/sso_notice.txt tests/billing/test_sso.py tests/hostnames/test_sso.py",
+    """
+    app/templates/mail/sso_notice.txt tests/billing/test_sso.py tests/hostnames/test_sso.py
+    tests/passkeys/test_sso.py
+    """,
     columns=["organizations.sso_required_at"],
     rows=[("sessions", "basis IN ('sso', 'owner')", "the sessions that it has started")],
     notes=[
@@ -97,4 +100,31 @@ BILLING = Feature(
         "Dockerfile, along with requirements/billing.txt.",
     ],
 )
-FEATURES = {feature.name: feature for feature in (BILLING, GALLERY, HOSTNAMES, SSO)}
+PASSKEYS = Feature(
+    "passkeys",
+    """
+    app/static/passkeys.js app/templates/mail/passkeys_changed.txt
+    app/templates/mail/passkeys_left.txt
+    """,
+    lines={"app/models/__init__.py": '"account_passkeys"'},
+    notes=[
+        "People sign in by password or by mail instead. Their security history stays.",
+        "You can drop webauthn from pyproject.toml.",
+    ],
+)
+WEBHOOKS = Feature(
+    "webhooks",
+    """
+    app/templates/mail/webhooks_disabled.txt app/templates/mail/webhooks_left.txt
+    benchmarks/webhooks.py
+    """,
+    rows=[
+        ("outbox", "name LIKE 'webhooks.%' OR topic = 'recurring:webhooks'", "its queued tasks"),
+        ("recurring_jobs", "name = 'webhooks'", "its place in the schedule"),
+    ],
+    notes=[
+        "Customers' endpoints hear nothing more, and are not told. Audit events stay.",
+        "You can drop standardwebhooks from pyproject.toml.",
+    ],
+)
+FEATURES = {each.name: each for each in (BILLING, GALLERY, HOSTNAMES, PASSKEYS, SSO, WEBHOOKS)}

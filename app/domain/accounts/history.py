@@ -45,7 +45,21 @@ class Event(StrEnum):
     TWO_FACTOR_RESET_BY_SUPPORT = "Support turned off two-factor authentication"
 
 
-def record(user: User, event: Event, client: Client, detail: str = "") -> None:
+class OtherEvent(NamedTuple):
+    name: str
+    sentence: str
+
+
+_OTHERS: dict[str, str] = {}
+
+
+def event(name: str, sentence: str) -> OtherEvent:
+    """Declare a feature's own kind. The sentence may hold {} for the detail."""
+    _OTHERS[name.lower()] = sentence
+    return OtherEvent(name, sentence)
+
+
+def record(user: User, event: Event | OtherEvent, client: Client, detail: str = "") -> None:
     row = AccountEvent(
         user_id=user.id,
         action=event.name.lower(),
@@ -61,5 +75,5 @@ def of(user: User, before: str = "", after: str = "") -> Timeline[AccountEvent]:
 
 
 def sentence(row: AccountEvent) -> str:
-    event = Event.__members__.get(row.action.upper())
-    return event.format(row.detail) if event else row.action
+    known = Event.__members__.get(row.action.upper()) or _OTHERS.get(row.action)
+    return known.format(row.detail) if known else row.action

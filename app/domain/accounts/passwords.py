@@ -7,7 +7,7 @@ from flask import current_app
 from sqlalchemy import select, update
 
 from app.adapters import hashing
-from app.domain import accounts, mail, rate_limits
+from app.domain import accounts, mail, rate_limits, signals
 from app.domain.accounts import history, mailed_links, sessions
 from app.domain.accounts.history import Client, Event
 from app.domain.accounts.mailed_links import Purpose
@@ -97,6 +97,7 @@ def announce(user: User, what: str, client: Client, revoke_keys: bool) -> None:
         history.record(user, Event.KEY_REVOKED, client, key.name)
         db.session.delete(key)
     mail.send("new_password", user.email, what=what, keys=keys, are_revoked=revoke_keys)
+    signals.account_secured.send(user)
 
 
 def forgive_guesses(email: str, client: Client) -> None:

@@ -15,7 +15,7 @@ from flask import current_app
 from sqlalchemy import delete, func, select
 
 from app.adapters.secrets import InvalidToken, decrypt, digest, encrypt
-from app.domain import mail, rate_limits
+from app.domain import mail, rate_limits, signals
 from app.domain.accounts import history, mailed_links, sessions
 from app.domain.accounts.history import Client, Event
 from app.domain.accounts.mailed_links import Purpose
@@ -67,6 +67,7 @@ def enable(session: UserSession, secret: str, code: str, client: Client) -> list
         sessions.end_all(user, keep=session)
         history.record(user, Event.TWO_FACTOR_ENABLED, client)
         mail.send("notice", user.email, what="Two-factor authentication has been turned on")
+        signals.account_secured.send(user)
         return _new_recovery_codes(user)
 
 

@@ -82,16 +82,16 @@ def update(
             organization.meta = metadata
             flag_modified(organization, "meta")  # to Python, though not to JSON, 1 equals True
         if name != organization.name:
-            audit.record(actor, RENAMED, organization, name, old=organization.name)
-            organization.name = name
+            old, organization.name = organization.name, name
+            audit.record(actor, RENAMED, organization, name, old=old)
         if slug is not None and slug.strip().lower() != organization.slug:
             _refuse_if_single("The slug is fixed by this site's settings.", "slug")
             slugs.claim(slug := slugs.clean(slug), organization.id)
             if actor.is_customer:
                 rate_limits.SLUGS_BY_ORGANIZATION.hit(organization.id)
-            audit.record(actor, MOVED, organization, name, old=organization.slug, new=slug)
-            organization.slug = slug
+            old, organization.slug = organization.slug, slug
             organization.version += 1
+            audit.record(actor, MOVED, organization, name, old=old, new=slug)
     return organization
 
 

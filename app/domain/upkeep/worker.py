@@ -4,12 +4,15 @@ import atexit
 import logging
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
 from flask import Flask
+from sqlalchemy import and_, or_
 
 from app.domain import outbox
+from app.domain.outbox import leases
 from app.domain.upkeep import housekeeping as housekeeping  # which declares its job
 from app.domain.upkeep import jobs
 from app.models import OutboxTask
@@ -18,21 +21,27 @@ log = logging.getLogger(__name__)
 
 POLL_SECONDS = 2
 GRACE_SECONDS = 5  # for the task in hand at a shutdown. Docker allows ten in all.
+MAX_CALLS, MAX_CALLS_FOR_ONE = 16, 2  # at once in a process, and of those for one organization
 
+_IS_CALL = OutboxTask.priority == outbox.Priority.CALL.value
 _starting = threading.Lock()
 
 
 class Worker(threading.Thread):
-    """It starts the jobs that are due, and wakes two lanes: one for mail, one for all else."""
+    """It starts the jobs that are due, and wakes three lanes: mail, calls, and all else."""
 
     def __init__(self, app: Flask) -> None:
         super().__init__(name="outbox", daemon=True)
         self.app = app
         self.stopping = threading.Event()
         is_quick = OutboxTask.priority <= outbox.Priority.MAIL.value
+        self.calls = _Calls(app, self.stopping)
         self.lanes = [
-            _Lane(app, self.stopping, partial(outbox.run_due, only, self.stopping))
-            for only in (is_quick, ~is_quick)
+            self.calls,
+            *(
+                _Lane(app, self.stopping, partial(outbox.run_due, only, self.stopping))
+                for only in (is_quick, ~is_quick & ~_IS_CALL)
+            ),
         ]
 
     def run(self) -> None:
@@ -61,7 +70,7 @@ class Worker(threading.Thread):
         """For a process that is about to exit. A task that takes too long goes to another."""
         self.stop()
         self.join(GRACE_SECONDS)
-        for lease in filter(None, map(outbox.in_hand.get, self.lanes)):
+        for lease in filter(None, map(outbox.in_hand.get, [*self.lanes, *self.calls.running])):
             lease.hand_back()
 
 
@@ -91,6 +100,40 @@ class _Lane(threading.Thread):
             self.woken.clear()
             _attempt(self.app, self.work)
             self.woken.wait(POLL_SECONDS)
+
+
+class _Calls(_Lane):
+    """Gives each call a thread, one for a topic at a time, so a slow server keeps few waiting."""
+
+    def __init__(self, app: Flask, stopping: threading.Event) -> None:
+        super().__init__(app, stopping, self._start_due)
+        self.running: dict[threading.Thread, OutboxTask] = {}
+
+    def run(self) -> None:
+        super().run()
+        for thread in list(self.running):
+            thread.join()
+
+    def _start_due(self) -> None:
+        while not self.stopping.is_set() and len(busy := list(self.running.values())) < MAX_CALLS:
+            counts = Counter(row.scope for row in busy if row.scope)
+            full = [scope for scope, count in counts.items() if count >= MAX_CALLS_FOR_ONE]
+            topics = [row.topic for row in busy if row.topic]
+            has_turn = and_(
+                or_(OutboxTask.scope.is_(None), OutboxTask.scope.not_in(full)),
+                or_(OutboxTask.topic.is_(None), OutboxTask.topic.not_in(topics)),
+            )
+            if (row := leases.take(_IS_CALL & has_turn)) is None:
+                return
+            thread = threading.Thread(target=self._call, name="outbox call", daemon=True)
+            self.running[thread] = row
+            thread.start()
+
+    def _call(self) -> None:
+        thread = threading.current_thread()
+        _attempt(self.app, partial(outbox.run, self.running[thread]))
+        del self.running[thread]
+        self.woken.set()
 
 
 def _attempt(app: Flask, work: Callable[[], object]) -> None:

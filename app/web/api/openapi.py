@@ -6,7 +6,7 @@ from collections.abc import Callable
 from http import HTTPStatus
 from typing import Any, Literal
 
-from flask import Flask, Response
+from flask import Blueprint, Flask, Response
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from werkzeug.routing import Rule
@@ -18,10 +18,12 @@ from app.web.api.problems import MIMETYPE, Problem
 
 Json = dict[str, Any]
 Mode = Literal["validation", "serialization"]
+Amendment = Callable[[Json], None]
 Refer = Callable[[type[BaseModel], Mode], Json]
 
 # The sections that a newcomer needs first. The others follow by the alphabet.
 FIRST = ("caller", "organizations", "members", "invitations", "roles", "audit", "tokens")
+REFERENCE = "#/components/schemas/{model}"
 ARGUMENT = re.compile(r"<(?:(\w+)(?:\(.*?\))?:)?(\w+)>")
 CONVERTERS = {"uuid": {"type": "string", "format": "uuid"}, "int": {"type": "integer"}}
 BINARY = {"type": "string", "format": "binary"}
@@ -56,7 +58,7 @@ def document(app: Flask) -> Json:
         used += [(each.body, "validation")] if each.body else []
         used += [(each.returns, "serialization")] if issubclass(each.returns, BaseModel) else []
     references, schemas = models_json_schema(
-        used, ref_template="#/components/schemas/{model}", schema_generator=_Schemas
+        used, ref_template=REFERENCE, schema_generator=_Schemas
     )
 
     paths: dict[str, Json] = {}
@@ -66,7 +68,7 @@ def document(app: Flask) -> Json:
         for method in sorted(set(rule.methods or ()) - {"HEAD", "OPTIONS"}):
             described = _describe(app, rule, method, lambda *key: references[key])
             paths.setdefault(path, {})[method.lower()] = described
-    return {
+    whole = {
         "openapi": "3.1.0",
         "info": {"title": f"{app.config['APP_NAME']} API", "version": "1"},
         "servers": [{"url": app.config["BASE_URL"]}],
@@ -77,6 +79,19 @@ def document(app: Flask) -> Json:
             "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
         },
     }
+    for amend in app.extensions.get("openapi", []):
+        amend(whole)
+    return whole
+
+
+def amends(bp: Blueprint) -> Callable[[Amendment], Amendment]:
+    """Decorates a function that adds to the finished document what no route can say."""
+
+    def register(amend: Amendment) -> Amendment:
+        bp.record_once(lambda state: state.app.extensions.setdefault("openapi", []).append(amend))
+        return amend
+
+    return register
 
 
 def _place(rule: Rule) -> int:

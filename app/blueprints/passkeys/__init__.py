@@ -1,0 +1,23 @@
+"""Passkeys. app/static/passkeys.js fetches a challenge, asks the device, and posts its answer."""
+
+from flask import abort, session
+from flask.typing import ResponseReturnValue
+
+from app.domain import passkeys
+from app.domain.errors import Refusal, TooManyAttempts
+
+
+def only_if_on() -> None:
+    if not passkeys.is_on():
+        abort(404)
+
+
+def this_browser() -> str:
+    """The secret behind its CSRF tokens, which changes when anyone signs in or out."""
+    return str(session["csrf_token"])
+
+
+def tell_the_script(refusal: Refusal) -> ResponseReturnValue:
+    if isinstance(refusal, TooManyAttempts):
+        return {"error": refusal.message}, 429, {"Retry-After": str(refusal.retry_after)}
+    return {"error": refusal.message, "field": refusal.field}, 400

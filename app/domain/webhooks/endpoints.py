@@ -1,0 +1,201 @@
+"""Adding, changing and removing endpoints, and their log.
+
+An endpoint gets no more than its maker may read. One that gets the whole audit log is out of
+reach for those who may not read that.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from urllib.parse import urlsplit
+from uuid import UUID, uuid4
+
+from sqlalchemy import Select, delete, func, select
+from werkzeug.exceptions import NotFound
+
+from app.adapters import public_http
+from app.adapters.secrets import encrypt
+from app.domain import audit, rate_limits, samples, signals, webhooks
+from app.domain.errors import Refusal
+from app.domain.operations import assign, exclusively, lock
+from app.domain.organizations import members
+from app.domain.text import fit
+from app.domain.webhooks import messages, sending
+from app.models import AuditEvent, Base, Membership, db, now
+from app.models.webhooks import OutgoingDelivery, OutgoingWebhook
+from app.tenancy import Actor, current_organization_id, find_or_404
+
+MAX_ENDPOINTS = 10
+SENDS_BY_ORGANIZATION = rate_limits.Limit("webhook-organization", "300 per hour")
+
+ADDED = audit.action("webhook.added", "added a webhook to {target}")
+CHANGED = audit.action("webhook.changed", "changed the webhook to {target}")
+ROTATED = audit.action("webhook.secret_replaced", "replaced the secret of the webhook to {target}")
+REMOVED = audit.action("webhook.removed", "removed the webhook to {target}")
+
+
+def event_types(sees_audit_log: bool = True) -> list[audit.Action]:
+    return sorted(each for each in audit.ACTIONS.values() if sees_audit_log or each.for_everyone)
+
+
+def within_reach(actor: Actor) -> Select[OutgoingWebhook]:
+    actor.require("webhooks:manage")
+    every = select(OutgoingWebhook).order_by(OutgoingWebhook.created_at)
+    return every if actor.can("audit:view") else every.filter_by(sees_audit_log=False)
+
+
+def get(actor: Actor, webhook_id: UUID) -> OutgoingWebhook:
+    actor.require("webhooks:manage")
+    webhook = find_or_404(OutgoingWebhook, webhook_id)
+    if webhook.sees_audit_log:
+        actor.require("audit:view")
+    return webhook
+
+
+def deliveries(actor: Actor, webhook_id: UUID) -> Select[OutgoingDelivery]:
+    return select(OutgoingDelivery).filter_by(webhook_id=get(actor, webhook_id).id)
+
+
+def delivery(actor: Actor, webhook_id: UUID, delivery_id: UUID) -> OutgoingDelivery:
+    found = db.session.scalar(deliveries(actor, webhook_id).filter_by(id=delivery_id))
+    if found is None:
+        raise NotFound
+    return found
+
+
+def add(actor: Actor, url: str, events: Iterable[str] = ()) -> tuple[OutgoingWebhook, str]:
+    """Also returns its secret. This is the only time that it is shown."""
+    url, secret = _clean_url(url), messages.new_secret()
+    with exclusively(actor, "webhooks:manage") as actor:
+        if db.session.execute(select(func.count(OutgoingWebhook.id))).scalar_one() >= MAX_ENDPOINTS:
+            raise Refusal(f"The limit is {MAX_ENDPOINTS} endpoints. Remove one first.")
+        sees_audit_log = actor.can("audit:view")
+        webhook = OutgoingWebhook(
+            url=url,
+            events=_clean_events(events, sees_audit_log),
+            sees_audit_log=sees_audit_log,
+            maker_id=actor.id,
+            maker_name=fit(actor.name, 255),
+            encrypted_secret=encrypt(secret),
+        )
+        db.session.add(webhook)
+        audit.record(actor, ADDED, webhook)
+    return webhook, secret
+
+
+def edit(
+    actor: Actor,
+    webhook_id: UUID,
+    url: str | None = None,
+    events: Iterable[str] | None = None,
+    is_enabled: bool | None = None,
+) -> OutgoingWebhook:
+    """What is None stays as it is."""
+    values: dict[str, object] = {} if is_enabled is None else {"is_enabled": is_enabled}
+    if url is not None and url != get(actor, webhook_id).url:
+        values["url"] = _clean_url(url)
+    with exclusively(actor, "webhooks:manage") as actor:
+        webhook = _held(actor, webhook_id)
+        if events is not None:
+            values["events"] = _clean_events(events, webhook.sees_audit_log, webhook.events)
+        if changes := assign(webhook, values):
+            audit.record(actor, CHANGED, webhook, changes=changes)
+        if "url" in changes:
+            webhook.maker_id, webhook.maker_name = actor.id, fit(actor.name, 255)
+        if not webhook.is_enabled:
+            sending.drop_waiting(webhook)
+        elif "url" in changes or "is_enabled" in changes:
+            sending.wake(webhook)
+    return webhook
+
+
+def replace_secret(actor: Actor, webhook_id: UUID) -> tuple[OutgoingWebhook, str]:
+    secret = messages.new_secret()
+    with exclusively(actor, "webhooks:manage") as actor:
+        webhook = _held(actor, webhook_id)
+        webhook.encrypted_old_secret, webhook.rotated_at = webhook.encrypted_secret, now()
+        webhook.encrypted_secret = encrypt(secret)
+        audit.record(actor, ROTATED, webhook)
+    return webhook, secret
+
+
+def remove(actor: Actor, webhook_id: UUID) -> None:
+    with exclusively(actor, "webhooks:manage") as actor:
+        webhook = _held(actor, webhook_id)
+        audit.record(actor, REMOVED, webhook)
+        sending.drop_waiting(webhook)
+        db.session.execute(delete(OutgoingDelivery).filter_by(webhook_id=webhook.id))
+        db.session.delete(webhook)
+
+
+def send_test(actor: Actor, webhook_id: UUID) -> OutgoingDelivery:
+    """It is tried once, and is not in the audit log."""
+    SENDS_BY_ORGANIZATION.hit(current_organization_id())
+    with exclusively(actor, "webhooks:manage") as actor:
+        webhook = _enabled(actor, webhook_id)
+        columns = audit.describe(actor, audit.Action(sending.TEST, "", False), webhook, "", {})
+        return sending.queue(webhook, AuditEvent(id=uuid4(), created_at=now(), **columns))
+
+
+def send_again(actor: Actor, webhook_id: UUID, delivery_id: UUID) -> OutgoingDelivery:
+    SENDS_BY_ORGANIZATION.hit(current_organization_id())
+    with exclusively(actor, "webhooks:manage") as actor:
+        webhook, again = _enabled(actor, webhook_id), delivery(actor, webhook_id, delivery_id)
+        sending.schedule(webhook, again, None)
+    return again
+
+
+@signals.member_leaving.connect
+def _name_those_left(membership: Membership, **_: object) -> None:
+    theirs = select(OutgoingWebhook).filter_by(maker_id=membership.user_id, is_enabled=True)
+    if webhooks.is_on() and (left := db.session.scalars(theirs).all()):
+        user = membership.user
+        members.tell_owners("webhooks_left", but=user, user=user, webhooks=left)
+
+
+def _held(actor: Actor, webhook_id: UUID) -> OutgoingWebhook:
+    lock(OutgoingWebhook, webhook_id)
+    return get(actor, webhook_id)
+
+
+def _enabled(actor: Actor, webhook_id: UUID) -> OutgoingWebhook:
+    if not (webhook := _held(actor, webhook_id)).is_enabled:
+        raise Refusal("Turn the endpoint on first.")
+    return webhook
+
+
+def _clean_url(url: str) -> str:
+    """Each call checks it again. A name that leads nowhere yet is taken: a test will show that."""
+    url = url.strip()
+    if len(url) > public_http.MAX_URL_LENGTH:
+        raise Refusal(f"Use at most {public_http.MAX_URL_LENGTH} characters.", "url")
+    try:
+        public_http.address_of(url)
+    except public_http.Unresolved as failure:
+        if not re.search(r"\.(?!localhost$)[a-z][\w-]+$", str(urlsplit(url).hostname)):
+            raise Refusal(str(failure), "url") from None
+    except public_http.Failed as failure:
+        raise Refusal(str(failure), "url") from None
+    return url
+
+
+def _clean_events(
+    chosen: Iterable[str], sees_audit_log: bool, held: Sequence[str] = ()
+) -> list[str]:
+    """One that it has already may have left the code since."""
+    names = sorted(set(chosen))
+    offered = {*held, *(each.name for each in event_types(sees_audit_log))}
+    if unknown := [name for name in names if name not in offered]:
+        raise Refusal(f"There is no event {fit(unknown[0], 100)} to choose.", "events")
+    return names
+
+
+@samples.adjust(OutgoingWebhook)
+def _leading_nowhere(values: samples.Values, source: samples.Samples) -> None:
+    values.update(url=f"https://example.invalid/{source.text()}", events=[ADDED.name])
+    values.update(encrypted_secret=None, encrypted_old_secret=None)
+
+
+@samples.adjust(OutgoingDelivery)
+def _of_the_sample_endpoint(values: samples.Values, source: samples.Samples) -> None:
+    values["payload"] = f'"{source.text()}"'
+    values["webhook_id"] = source.row(Base.metadata.tables[OutgoingWebhook.__tablename__])["id"]

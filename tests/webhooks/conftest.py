@@ -1,0 +1,84 @@
+"""An app with webhooks on, and a customer's server on loopback."""
+
+import threading
+
+import pytest
+from flask import Flask, request
+from standardwebhooks import Webhook
+
+import config
+from app import create_app
+from app.commands.tenancy.sandbox import spare_the_disk
+from app.domain import outbox
+from app.models import OutboxTask, db, now
+from tests.support.cast import ACME
+from tests.support.databases import change
+from tests.support.servers import web_server
+
+WEBHOOKS = f"{ACME}/webhooks"
+
+
+@pytest.fixture(scope="package")
+def shared_app(shared_app, tmp_path_factory):
+    """On the same database as every other test's."""
+    apps = {}
+
+    def get(database):
+        if database not in apps:
+            url = shared_app(database).config["DATABASE_URL"].render_as_string(False)
+            settings = config.for_throwaway_data(url, tmp_path_factory.mktemp("webhooks"))
+            apps[database] = create_app(settings | {"ALLOW_WEBHOOKS": "true"})
+            with apps[database].app_context():
+                spare_the_disk(db.engine)
+        return apps[database]
+
+    return get
+
+
+class Receiver(Flask):
+    """`.got` has each request's path, headers and body. At /stuck it waits for `.released`."""
+
+    def __init__(self):
+        super().__init__(__name__)
+        self.got, self.answer, self.released = [], ("Thanks", 200), threading.Event()
+        self.add_url_rule("/<path:_>", "hook", self._take, methods=["POST"])
+
+    def events(self, secret):
+        return [Webhook(secret).verify(body, headers) for _, headers, body in self.got]
+
+    def _take(self, _):
+        self.got.append((request.path, dict(request.headers), request.get_data()))
+        if request.path.startswith("/stuck"):
+            self.released.wait(60)
+        return self.answer
+
+
+@pytest.fixture
+def receiver(app, zone):
+    receiver = Receiver()
+    with web_server(receiver) as receiver.url:
+        app.config["ALLOWED_PRIVATE_ORIGINS"] = [receiver.url]
+        yield receiver
+        receiver.released.set()
+
+
+@pytest.fixture
+def secret(owner, receiver):
+    """Of Acme's endpoint at the receiver."""
+    return add(owner, f"{receiver.url}/hook")
+
+
+def add(client, url, at=WEBHOOKS, **fields):
+    page = client.post(f"{at}/new", {"url": url, **fields})
+    assert page.texts("#secret"), page
+    return page.texts("#secret")[0]
+
+
+def rename(client, name="Acme Ltd", at=ACME):
+    assert "have been saved" in client.get(f"{at}/settings").submit("Save changes", name=name)
+
+
+def run_all():
+    """As if every wait were over."""
+    change(OutboxTask, run_at=now())
+    outbox.run_due()
