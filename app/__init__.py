@@ -21,6 +21,7 @@ from app.web import (
     error_reports,
     errors,
     hosts,
+    languages,
     lifetime,
     logs,
     security,
@@ -53,6 +54,7 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
     # no outsider's upload is ever read.
     lifetime.init_app(app)
     logs.init_app(app)
+    languages.init_app(app)
     worker.init_app(app)
     security.init_app(app)
     hosts.init_app(app)

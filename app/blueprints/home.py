@@ -1,4 +1,4 @@
-"""The pages that belong to nobody: the landing page, the theme switch and the health checks."""
+"""The pages that belong to nobody: the landing page, theme and language, and health checks."""
 
 from datetime import timedelta
 
@@ -6,10 +6,13 @@ from flask import Blueprint, current_app, redirect, render_template, request, ur
 from flask.typing import ResponseReturnValue
 from sqlalchemy.exc import SQLAlchemyError
 
+from app.domain import accounts
 from app.domain.upkeep import migration_state
 from app.models import db
 from app.tenancy import public
 from app.tenancy.access import on_any_host
+from app.web import languages
+from app.web.authentication import user_if_signed_in
 from app.web.security import local_path
 
 bp = Blueprint("home", __name__)
@@ -30,6 +33,20 @@ def theme() -> ResponseReturnValue:
         response.set_cookie("theme", choice, timedelta(days=365), httponly=True, samesite="Lax")
     else:
         response.delete_cookie("theme")
+    return response
+
+
+@bp.post("/language")
+@public
+@on_any_host
+def language() -> ResponseReturnValue:
+    response = redirect(local_path(request.form.get("next")) or url_for(".index"))
+    choice = request.form.get("language", "")
+    if choice in languages.names():
+        lasting = timedelta(days=365)
+        response.set_cookie(languages.COOKIE, choice, lasting, httponly=True, samesite="Lax")
+        if user := user_if_signed_in():
+            accounts.choose_language(user, choice)
     return response
 
 

@@ -1,7 +1,8 @@
 """The audit log. An event is written in the transaction of the change that it tells of."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from sqlalchemy import ColumnElement, or_, select
 from app.domain import signals
 from app.domain.paging import Timeline, matching, timeline_of
 from app.domain.text import fit
+from app.i18n import localized, translate
 from app.models import AuditEvent, Model, PlatformEvent, db, now
 from app.tenancy import Actor, current_organization_id, organization_scope
 
@@ -26,19 +28,32 @@ class Action(NamedTuple):
 
     @property
     def label(self) -> str:
-        return self.name.replace(".", " ").replace("_", " ").capitalize()
+        """In English it is made from the name. In another language, its sentence stands in."""
+        english = self.name.replace(".", " ").replace("_", " ").capitalize()
+
+        def say(language: str) -> str:
+            sentence = translate(self.sentence, language)
+            is_translated = sentence != self.sentence
+            return "… " + re.sub(r"\{\w*\}", "…", sentence) if is_translated else english
+
+        return localized(say)
 
 
 ACTIONS: dict[str, Action] = {}
 PLATFORM_ACTIONS: dict[str, Action] = {}  # see app.domain.platform_log
+_WORDS: dict[str, dict[str, str]] = {}
 
 
-def action(name: str, sentence: str, *, for_everyone: bool = False) -> Action:
+def action(
+    name: str, sentence: str, *, for_everyone: bool = False, words: Iterable[str] = ()
+) -> Action:
     """Declare a kind of event, beside the code that records it.
 
     The sentence follows the actor's name, and may hold {target} and any of the event's details.
     `for_everyone` shows it on the dashboard of members who may not read the audit log.
+    Details are stored in English. One that equals any of the marked `words` is shown translated.
     """
+    _WORDS[name] = {word: word for word in words}
     ACTIONS[name] = Action(name, sentence, for_everyone)
     return ACTIONS[name]
 
@@ -125,7 +140,12 @@ def sentence(event: AuditEvent | PlatformEvent) -> str:
     known = actions.get(event.action)  # the code that recorded it may have been removed since
     if known is None:
         return f"{event.action}: {event.target_name}"
-    return known.sentence.format_map(defaultdict(str, event.details, target=event.target_name))
+    words = _WORDS.get(event.action)
+    details = {
+        name: translate(words.get(str(value), value)) if words else value
+        for name, value in event.details.items()
+    }
+    return translate(known.sentence).format_map(defaultdict(str, details, target=event.target_name))
 
 
 def recent(actor: Actor, count: int) -> Sequence[AuditEvent]:

@@ -11,14 +11,16 @@ from email.utils import formataddr, make_msgid, parseaddr
 from typing import Any
 from urllib.parse import urlsplit
 
-from flask import current_app
-from sqlalchemy import delete
+from flask import current_app, has_request_context
+from sqlalchemy import delete, select
 
+from app import i18n
 from app.adapters import smtp
 from app.adapters.secrets import decrypt, encrypt
 from app.domain import outbox
 from app.domain.text import ascii_email, fit
-from app.models import OutboxTask, db, now
+from app.models import OutboxTask, User, db, now
+from app.tenancy import current_caller
 
 TASK = "mail.deliver"
 LIST_ITEM = re.compile(r"(?P<bullet>[-*•]) |\d{1,3}[.)] ")
@@ -27,12 +29,13 @@ LIST_ITEM = re.compile(r"(?P<bullet>[-*•]) |\d{1,3}[.)] ")
 def send(template: str, to: str, *, topic: str | None = None, **context: object) -> OutboxTask:
     """Add the mail in templates/mail/<template>.txt to the open transaction.
 
-    A `topic` lets a page ask how it is going, and replaces the organization's unsent mail with
-    the same one.
+    It is in the recipient's language. A `topic` lets a page ask how it is going, and replaces the
+    organization's unsent mail with the same one.
     """
     if topic:
         db.session.execute(delete(OutboxTask).filter_by(topic=topic, scope=outbox.present_scope()))
-    parts = _render(template, context) | {"to": to, "id": make_msgid(domain=_domain())}
+    with i18n.speaking(_language_for(to, context.get("sender"))):
+        parts = _render(template, context) | {"to": to, "id": make_msgid(domain=_domain())}
     task = _deliver.enqueue(encrypt(json.dumps(parts | {"number": str(time.time_ns())})))
     task.topic = topic
     return task
@@ -73,15 +76,36 @@ def _deliver(encrypted: str) -> None:
         raise outbox.GiveUp(error) from None
 
 
+def _language_for(address: str, sender: object) -> str:
+    """A stranger gets the language of whoever has caused the mail."""
+    offered: list[str] = current_app.config["LANGUAGES"]
+    if len(offered) == 1:
+        return offered[0]
+    asking = current_caller().user_session if has_request_context() else None
+    wanted = [i18n.known_language()] if asking and asking.user.email == address else []
+    if (own := _languages_of(address)) is not None:
+        wanted += own
+    else:
+        wanted += [i18n.known_language(), *(_languages_of(getattr(sender, "email", "")) or ())]
+    return next((each for each in wanted if each and each in offered), offered[0])
+
+
+def _languages_of(address: str | None) -> tuple[str | None, ...] | None:
+    found = select(User.language, User.browser_language).filter_by(email=address or "")
+    row = db.session.execute(found).first()
+    return None if row is None else tuple(row)
+
+
 def _render(template: str, context: dict[str, object]) -> dict[str, str]:
     """A mail is written once, as plain text. The two layouts make text and HTML of them."""
     templates = current_app.jinja_env
+    context = {name: i18n.translate(value) for name, value in context.items()}
     mail: Any = templates.get_template(f"mail/{template}.txt").make_module(
         {"link": link, **context}
     )
     content = {
         # The mail library would decode "=?...?=" in a name, line breaks included.
-        "subject": fit(mail.subject, 200).replace("=?", "= ?"),
+        "subject": fit(i18n.translate(mail.subject), 200).replace("=?", "= ?"),
         "paragraphs": list(_paragraphs(str(mail))),
         "button": getattr(mail, "button", None),
         "footnote": getattr(mail, "footnote", None),

@@ -5,6 +5,7 @@ import re
 from email_validator import EmailNotValidError, validate_email
 
 from app.domain.errors import Refusal
+from app.i18n import catalogues, localized
 
 MAX_NAME_LENGTH = 100
 MAX_EMAIL_LENGTH = 254
@@ -68,5 +69,6 @@ def plural(count: int, noun: str) -> str:
 
 
 def humanize(name: str) -> str:
-    """As "In progress" for in_progress."""
-    return (name[:1].upper() + name[1:]).replace("_", " ")
+    """As "In progress" for in_progress, and translated if a catalogue has those words."""
+    english = (name[:1].upper() + name[1:]).replace("_", " ")
+    return localized(lambda language: catalogues.of(language).gettext(english) if english else "")

@@ -6,7 +6,10 @@ The kit's own are here. A feature adds to it with `permission()`, beside its cod
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
+from app.i18n import _, joined
+
 OWNER, ADMIN, MEMBER, VIEWER = "owner", "admin", "member", "viewer"
+ROLE_LABELS = {OWNER: _("Owner"), ADMIN: _("Admin"), MEMBER: _("Member"), VIEWER: _("Viewer")}
 
 
 class Permission(NamedTuple):
@@ -17,15 +20,15 @@ class Permission(NamedTuple):
 
 
 PERMISSIONS = [
-    Permission("org:manage", "Change the organization's settings", OWNER),
-    Permission("org:delete", "Delete the organization", OWNER),
-    Permission("org:export", "Export all of the organization's data", OWNER),
-    Permission("roles:manage", "Create, edit and delete custom roles", OWNER),
-    Permission("members:invite", "Invite people", ADMIN),
-    Permission("members:remove", "Remove members", ADMIN),
-    Permission("members:assign", "Change members' roles", ADMIN),
-    Permission("audit:view", "Read the audit log", ADMIN),
-    Permission("keys:manage", "Create and revoke the organization's API keys", ADMIN),
+    Permission("org:manage", _("Change the organization's settings"), OWNER),
+    Permission("org:delete", _("Delete the organization"), OWNER),
+    Permission("org:export", _("Export all of the organization's data"), OWNER),
+    Permission("roles:manage", _("Create, edit and delete custom roles"), OWNER),
+    Permission("members:invite", _("Invite people"), ADMIN),
+    Permission("members:remove", _("Remove members"), ADMIN),
+    Permission("members:assign", _("Change members' roles"), ADMIN),
+    Permission("audit:view", _("Read the audit log"), ADMIN),
+    Permission("keys:manage", _("Create and revoke the organization's API keys"), ADMIN),
 ]
 PERMISSION_NAMES = {each.name for each in PERMISSIONS}
 # Those of the features that can be off, each with what says whether it is on.
@@ -58,10 +61,10 @@ def _built_in(name: str, description: str) -> Role:
 
 
 BUILT_IN_ROLES = {
-    OWNER: _built_in(OWNER, "Can do everything, including deleting the organization."),
-    ADMIN: _built_in(ADMIN, "Manages the members and everyone's work."),
-    MEMBER: _built_in(MEMBER, "Adds and edits work."),
-    VIEWER: _built_in(VIEWER, "Reads, and changes nothing."),
+    OWNER: _built_in(OWNER, _("Can do everything, including deleting the organization.")),
+    ADMIN: _built_in(ADMIN, _("Manages the members and everyone's work.")),
+    MEMBER: _built_in(MEMBER, _("Adds and edits work.")),
+    VIEWER: _built_in(VIEWER, _("Reads, and changes nothing.")),
 }
 
 
@@ -92,7 +95,7 @@ def is_shown(name: str) -> bool:
 def custom_role(name: str, ticked: Collection[str]) -> Role:
     """A permission that has since left the table is left out."""
     held = [permission for permission in every_permission() if permission.name in ticked]
-    description = " ".join(f"{permission.description}." for permission in held)
+    description = joined(" ", [joined("", [permission.description, "."]) for permission in held])
     return Role(
         name,
         frozenset(permission.name for permission in held),
@@ -101,7 +104,7 @@ def custom_role(name: str, ticked: Collection[str]) -> Role:
 
 
 def role_label(name: str) -> str:
-    return name.capitalize() if name in BUILT_IN_ROLES else name
+    return ROLE_LABELS.get(name) or (name.capitalize() if name in BUILT_IN_ROLES else name)
 
 
 def known(permission: str) -> str:

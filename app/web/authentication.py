@@ -23,7 +23,7 @@ from app.tenancy.access import is_api_request
 from app.tenancy.actors import Seat
 from app.tenancy.caller import current_caller
 from app.tenancy.gate import SignInRequired, is_served
-from app.web import redirect_state
+from app.web import languages, redirect_state
 from app.web.hosts import on_main_host, own_host
 from app.web.security import local_path
 
@@ -154,6 +154,7 @@ def start_session(
     else:
         session.permanent = True
         login_user(_Token(sessions.start(user, client(), family)))
+    languages.remember_for(user)
     return redirect(to)
 
 

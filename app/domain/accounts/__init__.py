@@ -10,6 +10,7 @@ from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import Refusal
 from app.domain.operations import lock, require_live_session, transaction
 from app.domain.text import clean_email, clean_name
+from app.i18n import known_language
 from app.models import Credentials, LinkedAccount, Membership, Organization, User, db, now
 from app.models.engine import upsert
 from app.tenancy import across_organizations, seats_of
@@ -23,6 +24,7 @@ def find(email: str) -> User | None:
 def find_or_create(email: str, name: str = "") -> tuple[User, bool]:
     """The address's account, locked until the commit, and whether it is new."""
     insert = upsert(User).values(email=clean_email(email), name=clean_name(name, required=False))
+    insert = insert.values(browser_language=known_language())
     if created := db.session.scalar(insert.on_conflict_do_nothing().returning(User)):
         db.session.add(Credentials(user_id=created.id))
         db.session.flush()
@@ -73,6 +75,11 @@ def take_over(user: User, client: Client) -> None:
 def update_profile(user: User, name: str, time_zone: str | None) -> None:
     with transaction():
         user.name, user.time_zone = clean_name(name, required=False), time_zone
+
+
+def choose_language(user: User, language: str | None) -> None:
+    with transaction():
+        user.language = language
 
 
 def delete(user: User, client: Client) -> None:

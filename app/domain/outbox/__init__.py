@@ -18,6 +18,7 @@ from flask import g
 from sqlalchemy import ColumnElement, delete, event, or_, select, true, update
 from sqlalchemy.orm import Session
 
+from app import i18n
 from app.domain.operations import transaction
 from app.domain.outbox import leases
 from app.domain.outbox.leases import LEASE as LEASE
@@ -147,6 +148,7 @@ def run(row: OutboxTask) -> None:
 
 
 def _run(row: OutboxTask) -> None:
+    i18n.speak(None)
     known, thread = TASKS.get(row.name), threading.current_thread()
     with leases.Lease(row) as in_hand[thread]:
         ours = in_hand[thread].is_ours

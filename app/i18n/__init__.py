@@ -1,0 +1,114 @@
+"""Marks text for translation. docs/translations.md says how.
+
+Marked text is an English string that also knows its other languages. It turns into the reader's
+only where a page or a mail shows it, so the API, the logs and the database get English by default.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from decimal import Decimal
+from typing import Self, TypeVar
+
+from markupsafe import Markup, escape
+
+from app.i18n import catalogues
+from app.i18n.catalogues import ENGLISH as ENGLISH
+
+T = TypeVar("T")
+
+# A function, so that a request need not load its user until there is something to show.
+_language: ContextVar[Callable[[], str] | None] = ContextVar("language", default=None)
+
+
+class Text(str):
+    """Joining it to another string, or changing it in any way, leaves plain English."""
+
+    say: Callable[[str], str]
+
+    def __html__(self) -> Markup:
+        return escape(self.say(current_language()))
+
+    def __str__(self) -> Self:
+        return self  # so that it survives `str(error)`
+
+
+def _(message: str, /, **values: object) -> Text:
+    """As in `_("Hello, %(name)s.", name=user.name)`. A percent sign is written %%."""
+    return localized(lambda to: catalogues.of(to).gettext(message) % _each_in(to, values))
+
+
+def ngettext(singular: str, plural: str, num: int, /, **values: object) -> Text:
+    """Both messages can hold %(num)s."""
+
+    def say(to: str) -> str:
+        message = catalogues.of(to).ngettext(singular, plural, num)
+        return message % _each_in(to, {"num": number(num), **values})
+
+    return localized(say)
+
+
+def pgettext(context: str, message: str, /, **values: object) -> Text:
+    """For a word that means different things in different places."""
+    return localized(lambda to: catalogues.of(to).pgettext(context, message) % _each_in(to, values))
+
+
+def number(value: int | Decimal, decimals: int | None = None) -> Text:
+    """With its thousands set apart. By default it keeps the decimals that it has."""
+    english = f"{value:,}" if decimals is None else f"{value:,.{decimals}f}"
+
+    def say(to: str) -> str:
+        if to == ENGLISH:
+            return english
+        from babel.numbers import format_decimal
+
+        locale = catalogues.locale(to)
+        grouping = str(locale.decimal_formats[None].pattern).partition(".")[0]
+        places = len(english.partition(".")[2])
+        return format_decimal(value, f"{grouping}.{'0' * places}".rstrip("."), locale)
+
+    return localized(say)
+
+
+def joined(separator: str, parts: list[str]) -> Text:
+    return localized(lambda to: separator.join(translate(part, to) for part in parts))
+
+
+def localized(say: Callable[[str], str]) -> Text:
+    """Text from a function that takes a language."""
+    text = Text(say(ENGLISH))
+    text.say = say
+    return text
+
+
+def translate(value: T, to: str | None = None) -> T | str:
+    """Marked text as a plain string, by default in the reader's language. Anything else stays."""
+    return value.say(to or current_language()) if isinstance(value, Text) else value
+
+
+def current_language() -> str:
+    choose = _language.get()
+    return choose() if choose else ENGLISH
+
+
+def known_language() -> str | None:
+    """None where there is no reader to go by, as in the API, a task or a command."""
+    return current_language() if _language.get() else None
+
+
+def speak(choose: Callable[[], str] | None) -> None:
+    """For a request or a task, each of which has a context that ends with it."""
+    _language.set(choose)
+
+
+@contextmanager
+def speaking(language: str) -> Iterator[None]:
+    token = _language.set(lambda: language)
+    try:
+        yield
+    finally:
+        _language.reset(token)
+
+
+def _each_in(to: str, values: Mapping[str, object]) -> dict[str, object]:
+    return {name: translate(value, to) for name, value in values.items()}
