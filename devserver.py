@@ -23,7 +23,16 @@ def main() -> None:
 
 def _serve(app: WSGIApplication) -> None:
     port = int(os.environ["PORT"])
-    run_simple("127.0.0.1", port, app, use_reloader=True, use_debugger=True, threaded=True)
+    catalogues = [str(path) for path in Path(__file__).parent.glob("app/translations/*/*.po")]
+    run_simple(
+        "127.0.0.1",
+        port,
+        app,
+        use_reloader=True,
+        use_debugger=True,
+        threaded=True,
+        extra_files=catalogues,
+    )
 
 
 def _load(prepared: Path) -> WSGIApplication:
