@@ -16,6 +16,7 @@ from app.domain.accounts import history
 from app.domain.onboarding import social
 from app.domain.paging import Timeline
 from app.domain.text import humanize, plural
+from app.i18n import _, joined, number
 from app.models import AuditEvent, Model, PlatformEvent
 from app.models.folding import fold
 from app.tenancy import current_actor, current_seats
@@ -24,6 +25,7 @@ from app.tenancy.permissions import role_label
 from app.web import navigation, slots, times
 from app.web.fields import is_web_address
 from app.web.forms import argument
+from app.web.numbers import ungrouped
 from app.web.people import avatar, person
 
 # The first match wins: most browsers also claim to be the ones further on.
@@ -115,13 +117,13 @@ def display(value: object) -> str:
         case None:
             return "—"
         case bool():
-            return "Yes" if value else "No"
+            return _("Yes") if value else _("No")
         case datetime():
             return times.moment(value)
         case date():
             return times.day(value)
         case Decimal():
-            return f"{value:,}"
+            return number(value)
         case list():
             return Markup(", ").join(map(display, alphabetical(value))) or "—"
     text = str(value)
@@ -153,7 +155,7 @@ def history_of(row: Model) -> Timeline[AuditEvent]:
 def field_names(changed: str) -> str:
     """As "Due date, Tags" for what `assign` has returned."""
     names = (re.sub(r"_id(s?)$", r"\1", name) for name in changed.split(", "))
-    return ", ".join(map(humanize, names))
+    return joined(", ", [humanize(name) for name in names])
 
 
 def sentence(event: AuditEvent | PlatformEvent) -> str:
@@ -164,14 +166,17 @@ def sentence(event: AuditEvent | PlatformEvent) -> str:
 
 def file_size(size: int) -> str:
     """In the units of the upload limits, where 1 MB is 1024 KB."""
-    for unit, scale in (("GB", 1024**3), ("MB", 1024**2)):
-        if size >= scale:
-            return f"{size / scale:.1f} {unit}"
-    return f"{-(-size // 1024)} KB"
+    if size >= 1024**3:
+        return _("%(size)s GB", size=ungrouped(f"{size / 1024**3:.1f}"))
+    if size >= 1024**2:
+        return _("%(size)s MB", size=ungrouped(f"{size / 1024**2:.1f}"))
+    return _("%(size)s KB", size=-(-size // 1024))
 
 
 def device(user_agent: str) -> str:
     """Enough for people to know their own, as in "Firefox on Linux"."""
     browser = next((name for mark, name in BROWSERS.items() if mark in user_agent), None)
     system = next((name for mark, name in SYSTEMS.items() if mark in user_agent), None)
-    return " on ".join(filter(None, [browser, system])) or user_agent[:40] or "Unknown device"
+    if browser and system:
+        return _("%(browser)s on %(system)s", browser=browser, system=system)
+    return browser or system or user_agent[:40] or _("Unknown device")
