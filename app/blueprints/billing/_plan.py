@@ -6,6 +6,7 @@ from flask.typing import ResponseReturnValue
 from app.domain import billing
 from app.domain.billing import buying, standing
 from app.domain.errors import Refusal
+from app.i18n import _
 from app.tenancy import current_actor, organization_blueprint, requires, unchecked
 from app.tenancy.access import not_on_custom_hostnames
 from app.web.errors import error_page, page_for
@@ -15,7 +16,7 @@ from app.web.redirect_state import leave_for
 from app.web.slots import add_to_slot
 
 bp = organization_blueprint("billing", __name__, "/billing")
-add_section(bp, "Billing", "credit-card", position=88)
+add_section(bp, _("Billing"), "credit-card", position=88)
 add_to_slot(bp, "workspace.notices", "billing/banner.html", lambda: {"present": standing.present})
 add_to_slot(bp, "organization.deleting", "billing/deleting.html")
 
@@ -59,7 +60,7 @@ def back() -> ResponseReturnValue:
     try:
         buying.refresh(current_actor())
     except Refusal:
-        return done("If you have changed anything, it will show here shortly.", tone="warning")
+        return done(_("If you have changed anything, it will show here shortly."), tone="warning")
     return redirect(url_for(".index"))
 
 

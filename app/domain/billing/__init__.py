@@ -20,6 +20,7 @@ from app.domain.billing.terms import Plan, in_words, to_units
 from app.domain.errors import Refusal
 from app.domain.operations import lock
 from app.domain.organizations import members
+from app.i18n import Text, _, joined
 from app.models import Base, Invitation, Organization, TenantModel, db, now
 from app.models.billing import BillingAccount
 from app.models.tenant import tenant_tables
@@ -30,19 +31,25 @@ from app.tenancy.permissions import OWNER, permission
 P = ParamSpec("P")
 T = TypeVar("T")
 
-permission("billing:manage", "Choose a plan and pay for it", OWNER, when=is_on)
+permission("billing:manage", _("Choose a plan and pay for it"), OWNER, when=is_on)
 
 
 class OverLimit(Refusal):
     def __init__(self, plan: Plan, limit: str) -> None:
-        counted = ", counting pending invitations" * (limit == "members")
-        allowed = in_words(limit, plan.limits[limit])
-        super().__init__(_with_advice(f"The {plan.name} plan has a limit of {allowed}{counted}."))
+        about = {"plan": plan.name, "limit": in_words(limit, plan.limits[limit])}
+        if limit == "members":
+            fact = _(
+                "The %(plan)s plan has a limit of %(limit)s, counting pending invitations.", **about
+            )
+        else:
+            fact = _("The %(plan)s plan has a limit of %(limit)s.", **about)
+        super().__init__(_with_advice(fact))
 
 
 class NotInPlan(RuleNotMet):
     def __init__(self, plan: Plan, feature: str) -> None:
-        self.message = _with_advice(f"{plans.FEATURES[feature]} is not in the {plan.name} plan.")
+        about = {"feature": plans.FEATURES[feature], "plan": plan.name}
+        self.message = _with_advice(_("%(feature)s is not in the %(plan)s plan.", **about))
         super().__init__(self.message)
 
 
@@ -122,23 +129,24 @@ def _allowance(what: str) -> signals.Allowance | None:
     return signals.Allowance(plan.limits[limit] * unit, partial(OverLimit, plan, limit))
 
 
-class _Offer(str):
+class _Offer(Text):
     """A message that a page shows with a link. Anywhere else it is plain text."""
 
-    html: Markup
+    fact: str
+    link: str
 
-    def __html__(self) -> str:
-        return self.html
+    def __html__(self) -> Markup:
+        return Markup('{} <a href="{}">{}</a>').format(self.fact, self.link, _("Upgrade"))
 
 
 def _with_advice(fact: str) -> str:
     actor = g.get("actor") if has_request_context() else None
     if actor and actor.kind == "visitor":  # who has no business knowing the plan
-        return "This is not available just now. Please try again later."
+        return _("This is not available just now. Please try again later.")
     if not (actor and actor.can("billing:manage")):
-        return f"{fact} Ask an owner of the organization to upgrade."
-    offer, link = _Offer(f"{fact} Upgrade under Billing."), url_for("billing.index")
-    offer.html = Markup('{} <a href="{}">Upgrade</a>').format(fact, link)
+        return joined(" ", [fact, _("Ask an owner of the organization to upgrade.")])
+    offer = _Offer(plain := joined(" ", [fact, _("Upgrade under Billing.")]))
+    offer.say, offer.fact, offer.link = plain.say, fact, url_for("billing.index")
     return offer
 
 

@@ -14,13 +14,14 @@ from app.domain.billing.terms import Interval, Plan
 from app.domain.errors import Refusal
 from app.domain.organizations import members
 from app.domain.rate_limits import Limit
+from app.i18n import _
 from app.models import db
 from app.tenancy import Actor, organization_in_scope
 
 log = logging.getLogger(__name__)
 
 VISITS_BY_ORGANIZATION = Limit("billing-organization", "30 per hour")
-SUBSCRIBED = "There is a subscription already. Change it under Manage billing."
+SUBSCRIBED = _("There is a subscription already. Change it under Manage billing.")
 
 
 def checkout_url(actor: Actor, plan_key: str, interval: str) -> str:
@@ -65,7 +66,7 @@ def offer(plan_key: str, interval: str) -> tuple[Plan, Interval]:
         for each in plan.prices:
             if (plan.key, each) == (plan_key, interval):
                 return plan, each
-    raise Refusal("That plan is not on offer. Choose one of these.")
+    raise Refusal(_("That plan is not on offer. Choose one of these."))
 
 
 @contextmanager
@@ -76,7 +77,9 @@ def _visiting(actor: Actor) -> Iterator[None]:
         yield
     except stripe_api.Failed as error:
         log.error("Stripe could not be used: %s", error)
-        raise Refusal("Our payment service is not available just now. Try again later.") from None
+        raise Refusal(
+            _("Our payment service is not available just now. Try again later.")
+        ) from None
 
 
 def _price(plan: Plan, interval: Interval) -> str:

@@ -7,6 +7,7 @@ from app.adapters import stripe_api
 from app.adapters.stripe_api import Json
 from app.domain.billing import plans
 from app.domain.billing.terms import Interval, Plan, money, to_units
+from app.i18n import ENGLISH, translate
 
 
 def offered() -> list[Plan]:
@@ -34,7 +35,7 @@ def _changes(dry_run: bool) -> Iterator[str]:
         if product is None or (product["name"], product["active"]) != (plan.name, True):
             yield f"{'Update' if product else 'Create'} the product {plan.name}"
             which = {"active": True} if product else {"id": plan.product}
-            save("products", product, {"name": plan.name, **which})
+            save("products", product, {"name": translate(plan.name, ENGLISH), **which})
         ids = []
         for interval in plan.prices:
             price = stripe_api.price(f"{plan.product}_{interval}")

@@ -1,21 +1,41 @@
 """Audits each change to a plan once, and mails those who can act when they have to."""
 
+from datetime import datetime
+from itertools import product
 from typing import Any
 
 from sqlalchemy import select
 
 from app.domain import audit, mail
-from app.domain.billing.standing import Standing
-from app.domain.billing.terms import money
+from app.domain.billing import plans
+from app.domain.billing.standing import ENDING, FREE, GRANTED, STATES, Standing
+from app.domain.billing.terms import Plan, in_words, money
 from app.domain.organizations import roles
-from app.domain.text import plural
+from app.i18n import ENGLISH, _, catalogues, joined, localized, translate
 from app.models import Membership, db
 from app.models.billing import BillingAccount
 from app.tenancy import Actor, organization_in_scope
 
 STRIPE = Actor.system("billing")
+INTERVALS = {"month": _("monthly"), "year": _("yearly")}
 
-CHANGED = audit.action("plan.changed", "noted that the plan is now {summary}")
+
+def _described(plan: Plan, state: str, *terms: str) -> str:
+    """As "Team (trial, monthly)"."""
+    lowered = localized(lambda to: state.lower() if to == ENGLISH else translate(state, to))
+    parts = [*[lowered] * (state != FREE), *terms]
+    return joined("", [plan.name, " (", joined(", ", parts), ")"]) if parts else plan.name
+
+
+CHANGED = audit.action(
+    "plan.changed",
+    _("noted that the plan is now {summary}"),
+    words=[
+        _described(plan, state, *terms)
+        for plan, state in product(plans.PLANS, [FREE, GRANTED, ENDING, *STATES.values()])
+        for terms in [[], *([each] for each in INTERVALS.values())]
+    ],
+)
 
 
 def announce(account: BillingAccount) -> None:
@@ -27,12 +47,14 @@ def announce(account: BillingAccount) -> None:
         account.audited = summary
     if standing.notice and standing.notice != account.mailed and not organization.deleted_at:
         amount = money(standing.next_amount, account.currency or "")
+        due = account.renews_at if standing.notice == "trial" else standing.grace_ends_at
         for member in db.session.scalars(select(Membership)).all():
             if "billing:manage" in roles.held_as(member.role).permissions:
                 about: dict[str, Any] = {
                     "organization": organization,
                     "standing": standing,
                     "amount": amount,
+                    "due": due and _in_utc(due),
                 }
                 mail.send("billing_notice", member.user.email, **about)
     account.mailed = standing.notice
@@ -40,8 +62,21 @@ def announce(account: BillingAccount) -> None:
 
 def _summary(standing: Standing) -> str:
     account, plan = standing.account, standing.subscribed
-    parts = [standing.state.lower()] if standing.state != "Free" else []
+    terms: list[str] = []
     if plan and plan is standing.plan:
-        parts.append(f"{account.interval}ly")
-        parts += [plural(account.quantity or 1, "member")] * plan.per_member
-    return f"{standing.plan.name} ({', '.join(parts)})"[:200].removesuffix(" ()")
+        terms.append(f"{account.interval}ly")
+        terms += [in_words("members", account.quantity or 1)] * plan.per_member
+    return translate(_described(standing.plan, standing.state, *terms), ENGLISH)[:200]
+
+
+def _in_utc(when: datetime) -> str:
+    def say(language: str) -> str:
+        if language == ENGLISH:
+            return f"{when:%d %b %Y, %H:%M} UTC"
+        from babel.dates import format_date, format_time
+
+        locale = catalogues.locale(language)
+        day, time = format_date(when, "medium", locale), format_time(when, "short", locale=locale)
+        return f"{day}, {time} UTC"
+
+    return localized(say)

@@ -3,29 +3,39 @@
 A plan's key is stored, here and at Stripe. To stop selling one, keep it with `is_offered=False`.
 """
 
-from app.domain.billing.terms import Plan
+from app.domain.billing.terms import LimitWords, Plan
+from app.i18n import _
 
 CURRENCY = "USD"
 
 # What `billing.has(...)` can ask for, with the words for the pricing page.
-FEATURES = {"priority_support": "Priority support"}
+FEATURES = {"priority_support": _("Priority support")}
+
+# The words for a limit on a table of yours, where its name will not do. For example:
+# {"calls": lambda most: ngettext("%(num)s call", "%(num)s calls", most)}
+LIMIT_WORDS: LimitWords = {}
 
 # The free plan comes first. A limit is "members", "storage_mb", or the name of a tenant table for
 # `billing.hold_limit`. What is left out is unlimited.
 PLANS = [
-    Plan("free", "Free", "To try it with a few people.", limits={"members": 3, "storage_mb": 100}),
+    Plan(
+        "free",
+        _("Free"),
+        _("To try it with a few people."),
+        limits={"members": 3, "storage_mb": 100},
+    ),
     Plan(
         "team",
-        "Team",
-        "For one team, at one price.",
+        _("Team"),
+        _("For one team, at one price."),
         prices={"month": "29", "year": "290"},
         trial_days=14,
         limits={"members": 10, "storage_mb": 10_240},
     ),
     Plan(
         "business",
-        "Business",
-        "For a company that keeps growing.",
+        _("Business"),
+        _("For a company that keeps growing."),
         prices={"month": "12", "year": "120"},
         per_member=True,
         features={"priority_support"},

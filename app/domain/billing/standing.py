@@ -9,19 +9,21 @@ from sqlalchemy import select
 from app.domain.billing import plans
 from app.domain.billing.settings import is_on
 from app.domain.billing.terms import Plan
+from app.i18n import _, pgettext
 from app.models import db, now
 from app.models.billing import BillingAccount
 from app.tenancy import current_organization_id
 
 TRIAL_WARNING = timedelta(days=3)
 STATES = {
-    "trialing": "Trial",
-    "active": "Active",
-    "past_due": "Payment failed",
-    "incomplete": "Awaiting payment",
-    "unpaid": "Unpaid",
-    "paused": "Paused",
+    "trialing": _("Trial"),
+    "active": _("Active"),
+    "past_due": _("Payment failed"),
+    "incomplete": _("Awaiting payment"),
+    "unpaid": _("Unpaid"),
+    "paused": _("Paused"),
 }
+FREE, GRANTED, ENDING = _("Free"), _("Granted"), pgettext("subscription", "Ending")
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,12 @@ class Standing:
     def state(self) -> str:
         status = self.account.status
         if status is None:
-            return "Granted" if self.granted else "Free"
+            return GRANTED if self.granted else FREE
         if self.notice == "lapsed":
-            return "Unpaid"
-        return (
-            "Ending" if self.account.ends_at and not self.notice else STATES.get(status, "Active")
-        )
+            return STATES["unpaid"]
+        if self.account.ends_at and not self.notice:
+            return ENDING
+        return STATES.get(status, STATES["active"])
 
     @property
     def notice(self) -> str | None:

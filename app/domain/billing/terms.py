@@ -1,11 +1,15 @@
 """What a plan consists of, and how its money is counted."""
 
-from collections.abc import Mapping, Set
+import re
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Literal
 
+from app.i18n import ENGLISH, catalogues, joined, localized, ngettext, number
+
 Interval = Literal["month", "year"]
+LimitWords = Mapping[str, Callable[[int], str]]
 
 # How many decimals Stripe's amounts have, where that is not two.
 DECIMALS = dict.fromkeys(
@@ -61,19 +65,37 @@ def to_units(amount: str, currency: str) -> int:
 
 
 def money(units: int, currency: str) -> str:
+    """As the reader's locale writes it, but with Stripe's decimals, and none if it is whole."""
     currency = currency.upper()
     amount = Decimal(units).scaleb(-DECIMALS.get(currency, 2))
     digits = f"{amount:,}" if amount % 1 else f"{amount:,.0f}"
-    return f"{SIGNS[currency]}{digits}" if currency in SIGNS else f"{digits} {currency}"
+
+    def say(language: str) -> str:
+        if language == ENGLISH:
+            return f"{SIGNS[currency]}{digits}" if currency in SIGNS else f"{digits} {currency}"
+        from babel.numbers import format_currency
+
+        locale, places = catalogues.locale(language), len(digits.partition(".")[2])
+        usual = locale.currency_formats["standard"].pattern
+        pattern = re.sub(r"\.0+", f".{'0' * places}" if places else "", usual)
+        return format_currency(amount, currency, pattern, locale, currency_digits=False)
+
+    return localized(say)
 
 
 def in_words(limit: str, most: int) -> str:
     """As "3 members" or "10 GB of storage"."""
+    from app.domain.billing import plans  # which imports this module
+
+    own: LimitWords = getattr(plans, "LIMIT_WORDS", {})  # an older plans file has none
+    if limit in own:
+        return own[limit](most)
+    if limit == "members":
+        return ngettext("%(num)s member", "%(num)s members", most)
+    if limit == "storage_mb" and most and not most % 1024:
+        return ngettext("%(num)s GB of storage", "%(num)s GB of storage", most // 1024)
     if limit == "storage_mb":
-        return (
-            f"{most // 1024:,} GB of storage"
-            if most and not most % 1024
-            else f"{most:,} MB of storage"
-        )
+        return ngettext("%(num)s MB of storage", "%(num)s MB of storage", most)
     name = limit.replace("_", " ")
-    return f"{most:,} {name.removesuffix('s') if most == 1 and not name.endswith('es') else name}"
+    noun = name.removesuffix("s") if most == 1 and not name.endswith("es") else name
+    return joined(" ", [number(most), noun])
