@@ -23,7 +23,9 @@ COOKIE = "language"
 def _settings(env: Reader) -> dict[str, Any]:
     languages = [each.replace("-", "_") for each in env.words("LANGUAGES")] or [ENGLISH]
     for missing in (each for each in languages if not catalogues.exists(each)):
-        env.problems.append(f"LANGUAGES has {missing}. First run: flask translations add {missing}")
+        env.problems.append(
+            f"Leave {missing} out of LANGUAGES until: flask translations add {missing}"
+        )
     return {"LANGUAGES": list(dict.fromkeys(languages))}
 
 

@@ -125,3 +125,10 @@ def test_a_session_on_a_custom_hostname_cannot_give_access_that_outlasts_it(owne
 def test_many_tabs_can_cross_at_once(owner):
     links = [link_in(owner) for _ in range(10)]
     assert {owner.get(link).status for link in links} == {200}
+
+
+def test_a_language_chosen_on_the_main_host_holds_on_a_custom_hostname(app, custom, member):
+    app.config["LANGUAGES"] = ["en", "de"]
+    member.post("/language", {"language": "de"})
+    page = member.get(f"{CUSTOM}/members")
+    assert (page.url, page.soup.html["lang"]) == (f"{CUSTOM}/members", "de")

@@ -12,6 +12,10 @@ import pytest
 from tests.support.servers import free_port, process
 
 
+def token_of(page):
+    return re.search(r'name="csrf_token" value="(.+?)"', page)[1]
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_it_migrates_loads_the_demo_and_serves_the_workspaces(clone, tmp_path, source):
     home, port = tmp_path / "elsewhere", free_port()
@@ -37,6 +41,7 @@ def test_it_migrates_loads_the_demo_and_serves_the_workspaces(clone, tmp_path, s
     clone.root.rename(tmp_path / "gone")
 
     where = {"cwd": home, "env": {"APP_ENV": "development", "PORT": str(port)}}
+    where["env"]["LANGUAGES"] = "en,de"
     for command in (["db", "upgrade"], ["demo"]):
         subprocess.check_call([home / "bin/flask", "--app", "wsgi", *command], **where)
     browser = build_opener(ProxyHandler({}), HTTPCookieProcessor())
@@ -48,8 +53,10 @@ def test_it_migrates_loads_the_demo_and_serves_the_workspaces(clone, tmp_path, s
             return page.read().decode()
 
     with process([home / "bin/gunicorn", f"-b127.0.0.1:{port}", "wsgi:app"], port, **where):
-        token = re.search(r'name="csrf_token" value="(.+?)"', read("/auth/signin"))[1]
+        token = token_of(read("/auth/signin"))
         read("/auth/signin", csrf_token=token, email="owner@example.com", password="bulkhead-demo")
         assert "Victor Viewer" in read("/organizations/acme/members")
         assert "Otto Outsider" in read("/organizations/globex/members")
+        read("/language", csrf_token=token_of(read("/account")), language="de")
+        assert "Mitglieder" in read("/organizations/acme/members")
         assert ("--brand" in read("/static/theme.css"), "ok" in read("/readyz")) == (True, True)
