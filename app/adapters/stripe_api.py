@@ -86,7 +86,7 @@ def is_deleted(customer: str) -> bool:
         return bool(api.customers.retrieve(customer).to_dict().get("deleted"))
 
 
-def start_checkout(customer: str, price: str, quantity: int, trial_days: int, urls: Json) -> None:
+def start_checkout(customer: str, price: str, quantity: int, trial_days: int, urls: Json) -> str:
     config = current_app.config
     session: Json = {"mode": "subscription", "customer": customer, **urls}
     session["line_items"] = [{"price": price, "quantity": quantity}]
@@ -97,7 +97,7 @@ def start_checkout(customer: str, price: str, quantity: int, trial_days: int, ur
         session |= {"automatic_tax": {"enabled": True}, "tax_id_collection": {"enabled": True}}
         session["customer_update"] = {"address": "auto", "name": "auto"}
     with _calling() as api:
-        api.checkout.sessions.create(session)
+        return str(api.checkout.sessions.create(session).url)
 
 
 def close_checkouts(customer: str, *, but_newest: bool = False) -> str | None:

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, func, select
 from app.adapters import stripe_api
 from app.commands.doctor import Finding, Findings, set_scope
 from app.domain import billing
-from app.domain.billing import catalogue
+from app.domain.billing import catalogue, standing
 from app.domain.text import plural
 from app.models.billing import BillingAccount
 
@@ -54,6 +54,10 @@ def _check(connection: Connection) -> Findings:
     except stripe_api.Failed as error:
         yield Finding(f"Stripe: {error}", f"Check STRIPE_SECRET_KEY, which needs {NEEDED}.")
     set_scope(connection, "*")
+    held = {*connection.scalars(select(BillingAccount.plan).distinct())} - {None}
+    if lost := sorted(str(key) for key in held if not standing.named(key)):
+        problem = f"People pay for {', '.join(lost)}, which the plans file lacks, and get nothing."
+        yield Finding(problem, "Put it back, with is_offered=False if it is no longer sold.")
     if count := connection.scalar(select(func.count(BillingAccount.problem))):
         problem = f"The subscriptions of {plural(count, 'organization')} need a look."
         yield Finding(problem, "See Billing in the console.", is_fatal=False)

@@ -21,7 +21,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import lock
 from app.domain.organizations import members
 from app.i18n import Text, _, joined
-from app.models import Base, Invitation, Organization, TenantModel, db, now
+from app.models import Base, Invitation, Membership, Organization, TenantModel, db, now
 from app.models.billing import BillingAccount
 from app.models.tenant import tenant_tables
 from app.tenancy import current_organization_id, organization_in_scope
@@ -127,6 +127,14 @@ def _allowance(what: str) -> signals.Allowance | None:
     if not is_on() or limit not in (plan := standing.present().plan).limits:
         return None
     return signals.Allowance(plan.limits[limit] * unit, partial(OverLimit, plan, limit))
+
+
+@signals.member_joined.connect
+def _admit_within_limit(membership: Membership) -> None:
+    """An invitation holds a place, but not one that a lesser plan has taken away since."""
+    most = standing.present().plan.limits.get("members") if is_on() else None
+    if most and members.count() > most:
+        raise Refusal(_("This organization has no free place just now. Tell whoever invited you."))
 
 
 class _Offer(Text):

@@ -12,6 +12,7 @@ from app.domain import mail
 from app.domain.billing import catalogue, standing, syncing
 from app.domain.billing.terms import Interval, Plan
 from app.domain.errors import Refusal
+from app.domain.operations import transaction
 from app.domain.organizations import members
 from app.domain.rate_limits import Limit
 from app.i18n import _
@@ -36,12 +37,14 @@ def checkout_url(actor: Actor, plan_key: str, interval: str) -> str:
         trial_days = 0 if account.has_subscribed else plan.trial_days
         urls = {"success_url": _link("billing.back"), "cancel_url": _link("billing.index")}
         db.session.commit()
-        stripe_api.start_checkout(customer, price, quantity, trial_days, urls)
+        own = stripe_api.start_checkout(customer, price, quantity, trial_days, urls)
         url = stripe_api.close_checkouts(customer, but_newest=True)
         syncing.sync()  # an earlier one may have been paid just before it was closed
         if url is None or standing.present().account.status or organization_in_scope().deleted_at:
             stripe_api.close_checkouts(customer)
             raise Refusal(SUBSCRIBED)
+    if url != own:
+        raise Refusal(_("A checkout has just been opened in another tab. Use that, or try again."))
     return url
 
 
@@ -51,7 +54,11 @@ def portal_url(actor: Actor) -> str:
         if (portal := stripe_api.portal()) is None:
             raise stripe_api.Failed("There is no portal configuration. Run: flask billing sync")
         customer = _customer(actor)
-        syncing.sync()
+        try:
+            syncing.sync()
+        except stripe_api.Failed:  # which must not keep them from paying or cancelling
+            with transaction():
+                syncing.queue_sync()
         return stripe_api.open_portal(customer, portal["id"], _link("billing.back"))
 
 

@@ -66,6 +66,8 @@ def _summary(standing: Standing) -> str:
     if plan and plan is standing.plan:
         terms.append(f"{account.interval}ly")
         terms += [in_words("members", account.quantity or 1)] * plan.per_member
+    if account.ends_at and standing.notice:  # otherwise the state says so
+        terms.append("ending")
     return translate(_described(standing.plan, standing.state, *terms), ENGLISH)[:200]
 
 

@@ -48,9 +48,9 @@ class Standing:
     @property
     def is_paid(self) -> bool:
         """A status that we do not know counts, until an operator has looked."""
-        if self.account.status == "past_due":
+        if self.account.status in ("past_due", "unpaid"):
             return self.grace_ends_at is not None and now() < self.grace_ends_at
-        return self.account.status not in (None, "incomplete", "unpaid", "paused")
+        return self.account.status not in (None, "incomplete", "paused")
 
     @property
     def grace_ends_at(self) -> datetime | None:

@@ -68,9 +68,7 @@ def sync() -> None:
                 return
             account.sync_written = number
             current, seats = _write(account, every), _seats(account)
-            if (
-                account.status and organization_in_scope().deleted_at
-            ):  # paid for as it was being deleted
+            if account.status and organization_in_scope().deleted_at:  # paid as it was deleted
                 _cancel.enqueue(customer, now().isoformat())
                 return
         if current is None or seats in (None, current.quantity):
@@ -116,9 +114,9 @@ def reconcile() -> None:
         with organization_scope(organization_id), transaction():
             account = standing.present(afresh=True).account
             is_same = account.fingerprint == _fingerprint(theirs[account.customer_id or ""])
-            if account.customer_id and not (
-                is_same and _seats(account) in (None, account.quantity)
-            ):
+            is_same &= _seats(account) in (None, account.quantity)
+            has_lost_plan = account.plan and not standing.named(account.plan)
+            if account.customer_id and (not is_same or (has_lost_plan and not account.problem)):
                 queue_sync()
 
 
@@ -138,9 +136,11 @@ def _count_seats(*_: object) -> None:
 @signals.organization_closed.connect
 @signals.organization_purging.connect
 def _stop_charging(organization: Organization) -> None:
-    customer = standing.present(afresh=True).account.customer_id
-    if customer and organization.deleted_at:
-        _cancel.enqueue(customer, organization.deleted_at.isoformat())
+    """Even while billing is off, since a subscription from before then goes on."""
+    if organization.deleted_at:
+        account = db.session.scalar(select(BillingAccount))
+        if account and account.customer_id and (is_on() or account.status):
+            _cancel.enqueue(account.customer_id, organization.deleted_at.isoformat())
 
 
 @outbox.task("billing.cancel", atomic=False)
