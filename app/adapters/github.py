@@ -3,6 +3,7 @@
 from app.adapters import oauth
 from app.adapters.oauth import Attempt, Identity
 from app.adapters.public_http import Failed
+from app.i18n import _
 
 SITE, API = "https://github.com", "https://api.github.com"
 
@@ -23,4 +24,4 @@ def identify(client_id: str, secret: str, attempt: Attempt, code: str) -> Identi
         is_verified = primary["verified"] is True
         return Identity(str(user["id"]), primary["email"], is_verified, user.get("name") or "")
     except (LookupError, StopIteration, TypeError):
-        raise Failed("GitHub gave no email address for this account.") from None
+        raise Failed(_("GitHub gave no email address for this account.")) from None

@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from app.adapters import public_http
 from app.adapters.public_http import Failed
+from app.i18n import _
 
 
 class Attempt(NamedTuple):
@@ -32,7 +33,9 @@ def authorization_url(endpoint: str, client_id: str, attempt: Attempt, **extra: 
     client = OAuth2Client(
         None, client_id, redirect_uri=attempt.redirect_uri, code_challenge_method="S256"
     )
-    url, _ = client.create_authorization_url(endpoint, attempt.state, attempt.verifier, **extra)
+    url, _state = client.create_authorization_url(
+        endpoint, attempt.state, attempt.verifier, **extra
+    )
     return str(url)
 
 
@@ -50,7 +53,7 @@ def redeem(
     login = [client_id, secret]
     if method == "client_secret_basic":  # RFC 6749, 2.3.1, which Authlib leaves to its caller
         login = [quote(each, safe="") for each in login]
-    _, headers, body = ClientAuth(*login, method).prepare("POST", endpoint, form, body)
+    _url, headers, body = ClientAuth(*login, method).prepare("POST", endpoint, form, body)
     status, tokens = public_http.call("POST", endpoint, headers, body)
     tokens = tokens if isinstance(tokens, dict) else {}
     if status == 200 and isinstance(tokens.get("access_token"), str):
@@ -58,14 +61,18 @@ def redeem(
     # Its own description is never shown: it may quote the secret.
     error = str(tokens.get("error"))
     if status == 401 or "client" in error:
-        raise Failed("The provider does not accept the client ID and secret.")
+        raise Failed(_("The provider does not accept the client ID and secret."))
     is_code = re.fullmatch(r"[a-z_]{1,40}", error) and secret not in error
-    raise Failed(f"The provider refused the sign-in ({error if is_code else status}).")
+    reason = error if is_code else status
+    raise Failed(_("The provider refused the sign-in (%(reason)s).", reason=reason))
 
 
 def read(url: str, access_token: str | None = None) -> Any:
     headers = {"Authorization": f"Bearer {access_token}"} if access_token else {}
     status, document = public_http.call("GET", url, headers)
     if status != 200 or document is None:
-        raise Failed(f"{url[:200]} answered {status}{'' if document else ', and not with JSON'}.")
+        about = {"url": url[:200], "status": status}
+        if document:
+            raise Failed(_("%(url)s answered %(status)s.", **about))
+        raise Failed(_("%(url)s answered %(status)s, and not with JSON.", **about))
     return document

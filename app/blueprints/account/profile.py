@@ -3,7 +3,7 @@
 from functools import cache, partial
 from uuid import UUID
 
-from flask import Blueprint, render_template
+from flask import Blueprint, make_response, render_template, request
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 from wtforms import SelectChoice, SelectField, StringField
@@ -23,7 +23,9 @@ from app.domain.accounts.mailed_links import Purpose
 from app.domain.onboarding import social
 from app.domain.organizations import members
 from app.domain.text import clean_name
+from app.i18n import _, translate
 from app.tenancy import public, signed_in
+from app.web import languages
 from app.web.authentication import (
     client,
     current_session,
@@ -45,11 +47,17 @@ from app.web.times import time_zones
 
 bp = Blueprint("account", __name__, url_prefix="/account")
 
+AS_THE_BROWSER = SelectChoice("", _("The same as my browser"))
+
 
 @cache
 def _zone_choices() -> list[SelectChoice]:
     named = [SelectChoice(zone, zone.replace("_", " ")) for zone in sorted(time_zones())]
-    return [SelectChoice("", "The same as my browser"), *named]
+    return [AS_THE_BROWSER, *named]
+
+
+def _language_choices() -> list[SelectChoice]:
+    return [AS_THE_BROWSER, *(SelectChoice(*each) for each in languages.names().items())]
 
 
 class _ZoneSelect(Select):
@@ -57,7 +65,7 @@ class _ZoneSelect(Select):
 
     @classmethod
     def render_option(cls, choice: Choice, **kwargs: object) -> Markup:
-        return _zone_option(choice.value, choice.label, choice.selected)
+        return _zone_option(choice.value, translate(choice.label), choice.selected)
 
 
 @cache
@@ -66,10 +74,11 @@ def _zone_option(value: str, label: str, selected: bool) -> Markup:
 
 
 class ProfileForm(Form):
-    name = StringField("Name", [rule(partial(clean_name, required=False))])
+    name = StringField(_("Name"), [rule(partial(clean_name, required=False))])
     time_zone = SelectField(
-        "Time zone", choices=_zone_choices, coerce=lambda zone: zone or "", widget=_ZoneSelect()
+        _("Time zone"), choices=_zone_choices, coerce=lambda zone: zone or "", widget=_ZoneSelect()
     )
+    language = SelectField(_("Language"), choices=_language_choices)
 
 
 @bp.route("", methods=["GET", "POST"])
@@ -77,9 +86,19 @@ class ProfileForm(Form):
 def index() -> ResponseReturnValue:
     user = signed_in_user()
     form = ProfileForm(obj=user)
+    if not languages.names() or (request.method == "POST" and "language" not in request.form):
+        del form["language"]
     if form.submitted():
         accounts.update_profile(user, form.text_of("name"), form.text_of("time_zone") or None)
-        return done("Your profile has been saved.")
+        saved = _("Your profile has been saved.")
+        if "language" not in form:
+            return done(saved)
+        language = form.text_of("language") or None
+        accounts.choose_language(user, language)
+        response = make_response(done(translate(saved, language or languages._of_browser())))
+        if language is None:
+            response.delete_cookie(languages.COOKIE)
+        return response
     return render_template(
         "account/index.html",
         form=form,
@@ -101,7 +120,7 @@ def change_email() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             email_changes.request(signed_in_user(), form.text_of("email"), client())
-            return done("Open the link that we have sent to the new address.")
+            return done(_("Open the link that we have sent to the new address."))
     return render_template("account/change_email.html", form=form)
 
 
@@ -109,7 +128,7 @@ def change_email() -> ResponseReturnValue:
 @signed_in
 def cancel_email_change() -> ResponseReturnValue:
     email_changes.cancel(signed_in_user())
-    return done("Your address stays as it is.")
+    return done(_("Your address stays as it is."))
 
 
 @bp.route("/email/confirm", methods=["GET", "POST"])
@@ -120,8 +139,9 @@ def confirm_email() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             if email_changes.confirm(token, client()) == user_if_signed_in():
-                return done(f"Your address is now {email}.")
-            return done(f"{email} is confirmed. Use it to sign in to that account.", "auth.signin")
+                return done(_("Your address is now %(email)s.", email=email))
+            message = _("%(email)s is confirmed. Use it to sign in to that account.", email=email)
+            return done(message, "auth.signin")
     return render_template("account/confirm_email.html", form=form, email=email)
 
 
@@ -135,7 +155,7 @@ def change_password() -> ResponseReturnValue:
             password, revoke_keys = form.text_of("password"), form.revoke_keys.data
             passwords.change(current_session(), password, client(), revoke_keys)
             renew_token()
-            return done("Your password has been saved, and your other devices signed out.")
+            return done(_("Your password has been saved, and your other devices signed out."))
     about = {"has_password": passwords.is_set(user), "keys": passwords.keys_that_outlive(user)}
     return render_template("account/change_password.html", form=form, **about)
 
@@ -144,7 +164,7 @@ def change_password() -> ResponseReturnValue:
 @signed_in
 def revoke_session(session_id: UUID) -> ResponseReturnValue:
     sessions.revoke(signed_in_user(), session_id, client())
-    return done("That device is signed out.")
+    return done(_("That device is signed out."))
 
 
 @bp.post("/sessions/revoke-others")
@@ -152,7 +172,7 @@ def revoke_session(session_id: UUID) -> ResponseReturnValue:
 def revoke_other_sessions() -> ResponseReturnValue:
     sessions.revoke_others(current_session(), client())
     renew_token()
-    return done("Your other devices are signed out.")
+    return done(_("Your other devices are signed out."))
 
 
 @bp.get("/history")
@@ -171,5 +191,5 @@ def delete() -> ResponseReturnValue:
         with form.showing_refusals():
             accounts.delete(user, client())
             sign_out()
-            return done("Your account has been deleted.", "home.index")
+            return done(_("Your account has been deleted."), "home.index")
     return render_template("account/delete.html", form=form, owned=members.owned_alone(user))

@@ -7,6 +7,7 @@ from wtforms.validators import InputRequired, Length
 
 from app.adapters.secrets import encrypt, try_decrypt
 from app.domain.accounts import two_factor
+from app.i18n import _
 from app.tenancy import signed_in, unchecked
 from app.web.authentication import (
     client,
@@ -26,11 +27,13 @@ class CodeForm(Form):
     class Meta:
         once = True
 
-    code = StringField("Code", [InputRequired("Enter a code."), Length(max=100)])
+    code = StringField(_("Code"), [InputRequired(_("Enter a code.")), Length(max=100)])
 
 
 class SetUpForm(Form):
-    code = StringField("Code from the app", [InputRequired("Enter the code."), Length(max=100)])
+    code = StringField(
+        _("Code from the app"), [InputRequired(_("Enter the code.")), Length(max=100)]
+    )
 
 
 @bp.route("", methods=["GET", "POST"])
@@ -40,12 +43,12 @@ def set_up() -> ResponseReturnValue:
     form, user = SetUpForm(), signed_in_user()
     if user.two_factor_enabled_at:
         flash(
-            "Two-factor authentication is on. If you missed the recovery codes, make new ones.",
+            _("Two-factor authentication is on. If you missed the recovery codes, make new ones."),
             "warning",
         )
         return redirect(url_for("account.index"))
     if not user.email_verified_at:
-        flash("Confirm your address before you turn on two-factor authentication.", "warning")
+        flash(_("Confirm your address before you turn on two-factor authentication."), "warning")
         return redirect(url_for("signup.verify_email"))
     # The cookie keeps it until a code shows that the app has it, so a reload shows the same key.
     if not (secret := try_decrypt(session.get("new_secret", ""))):
@@ -84,5 +87,5 @@ def disable() -> ResponseReturnValue:
         with form.showing_refusals():
             with two_factor.with_code(user, form.text_of("code"), client()):
                 two_factor.disable(user, client())
-            return done("Two-factor authentication is off.", "account.index")
+            return done(_("Two-factor authentication is off."), "account.index")
     return render_template("two_factor/disable.html", form=form)

@@ -7,6 +7,7 @@ from app.domain.accounts import mailed_links, passwords
 from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import DeadLink
 from app.domain.onboarding import recovery
+from app.i18n import _
 from app.tenancy import public, signed_in
 from app.web import authentication
 from app.web.authentication import client, current_session, signed_in_user, user_if_signed_in
@@ -31,7 +32,7 @@ def reset_password() -> ResponseReturnValue:
             recovery.reset_password(
                 token, form.text_of("password"), client(), form.revoke_keys.data
             )
-            return done("Your password has been reset. Sign in with the new one.", "auth.signin")
+            return done(_("Your password has been reset. Sign in with the new one."), "auth.signin")
     keys = passwords.keys_that_outlive(user) if user.email_verified_at else []
     return render_template("recovery/reset_password.html", form=form, email=user.email, keys=keys)
 

@@ -8,6 +8,7 @@ from wtforms.validators import InputRequired, Length
 from app.domain.accounts import passwords, two_factor
 from app.domain.errors import DeadLink
 from app.domain.text import clean_email
+from app.i18n import _
 from app.tenancy import public, signed_in
 from app.tenancy.access import on_any_host
 from app.web import authentication
@@ -19,16 +20,16 @@ bp = Blueprint("auth", __name__, url_prefix="/auth")
 
 
 class SignInForm(Form):
-    email = EmailField("Email", [rule(clean_email, required=True)])
-    password = PasswordField("Password", [InputRequired("Enter your password.")])
+    email = EmailField(_("Email"), [rule(clean_email, required=True)])
+    password = PasswordField(_("Password"), [InputRequired(_("Enter your password."))])
 
 
 class CodeForm(Form):
-    code = StringField("Code", [InputRequired("Enter a code."), Length(max=100)])
+    code = StringField(_("Code"), [InputRequired(_("Enter a code.")), Length(max=100)])
 
 
 class ConfirmForm(Form):
-    password = PasswordField("Password", [InputRequired("Enter your password.")])
+    password = PasswordField(_("Password"), [InputRequired(_("Enter your password."))])
 
 
 @bp.route("/signin", methods=["GET", "POST"])
@@ -78,5 +79,5 @@ def confirm() -> ResponseReturnValue:
 
 @bp.errorhandler(DeadLink)
 def start_again(error: DeadLink) -> ResponseReturnValue:
-    flash("That sign-in has expired. Start again.", "warning")
+    flash(_("That sign-in has expired. Start again."), "warning")
     return redirect(url_for(".signin"))

@@ -11,6 +11,7 @@ from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import DeadLink
 from app.domain.onboarding import signups
 from app.domain.text import clean_email, clean_name
+from app.i18n import _
 from app.models import User
 from app.tenancy import public
 from app.web import authentication
@@ -21,10 +22,10 @@ bp = Blueprint("signup", __name__, url_prefix="/auth")
 
 
 class SignUpForm(Form):
-    name = StringField("Your name", [rule(partial(clean_name, required=False))])
-    email = EmailField("Email", [rule(clean_email, required=True)])
-    password = PasswordField("Password", [rule(passwords.check_new, required=True)])
-    organization_name = StringField("Organization name", [rule(clean_name, required=True)])
+    name = StringField(_("Your name"), [rule(partial(clean_name, required=False))])
+    email = EmailField(_("Email"), [rule(clean_email, required=True)])
+    password = PasswordField(_("Password"), [rule(passwords.check_new, required=True)])
+    organization_name = StringField(_("Organization name"), [rule(clean_name, required=True)])
 
 
 @bp.route("/signup", methods=["GET", "POST"])
@@ -70,7 +71,9 @@ def _wait_for_link() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             signups.resend(form.text_of("email"), client())
-            return done("If that address has signed up, a new mail is on its way.", ".verify_email")
+            return done(
+                _("If that address has signed up, a new mail is on its way."), ".verify_email"
+            )
     # Only for the address that this browser signed up with: for any other, trouble with its mail
     # would show that it has an account.
     trouble = email and signups.mail_trouble(email)
@@ -85,7 +88,7 @@ def _use_link(token: str) -> ResponseReturnValue:
         with form.showing_refusals():
             signups.verify(token, browser, signed_in, form.text_of("password"), client())
             session.pop("unconfirmed", None)
-            flash("Your address is confirmed.", "success")
+            flash(_("Your address is confirmed."), "success")
             if user == signed_in:
                 return redirect(_first_page(user))
             return authentication.sign_in(user, _first_page(user))

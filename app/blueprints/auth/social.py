@@ -9,6 +9,7 @@ from flask.typing import ResponseReturnValue
 from app.domain import mail
 from app.domain.errors import Refusal
 from app.domain.onboarding import social
+from app.i18n import _
 from app.tenancy import public, signed_in
 from app.web import authentication, redirect_state
 from app.web.authentication import client, recently_authenticated, signed_in_user, user_if_signed_in
@@ -43,7 +44,8 @@ def callback(service: str) -> ResponseReturnValue:
     if user is None or str(user.id) != kept["linking"]:
         raise redirect_state.Lost
     social.link(user, service, identity, client())
-    return done(f"You can now sign in with {social.SERVICES[service]}.", "account.index")
+    label = social.SERVICES[service]
+    return done(_("You can now sign in with %(service)s.", service=label), "account.index")
 
 
 @bp.route(f"/account/{SERVICE}/link", methods=["GET", "POST"])
@@ -63,7 +65,7 @@ def unlink(service: str) -> ResponseReturnValue:
     form, label = Form(), social.SERVICES[service]
     if form.submitted():
         social.unlink(signed_in_user(), service, client())
-        return done(f"{label} has been unlinked.", "account.index")
+        return done(_("%(service)s has been unlinked.", service=label), "account.index")
     return render_template("social/unlink.html", form=form, label=label)
 
 

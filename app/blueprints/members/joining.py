@@ -10,6 +10,7 @@ from wtforms import StringField
 from app.domain.errors import DeadLink
 from app.domain.onboarding import joining
 from app.domain.text import clean_name
+from app.i18n import _
 from app.models import Invitation, User
 from app.tenancy import public, signed_in
 from app.web import authentication
@@ -21,7 +22,7 @@ bp = Blueprint("joining", __name__)
 
 
 class NewcomerForm(NewPasswordForm):
-    name = StringField("Your name", [rule(partial(clean_name, required=False))])
+    name = StringField(_("Your name"), [rule(partial(clean_name, required=False))])
 
 
 @bp.route("/auth/accept-invite", methods=["GET", "POST"])
@@ -80,7 +81,7 @@ def _as_invitee(invitation: Invitation, user: User) -> ResponseReturnValue:
         return redirect(_dashboard(invitation))
     if Form().submitted():
         joining.accept(invitation, user, client())
-        flash(f"Welcome to {invitation.organization.name}.", "success")
+        flash(_("Welcome to %(name)s.", name=invitation.organization.name), "success")
         return redirect(_dashboard(invitation))
     return _page("accept", invitation)
 
@@ -91,7 +92,7 @@ def _as_newcomer(invitation: Invitation) -> ResponseReturnValue:
         with form.showing_refusals():
             name, password = form.text_of("name"), form.text_of("password")
             if user := joining.accept_as_newcomer(invitation, name, password, client()):
-                flash(f"Welcome to {invitation.organization.name}.", "success")
+                flash(_("Welcome to %(name)s.", name=invitation.organization.name), "success")
                 return authentication.sign_in(user, _dashboard(invitation))
             return redirect(_link())
     return _page("newcomer", invitation, form=form)
@@ -103,7 +104,7 @@ def _decline(invitation: Invitation, back: str) -> ResponseReturnValue:
     if Form().submitted():
         joining.decline(invitation, client())
         authentication.return_later(None)
-        flash("You have declined the invitation.", "success")
+        flash(_("You have declined the invitation."), "success")
         return redirect(url_for("organizations.index" if user_if_signed_in() else "home.index"))
     return _page("decline", invitation, back_url=back)
 

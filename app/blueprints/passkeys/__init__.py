@@ -5,6 +5,7 @@ from flask.typing import ResponseReturnValue
 
 from app.domain import passkeys
 from app.domain.errors import Refusal, TooManyAttempts
+from app.i18n import translate
 
 
 def only_if_on() -> None:
@@ -18,6 +19,7 @@ def this_browser() -> str:
 
 
 def tell_the_script(refusal: Refusal) -> ResponseReturnValue:
+    message = translate(refusal.message)
     if isinstance(refusal, TooManyAttempts):
-        return {"error": refusal.message}, 429, {"Retry-After": str(refusal.retry_after)}
-    return {"error": refusal.message, "field": refusal.field}, 400
+        return {"error": message}, 429, {"Retry-After": str(refusal.retry_after)}
+    return {"error": message, "field": refusal.field}, 400

@@ -13,6 +13,7 @@ from app.domain.errors import Refusal
 from app.domain.passkeys import ceremonies
 from app.domain.passkeys.ceremonies import Asking
 from app.domain.text import clean_name
+from app.i18n import _
 from app.tenancy import signed_in
 from app.web.authentication import (
     client,
@@ -32,11 +33,11 @@ add_to_slot(bp, "account.signing_in", "passkeys/setting.html", lambda: {"is_on":
 
 
 class NameForm(Form):
-    name = StringField("Name", [rule(clean_name, required=True)])
+    name = StringField(_("Name"), [rule(clean_name, required=True)])
 
 
 class AddForm(NameForm):
-    code = StringField("Two-factor code")
+    code = StringField(_("Two-factor code"))
 
 
 @bp.get("")
@@ -77,7 +78,7 @@ def add() -> ResponseReturnValue:
         passkeys.add(signed_in_user(), name, _asking(), answer, client())
     except Refusal as refusal:
         return tell_the_script(refusal)
-    flash("The passkey has been added.", "success")
+    flash(_("The passkey has been added."), "success")
     return {"next": url_for(".index")}
 
 
@@ -88,7 +89,7 @@ def rename(passkey_id: UUID) -> ResponseReturnValue:
     form = NameForm(obj=passkeys.get(signed_in_user(), passkey_id))
     if form.submitted():
         passkeys.rename(signed_in_user(), passkey_id, form.text_of("name"), client())
-        return done("The passkey has been renamed.")
+        return done(_("The passkey has been renamed."))
     return render_template("passkeys/rename.html", form=form)
 
 
@@ -99,14 +100,14 @@ def remove(passkey_id: UUID) -> ResponseReturnValue:
     form, passkey = Form(), passkeys.get(signed_in_user(), passkey_id)
     if form.submitted():
         passkeys.remove(signed_in_user(), passkey_id, client())
-        return done("The passkey has been removed.")
+        return done(_("The passkey has been removed."))
     return render_template("passkeys/remove.html", form=form, passkey=passkey)
 
 
 def _check_code() -> None:
     if not (code := request.form.get("code", "")):
         raise Refusal(
-            "Enter a two-factor code. Reload the page if it has no field for one.", "code"
+            _("Enter a two-factor code. Reload the page if it has no field for one."), "code"
         )
     with two_factor.with_code(signed_in_user(), code, client()):
         pass

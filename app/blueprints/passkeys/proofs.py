@@ -10,6 +10,7 @@ from app.domain import passkeys
 from app.domain.errors import DeadLink, Refusal
 from app.domain.passkeys import ceremonies
 from app.domain.passkeys.ceremonies import Asking
+from app.i18n import _
 from app.models import User
 from app.tenancy import public, signed_in
 from app.web import authentication
@@ -20,7 +21,7 @@ bp = Blueprint("passkey_proofs", __name__, url_prefix="/auth/passkey")
 bp.before_request(only_if_on)
 bp.register_error_handler(Refusal, tell_the_script)
 bp.register_error_handler(
-    DeadLink, lambda _: tell_the_script(Refusal("That sign-in has expired. Start again."))
+    DeadLink, lambda _error: tell_the_script(Refusal(_("That sign-in has expired. Start again.")))
 )
 
 

@@ -10,7 +10,7 @@ from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import Refusal
 from app.domain.operations import lock, require_live_session, transaction
 from app.domain.text import clean_email, clean_name
-from app.i18n import known_language
+from app.i18n import _, known_language
 from app.models import Credentials, LinkedAccount, Membership, Organization, User, db, now
 from app.models.engine import upsert
 from app.tenancy import across_organizations, seats_of
@@ -39,7 +39,7 @@ def create(email: str, name: str, password_hash: str | None) -> User:
     """An account whose address is taken on trust, for the demo, tests and imports."""
     user, is_new = find_or_create(email, name)
     if not is_new:
-        raise Refusal("This address already has an account.", "email")
+        raise Refusal(_("This address already has an account."), "email")
     user.email_verified_at = now()
     db.session.get_one(Credentials, user.id).password_hash = password_hash
     return user
@@ -93,7 +93,7 @@ def delete(user: User, client: Client) -> None:
         require_live_session()
         seats = seats_of(user.id)
         if any(seat.organization.id not in held for seat in seats):
-            raise Refusal("You have just joined an organization. Try again.")
+            raise Refusal(_("You have just joined an organization. Try again."))
         signals.account_deleting.send(user, ip_address=client.ip_address)
         mail.send("account_deleted", user.email)
         with across_organizations("they may have rows in organizations that are closed or left"):

@@ -9,6 +9,7 @@ from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.domain.text import clean_email
+from app.i18n import _
 from app.models import AccountToken, User, db, now
 
 
@@ -16,7 +17,7 @@ def request(user: User, email: str, client: Client) -> None:
     """Whether the new address has an account is told only to its mailbox."""
     email = clean_email(email)
     if email == user.email:
-        raise Refusal("That is your address already.", "email")
+        raise Refusal(_("That is your address already."), "email")
     rate_limits.before_mail(Purpose.CHANGE_EMAIL, email, client.ip_address)
     with transaction():
         sessions.hold_for_change(user)
@@ -52,8 +53,10 @@ def confirm(token: str, client: Client) -> User:
             db.session.flush()
         except IntegrityError:
             raise Refusal(
-                "This address has an account of its own. Sign in to that one with a link by mail "
-                "and delete it, then open this link again."
+                _(
+                    "This address has an account of its own. Sign in to that one with a link by "
+                    "mail and delete it, then open this link again."
+                )
             ) from None
         mailed_links.revoke(user)
         history.record(user, Event.EMAIL_CHANGED, client, old)

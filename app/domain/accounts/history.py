@@ -7,6 +7,7 @@ from sqlalchemy import select
 
 from app.domain.paging import Timeline, timeline_of
 from app.domain.text import fit
+from app.i18n import _, translate
 from app.models import AccountEvent, User, db
 
 
@@ -20,29 +21,29 @@ class Client(NamedTuple):
 class Event(StrEnum):
     """The name is stored, so keep it. The sentence can change."""
 
-    SIGNED_IN = "Signed in"
-    SIGNED_IN_BY_SSO = "Signed in to {} through its single sign-on"
-    LINKED = "Linked a {} account"
-    UNLINKED = "Unlinked the {} account"
-    WRONG_PASSWORD = "A wrong password was tried"  # noqa: S105
-    WRONG_CODE = "A wrong two-factor code was tried"
-    SESSION_REVOKED = "Signed out a device"
-    OTHER_SESSIONS_REVOKED = "Signed out all other devices"
-    EMAIL_VERIFIED = "Confirmed the address {}"
-    EMAIL_CHANGED = "Changed the address from {}"
-    CREDENTIALS_ENDED = "Earlier ways to sign in were ended when the address was confirmed"
-    PASSWORD_CHANGED = "Changed the password"  # noqa: S105
-    PASSWORD_RESET = "Reset the password by mail"  # noqa: S105
-    TWO_FACTOR_ENABLED = "Turned on two-factor authentication"
-    TWO_FACTOR_DISABLED = "Turned off two-factor authentication"
-    RECOVERY_CODES_REPLACED = "Made new recovery codes"
-    KEY_CREATED = "Created the API key {}"
-    KEY_REVOKED = "Revoked the API key {}"
-    RECOVERY_CODE_USED = "Used a recovery code"
-    SIGNED_OUT_BY_SUPPORT = "Support signed out every device"
-    DISABLED_BY_SUPPORT = "Support disabled the account"
-    ENABLED_BY_SUPPORT = "Support enabled the account again"
-    TWO_FACTOR_RESET_BY_SUPPORT = "Support turned off two-factor authentication"
+    SIGNED_IN = _("Signed in")
+    SIGNED_IN_BY_SSO = _("Signed in to {} through its single sign-on")
+    LINKED = _("Linked a {} account")
+    UNLINKED = _("Unlinked the {} account")
+    WRONG_PASSWORD = _("A wrong password was tried")
+    WRONG_CODE = _("A wrong two-factor code was tried")
+    SESSION_REVOKED = _("Signed out a device")
+    OTHER_SESSIONS_REVOKED = _("Signed out all other devices")
+    EMAIL_VERIFIED = _("Confirmed the address {}")
+    EMAIL_CHANGED = _("Changed the address from {}")
+    CREDENTIALS_ENDED = _("Earlier ways to sign in were ended when the address was confirmed")
+    PASSWORD_CHANGED = _("Changed the password")
+    PASSWORD_RESET = _("Reset the password by mail")
+    TWO_FACTOR_ENABLED = _("Turned on two-factor authentication")
+    TWO_FACTOR_DISABLED = _("Turned off two-factor authentication")
+    RECOVERY_CODES_REPLACED = _("Made new recovery codes")
+    KEY_CREATED = _("Created the API key {}")
+    KEY_REVOKED = _("Revoked the API key {}")
+    RECOVERY_CODE_USED = _("Used a recovery code")
+    SIGNED_OUT_BY_SUPPORT = _("Support signed out every device")
+    DISABLED_BY_SUPPORT = _("Support disabled the account")
+    ENABLED_BY_SUPPORT = _("Support enabled the account again")
+    TWO_FACTOR_RESET_BY_SUPPORT = _("Support turned off two-factor authentication")
 
 
 class OtherEvent(NamedTuple):
@@ -75,5 +76,7 @@ def of(user: User, before: str = "", after: str = "") -> Timeline[AccountEvent]:
 
 
 def sentence(row: AccountEvent) -> str:
-    known = Event.__members__.get(row.action.upper()) or _OTHERS.get(row.action)
-    return known.format(row.detail) if known else row.action
+    """In the reader's language."""
+    own = Event.__members__.get(row.action.upper())
+    known = own.value if own else _OTHERS.get(row.action)  # a member is English, its value marked
+    return translate(known).format(row.detail) if known else row.action

@@ -14,6 +14,7 @@ from app.domain import mail
 from app.domain.errors import DeadLink
 from app.domain.operations import lock
 from app.domain.outbox import Priority
+from app.i18n import _
 from app.models import AccountToken, User, db, now
 
 
@@ -73,7 +74,7 @@ def peek(purpose: Purpose, token: str) -> AccountToken:
     found = select(AccountToken).filter_by(purpose=purpose, token_hash=digest(token))
     row = db.session.scalar(found)
     if row is None or row.expires_at <= now() or row.email != row.user.email or not _opens(row):
-        raise DeadLink("This link has expired or has already been used.")
+        raise DeadLink(_("This link has expired or has already been used."))
     return row
 
 

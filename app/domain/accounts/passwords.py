@@ -14,6 +14,7 @@ from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.domain.text import clean_email
+from app.i18n import _
 from app.models import Credentials, PersonalKey, User, UserSession, db
 
 MAX_LENGTH = 1024
@@ -22,11 +23,11 @@ MAX_LENGTH = 1024
 def check_new(password: str) -> None:
     least = current_app.config["MIN_PASSWORD_LENGTH"]
     if len(password) < least:
-        raise Refusal(f"Use at least {least} characters.", "password")
+        raise Refusal(_("Use at least %(least)s characters.", least=least), "password")
     if len(password) > MAX_LENGTH:
-        raise Refusal(f"Use at most {MAX_LENGTH} characters.", "password")
+        raise Refusal(_("Use at most %(most)s characters.", most=MAX_LENGTH), "password")
     if current_app.config["REFUSE_COMMON_PASSWORDS"] and _is_common(password):
-        raise Refusal("This password is too common. A few unrelated words do well.", "password")
+        raise Refusal(_("This password is too common. A few unrelated words do well."), "password")
 
 
 def hash_new(password: str) -> str:
@@ -54,14 +55,15 @@ def authenticate(email: str, password: str, client: Client) -> User:
     if user and strict and not user.email_verified_at:
         user = None
     if not _is_right(clean_email(email), user, password, client) or user is None:
-        account = "a confirmed account" if strict else "an account"
-        raise Refusal(f"That email and password do not match {account}.")
+        if strict:
+            raise Refusal(_("That email and password do not match a confirmed account."))
+        raise Refusal(_("That email and password do not match an account."))
     return user
 
 
 def check(user: User, password: str, client: Client) -> None:
     if not _is_right(user.email, user, password, client):
-        raise Refusal("That is not your password.", "password")
+        raise Refusal(_("That is not your password."), "password")
 
 
 def confirm(session: UserSession, password: str, client: Client) -> None:
@@ -81,7 +83,7 @@ def change(session: UserSession, password: str, client: Client, revoke_keys: boo
         sessions.end_all(user, keep=session)
         mailed_links.revoke(user, *set(Purpose) - {Purpose.VERIFY_EMAIL, Purpose.SIGN_UP})
         history.record(user, Event.PASSWORD_CHANGED, client)
-        announce(user, "Your password has been changed", client, revoke_keys)
+        announce(user, _("Your password has been changed"), client, revoke_keys)
 
 
 def keys_that_outlive(user: User) -> Sequence[PersonalKey]:

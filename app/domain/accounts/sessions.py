@@ -17,6 +17,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import if_possible, lock, require_live_session, transaction
 from app.domain.paging import EPOCH
 from app.domain.text import fit
+from app.i18n import _
 from app.models import Membership, Organization, Slug, User, UserSession, db, now
 from app.tenancy import across_organizations
 from app.tenancy.actors import Seat, as_seats, joined_to_seats
@@ -40,13 +41,17 @@ _WITH_SEATS = (
 
 class Overtaken(Refusal):
     def __init__(self) -> None:
-        super().__init__("This account has been signed out everywhere just now. Sign in again.")
+        super().__init__(_("This account has been signed out everywhere just now. Sign in again."))
 
 
 class LockedOut(Refusal):
     def __init__(self) -> None:
-        contact = current_app.config["SUPPORT_EMAIL"] or "support"
-        super().__init__(f"This account has been disabled. Contact {contact}.")
+        email = current_app.config["SUPPORT_EMAIL"]
+        super().__init__(
+            _("This account has been disabled. Contact %(email)s.", email=email)
+            if email
+            else _("This account has been disabled. Contact support.")
+        )
 
 
 def hold_for_sign_in(user: User) -> None:

@@ -21,6 +21,7 @@ from app.domain.accounts.history import Client, Event
 from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import DeadLink, Refusal
 from app.domain.operations import transaction
+from app.i18n import _
 from app.models import Credentials, RecoveryCode, User, UserSession, db, now
 
 STEP_SECONDS = 30
@@ -28,7 +29,7 @@ RECOVERY_CODES = 10
 # No letters that look like digits. Sixteen of these are 79 bits, enough for a fast hash.
 RECOVERY_ALPHABET = "23456789abcdefghjkmnpqrstuvwxyz"
 
-WRONG_CODE = "That code is wrong or has been used. Wait for the next one and try again."
+WRONG_CODE = _("That code is wrong or has been used. Wait for the next one and try again.")
 
 
 def new_secret() -> str:
@@ -52,7 +53,7 @@ def enable(session: UserSession, secret: str, code: str, client: Client) -> list
     """Return the recovery codes. Other browsers, which never gave a code, are signed out."""
     user = session.user
     if not user.email_verified_at:  # proving the mailbox would end it, and so get round it
-        raise Refusal("Confirm your email address first.")
+        raise Refusal(_("Confirm your email address first."))
     step = step_of(secret, code)
     if step is None:
         raise Refusal(WRONG_CODE, "code")
@@ -60,13 +61,13 @@ def enable(session: UserSession, secret: str, code: str, client: Client) -> list
     with transaction():
         sessions.hold_for_change(user, session)
         if user.two_factor_enabled_at:
-            raise Refusal("Two-factor authentication is already on.")
+            raise Refusal(_("Two-factor authentication is already on."))
         credentials = db.session.get_one(Credentials, user.id)
         credentials.encrypted_totp_secret, credentials.last_totp_step = encrypt(secret), step
         user.two_factor_enabled_at = now()
         sessions.end_all(user, keep=session)
         history.record(user, Event.TWO_FACTOR_ENABLED, client)
-        mail.send("notice", user.email, what="Two-factor authentication has been turned on")
+        mail.send("notice", user.email, what=_("Two-factor authentication has been turned on"))
         signals.account_secured.send(user)
         return _new_recovery_codes(user)
 
@@ -77,7 +78,7 @@ def disable(user: User, client: Client) -> None:
         if user.two_factor_enabled_at:
             remove(user)
             history.record(user, Event.TWO_FACTOR_DISABLED, client)
-            mail.send("notice", user.email, what="Two-factor authentication has been turned off")
+            mail.send("notice", user.email, what=_("Two-factor authentication has been turned off"))
 
 
 def remove(user: User) -> None:
@@ -91,7 +92,7 @@ def replace_recovery_codes(user: User, client: Client) -> list[str]:
     with transaction():
         sessions.hold_for_change(user)
         if not user.two_factor_enabled_at:
-            raise Refusal("Turn on two-factor authentication first.")
+            raise Refusal(_("Turn on two-factor authentication first."))
         history.record(user, Event.RECOVERY_CODES_REPLACED, client)
         return _new_recovery_codes(user)
 
@@ -143,7 +144,7 @@ def finish_sign_in(token: str, code: str, client: Client) -> User:
 def with_code(user: User, code: str, client: Client) -> Iterator[None]:
     """A transaction for a change to the second factor, which the password alone must not allow."""
     if not user.two_factor_enabled_at:
-        raise Refusal("Two-factor authentication is not on.")
+        raise Refusal(_("Two-factor authentication is not on."))
     with _spending(user, code, client, partial(sessions.hold_for_change, user)):
         yield
 
@@ -173,7 +174,7 @@ def _use_app_code(user: User, code: str) -> bool:
     try:
         secret = decrypt(credentials.encrypted_totp_secret)
     except InvalidToken:  # its key has left DATA_KEYS
-        raise Refusal("Your app's codes no longer work. Use a recovery code.", "code") from None
+        raise Refusal(_("Your app's codes no longer work. Use a recovery code."), "code") from None
     step = step_of(secret, code)
     if step is None or step <= (credentials.last_totp_step or 0):
         return False
@@ -192,8 +193,11 @@ def _use_recovery_code(user: User, code: str, client: Client) -> bool:
 
 def _new_recovery_codes(user: User) -> list[str]:
     codes = [
-        "-".join("".join(secrets.choice(RECOVERY_ALPHABET) for _ in range(4)) for _ in range(4))
-        for _ in range(RECOVERY_CODES)
+        "-".join(
+            "".join(secrets.choice(RECOVERY_ALPHABET) for _letter in range(4))
+            for _group in range(4)
+        )
+        for _code in range(RECOVERY_CODES)
     ]
     db.session.execute(delete(RecoveryCode).filter_by(user_id=user.id))
     db.session.add_all(RecoveryCode(user_id=user.id, code_hash=digest(_tidy(c))) for c in codes)

@@ -14,14 +14,15 @@ from app.domain.errors import DeadLink, Refusal
 from app.domain.operations import lock, transaction
 from app.domain.organizations import members
 from app.domain.text import clean_name
+from app.i18n import _
 from app.models import Invitation, Organization, User, db, now
 from app.tenancy import Actor, across_organizations, organization_scope
 from app.tenancy.gate import is_served
 from app.tenancy.permissions import BUILT_IN_ROLES, VIEWER
 
-DECLINED = audit.action("invitation.declined", "declined their invitation")
+DECLINED = audit.action("invitation.declined", _("declined their invitation"))
 
-GONE = "This invitation has expired, or has been replaced or withdrawn. Ask for a new one."
+GONE = _("This invitation has expired, or has been replaced or withdrawn. Ask for a new one.")
 
 
 def by_token(token: str) -> Invitation:
@@ -52,7 +53,7 @@ def accept(invitation: Invitation, user: User, client: Client) -> None:
     """Accepting again changes nothing, and does not bring back somebody who was removed."""
     with _holding(invitation) as current:
         if lock(User, user.id) is None or user.email != current.email:
-            raise Refusal(f"This invitation is for {current.email}.")
+            raise Refusal(_("This invitation is for %(email)s.", email=current.email))
         if not current.accepted_at:
             accounts.mark_verified(user, client)
             _admit(current, user, client)
@@ -66,7 +67,7 @@ def accept_as_newcomer(
     with _holding(invitation) as current:
         if current.accepted_at:
             return None
-        user, _ = accounts.find_or_create(current.email)
+        user, _is_new = accounts.find_or_create(current.email)
         if user.email_verified_at:
             return None
         user.name = name
@@ -101,7 +102,7 @@ def _holding(invitation: Invitation) -> Iterator[Invitation]:
         if organization is None or organization.deleted_at or current is None or _is_dead(current):
             raise DeadLink(GONE)
         if organization.suspended_at:
-            raise Refusal(f"{organization.name} is suspended. Try again later.")
+            raise Refusal(_("%(name)s is suspended. Try again later.", name=organization.name))
         yield current
 
 

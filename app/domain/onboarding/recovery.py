@@ -12,6 +12,7 @@ from app.domain.accounts.mailed_links import Purpose
 from app.domain.onboarding import signups
 from app.domain.operations import transaction
 from app.domain.text import clean_email
+from app.i18n import _
 from app.models import User, UserSession
 
 
@@ -27,7 +28,7 @@ def reset_password(token: str, password: str, client: Client, revoke_keys: bool 
     with transaction():
         user = mailed_links.spend(Purpose.RESET, token).user
         if user.email_verified_at:
-            passwords.announce(user, "Your password has been reset", client, revoke_keys)
+            passwords.announce(user, _("Your password has been reset"), client, revoke_keys)
         else:
             signups.finish_by_other_link(user, client)
         passwords.store(user, password_hash)

@@ -22,10 +22,11 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively, transaction
 from app.domain.organizations import members
 from app.domain.text import clean_email, clean_name
+from app.i18n import _
 from app.models import Organization, User, db
 from app.tenancy import Actor, organization_scope, seats_of
 
-NOT_SET_UP = "This site opens once its owner has accepted their invitation."
+NOT_SET_UP = _("This site opens once its owner has accepted their invitation.")
 SIGN_UPS_COMPARED = 5  # each costs a password hash
 
 
@@ -39,7 +40,7 @@ def sign_up(
 ) -> SignUp:
     config, email, name = current_app.config, clean_email(email), clean_name(name, required=False)
     if not config["ALLOW_SIGNUP"]:
-        raise Refusal("Joining is by invitation.")
+        raise Refusal(_("Joining is by invitation."))
     if config["SINGLE_ORGANIZATION"]:
         _open_single_organization()
     else:
@@ -51,7 +52,7 @@ def sign_up(
         user, is_new = accounts.find_or_create(email, name)
         enters_now = is_new and not config["REQUIRE_VERIFIED_EMAIL"]
         if user.email_verified_at and not config["REQUIRE_VERIFIED_EMAIL"]:
-            raise Refusal("This address already has an account. Sign in instead.", "email")
+            raise Refusal(_("This address already has an account. Sign in instead."), "email")
         _mail_link(user)
         if user.email_verified_at:
             return SignUp(None, new_token())  # looks the same from outside
@@ -173,10 +174,10 @@ def _open_single_organization() -> Organization:
     if organization is None:
         raise Refusal(NOT_SET_UP)
     if organization.suspended_at:
-        raise Refusal(f"{organization.name} is suspended. Try again later.")
+        raise Refusal(_("%(name)s is suspended. Try again later.", name=organization.name))
     with organization_scope(organization.id):
         if members.count() == 0:  # its owner comes first
             raise Refusal(NOT_SET_UP)
         if members.free_places() < 1:
-            raise Refusal(f"{organization.name} has no room for more members.")
+            raise Refusal(_("%(name)s has no room for more members.", name=organization.name))
     return organization

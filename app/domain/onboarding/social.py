@@ -15,6 +15,7 @@ from app.domain.errors import Refusal
 from app.domain.onboarding import joining, signups
 from app.domain.operations import transaction
 from app.domain.text import clean_email, fit
+from app.i18n import _
 from app.models import LinkedAccount, User, db
 
 SERVICES = {"google": "Google", "github": "GitHub"}
@@ -30,7 +31,7 @@ def linked_to(user: User) -> dict[str, LinkedAccount]:
 
 
 def authorization_url(service: str, attempt: Attempt) -> str:
-    client_id, _ = _keys(service)
+    client_id, _secret = _keys(service)
     if service == "github":
         return github.authorization_url(client_id, attempt)
     try:
@@ -63,7 +64,9 @@ def sign_in(service: str, identity: Identity, signed_in: User | None, client: Cl
             user.name = fit(identity.name, 100) or user.name
         if is_new:
             if not (current_app.config["ALLOW_SIGNUP"] or joining.pending_for(user)):
-                raise Refusal(f"{email} has no account, and joining is by invitation.")
+                raise Refusal(
+                    _("%(email)s has no account, and joining is by invitation.", email=email)
+                )
             signups.join_single_organization(user, client)
         _link(user, service, identity, client, tell=was_verified)
     return user
@@ -89,16 +92,25 @@ def unlink(user: User, service: str, client: Client) -> None:
 def _link(user: User, service: str, identity: Identity, client: Client, tell: bool) -> None:
     label, email = SERVICES[service], _verified_email(service, identity)
     if service in linked_to(user):
-        raise Refusal(f"{user.email} is linked to another {label} account. Unlink that one first.")
+        raise Refusal(
+            _(
+                "%(email)s is linked to another %(service)s account. Unlink that one first.",
+                email=user.email,
+                service=label,
+            )
+        )
     row = LinkedAccount(user_id=user.id, service=service, subject=identity.subject, email=email)
     db.session.add(row)
     try:
         db.session.flush()
     except IntegrityError:
-        raise Refusal(f"That {label} account is linked to another account here.") from None
+        raise Refusal(
+            _("That %(service)s account is linked to another account here.", service=label)
+        ) from None
     history.record(user, Event.LINKED, client, label)
     if tell:
-        mail.send("notice", user.email, what=f"A {label} account has been linked to yours")
+        what = _("A %(service)s account has been linked to yours", service=label)
+        mail.send("notice", user.email, what=what)
 
 
 def _holder(service: str, identity: Identity) -> UUID | None:
@@ -109,7 +121,12 @@ def _holder(service: str, identity: Identity) -> UUID | None:
 def _verified_email(service: str, identity: Identity) -> str:
     if not (identity.email and identity.email_verified):
         label = SERVICES[service]
-        raise Refusal(f"{label} has not verified this account's address. Verify it there first.")
+        raise Refusal(
+            _(
+                "%(service)s has not verified this account's address. Verify it there first.",
+                service=label,
+            )
+        )
     return clean_email(identity.email)
 
 

@@ -23,6 +23,7 @@ from app.domain.operations import lock, transaction
 from app.domain.passkeys import ceremonies
 from app.domain.passkeys.ceremonies import Asking, Rejected
 from app.domain.text import clean_name
+from app.i18n import _
 from app.models import User, UserSession, db, now
 from app.models.passkeys import AccountPasskey
 from config_reader import Reader
@@ -32,10 +33,10 @@ MAX_PASSKEYS = 20
 FAILURES_BY_CLIENT = rate_limits.Limit("passkey-client", "30 per 15 minutes")
 ADDED_BY_USER = rate_limits.Limit("passkey-user", "30 per hour")  # each sends them a mail
 
-ADDED = history.event("passkey_added", "Added the passkey {}")
-RENAMED = history.event("passkey_renamed", "Renamed a passkey to {}")
-REMOVED = history.event("passkey_removed", "Removed the passkey {}")
-USED = history.event("passkey_used", "Used the passkey {}")
+ADDED = history.event("passkey_added", _("Added the passkey {}"))
+RENAMED = history.event("passkey_renamed", _("Renamed a passkey to {}"))
+REMOVED = history.event("passkey_removed", _("Removed the passkey {}"))
+USED = history.event("passkey_used", _("Used the passkey {}"))
 
 
 @config.settings
@@ -71,7 +72,7 @@ def needs_code(session: UserSession) -> bool:
 
 def check_room(user: User) -> None:
     if len(of(user)) >= MAX_PASSKEYS:
-        raise Refusal(f"The limit is {MAX_PASSKEYS} passkeys. Remove one first.")
+        raise Refusal(_("The limit is %(most)s passkeys. Remove one first.", most=MAX_PASSKEYS))
 
 
 def add(user: User, name: str, asking: Asking, answer: str, client: Client) -> None:
@@ -82,7 +83,7 @@ def add(user: User, name: str, asking: Asking, answer: str, client: Client) -> N
         check_room(user)
         passkey = ceremonies.finish_creating(asking, answer)
         if _with_credential(passkey.credential_id):
-            raise Rejected("This passkey has been added already.")
+            raise Rejected(_("This passkey has been added already."))
         passkey.user_id, passkey.name = user.id, name
         db.session.add(passkey)
         history.record(user, ADDED, client, name)
@@ -111,7 +112,7 @@ def authenticate(asking: Asking, answer: str, client: Client) -> User:
     with _attempt(client):
         user = _use(asking, answer, client)
         if current_app.config["REQUIRE_VERIFIED_EMAIL"] and not user.email_verified_at:
-            raise Refusal("Confirm your email address first.")
+            raise Refusal(_("Confirm your email address first."))
     return user
 
 
@@ -132,12 +133,12 @@ def finish_sign_in(
 
 
 @signals.account_taken_over.connect
-def _remove_all(user: User, **_: object) -> None:
+def _remove_all(user: User, **_more: object) -> None:
     db.session.execute(delete(AccountPasskey).filter_by(user_id=user.id))
 
 
 @signals.account_secured.connect
-def _name_those_left(user: User, **_: object) -> None:
+def _name_those_left(user: User, **_more: object) -> None:
     """Whoever had the old password may have added one."""
     if is_on() and (passkeys := of(user)):
         mail.send("passkeys_left", user.email, passkeys=passkeys)
@@ -149,9 +150,9 @@ def _use(asking: Asking, answer: str, client: Client) -> User:
     user = lock(User, found.user_id) if found else None
     passkey = _with_credential(credential_id)  # as it is now that nobody can remove it
     if user is None or passkey is None:
-        raise Rejected("This passkey is not known here. It may have been removed.")
+        raise Rejected(_("This passkey is not known here. It may have been removed."))
     if asking.user_id not in (None, user.id):
-        raise Rejected("This passkey belongs to another account.")
+        raise Rejected(_("This passkey belongs to another account."))
     passkey.sign_count = ceremonies.finish_proving(asking, answer, passkey)
     if user.locked_out_at:
         raise sessions.LockedOut

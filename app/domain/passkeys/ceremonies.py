@@ -18,6 +18,7 @@ from flask import current_app
 
 from app.adapters.secrets import InvalidToken, decrypt, digest, encrypt
 from app.domain.errors import Refusal
+from app.i18n import _
 from app.models import User, db, now
 from app.models.engine import upsert
 from app.models.form_receipts import FormReceipt
@@ -126,7 +127,7 @@ def finish_proving(asking: Asking, answer: str, passkey: AccountPasskey) -> int:
         # A device that has been told which passkey to use may leave the handle out.
         handle = credential.response.user_handle or (asking.user_id and asking.user_id.bytes)
         if handle != passkey.user_id.bytes:
-            raise Rejected("This passkey belongs to another account.")
+            raise Rejected(_("This passkey belongs to another account."))
         proof = verify_authentication_response(
             credential=credential,
             credential_public_key=helpers.base64url_to_bytes(passkey.public_key),
@@ -150,13 +151,13 @@ def _challenge_in(client_data: bytes, asking: Asking) -> tuple[bytes, UUID]:
 
     said = helpers.parse_client_data_json(client_data)
     if said.origin != origin() or said.cross_origin:
-        raise Rejected(f"A passkey works only at {origin()}.")
+        raise Rejected(_("A passkey works only at %(origin)s.", origin=origin()))
     try:
-        challenge_id, _, mark = decrypt(said.challenge.decode(), LIFETIME).partition(" ")
+        challenge_id, _space, mark = decrypt(said.challenge.decode(), LIFETIME).partition(" ")
     except (InvalidToken, ValueError):
         challenge_id = mark = ""
     if mark != asking.mark:
-        raise Rejected("That took too long, or was begun in another browser. Try again.")
+        raise Rejected(_("That took too long, or was begun in another browser. Try again."))
     return said.challenge, UUID(challenge_id)
 
 
@@ -164,7 +165,7 @@ def _spend(challenge_id: UUID) -> None:
     """The receipt outlasts the challenge, even on a node whose clock is behind."""
     receipt = upsert(FormReceipt).values(id=challenge_id, expires_at=now() + timedelta(hours=1))
     if not db.session.scalar(receipt.on_conflict_do_nothing().returning(FormReceipt.id)):
-        raise Rejected("That answer has been used already. Try again.")
+        raise Rejected(_("That answer has been used already. Try again."))
 
 
 def _expected(challenge: bytes) -> dict[str, Any]:
@@ -191,11 +192,13 @@ def _host() -> str:
 def _reading(answer: str) -> Iterator[None]:
     """Besides its own errors, the library lets out whatever its parsers raise."""
     if len(answer) > MAX_ANSWER_LENGTH:
-        raise Rejected(f"A device's answer can have {MAX_ANSWER_LENGTH} characters at most.")
+        raise Rejected(
+            _("A device's answer can have %(most)s characters at most.", most=MAX_ANSWER_LENGTH)
+        )
     try:
         yield
     except Refusal:
         raise
     except Exception as error:
         current_app.logger.info("A passkey was refused: %s", json.dumps(str(error)[:200]))
-        raise Rejected("The device's answer could not be verified. Try again.") from None
+        raise Rejected(_("The device's answer could not be verified. Try again.")) from None
