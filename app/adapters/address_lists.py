@@ -16,9 +16,10 @@ from typing import IO, NamedTuple
 from anyascii import anyascii
 
 from app.adapters import recipients
+from app.i18n import _
 
 MAX_ENTRIES, MAX_MB = 1000, 2
-TOO_MANY = f"The limit is {MAX_ENTRIES} people at once. Split the list."
+TOO_MANY = _("The limit is %(limit)s people at once. Split the list.", limit=MAX_ENTRIES)
 DELIMITERS = "\t;,|"
 END = "\0"  # put on a last line of its own: a quote that never closes swallows it
 
@@ -74,10 +75,10 @@ def decode(file: IO[bytes]) -> tuple[str, bool]:
     """The file's text, and whether its encoding had to be guessed."""
     data = file.read(MAX_MB * 1024 * 1024)
     if file.read(1):
-        raise UnreadableList(f"The file is over the limit of {MAX_MB} MB.")
+        raise UnreadableList(_("The file is over the limit of %(limit)s MB.", limit=MAX_MB))
     if data.startswith(WORKBOOKS):
         raise UnreadableList(
-            "This is a workbook. In your spreadsheet, save it as CSV and try again."
+            _("This is a workbook. In your spreadsheet, save it as CSV and try again.")
         )
     encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data.count(0) > len(data) / 4:  # UTF-16 without its mark
@@ -94,18 +95,22 @@ def read(text: str, role_names: Collection[str]) -> list[Entry]:
     text = STRETCH.sub(lambda each: unicodedata.normalize("NFC", each[0]), text)
     text = FURTHER_VALUE.sub("", text.translate(INVISIBLE))
     if "\0" in text:
-        raise UnreadableList("This is not a text file. Save it as CSV and try again.")
+        raise UnreadableList(_("This is not a text file. Save it as CSV and try again."))
     text = re.sub(r'\A"?sep=."?(?=[\r\n])', "", text)  # Excel's hint
     every = enumerate(io.StringIO(f"{text}\n{END}", newline=None), 1)
     lines = {number: line for number, line in every if line.strip(f"{DELIMITERS} \n")}
-    *rows, (line, last, _) = max((_rows(lines, delimiter) for delimiter in DELIMITERS), key=_fit)
+    *rows, (line, last, _text) = max(
+        (_rows(lines, delimiter) for delimiter in DELIMITERS), key=_fit
+    )
     if last != [END]:
-        raise UnreadableList(f'Line {line} is far too long, or opens a " that never closes.')
+        raise UnreadableList(
+            _('Line %(line)s is far too long, or opens a " that never closes.', line=line)
+        )
     entries = list(islice(_entries(rows, role_names), MAX_ENTRIES + 1))
     if len(entries) > MAX_ENTRIES:
         raise UnreadableList(TOO_MANY)
     if not entries:
-        raise UnreadableList("There is nobody in this list.")
+        raise UnreadableList(_("There is nobody in this list."))
     return entries
 
 
@@ -168,7 +173,7 @@ def _entries(rows: Rows, role_names: Collection[str]) -> Iterator[Entry]:
             is_one = len(row.cells) == width > 2 and "@" not in row.cells[0]
             yield from [_by_position(row, roles)] if is_one else _without_headings(row, roles)
         return
-    for line, cells, _ in rows[:start]:  # a title; one with an address is shown, not dropped
+    for line, cells, _text in rows[:start]:  # a title; one with an address is shown, not dropped
         if "@" in (title := " ".join(filter(None, cells))):
             yield _entry(title, "", "", line)
     headings = rows[start].cells
@@ -195,7 +200,7 @@ def _name(field: dict[str, str]) -> str:
 def _find_headings(rows: Rows) -> int | None:
     """The row that names the most fields. After the first address, one is too few to be sure."""
     found, after_address = [], False
-    for index, (_, cells, _) in enumerate(rows[:20]):
+    for index, (_line, cells, _text) in enumerate(rows[:20]):
         after_address |= any("@" in cell for cell in cells)
         if (fields := len(_columns(cells))) > after_address:
             found.append((fields, not after_address, -index if after_address else index))

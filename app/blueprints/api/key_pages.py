@@ -9,6 +9,7 @@ from wtforms import SelectChoice, SelectField, StringField
 from app.domain.api import api_keys
 from app.domain.organizations import roles
 from app.domain.text import clean_name
+from app.i18n import _
 from app.models import OrganizationKey
 from app.tenancy import current_actor, find_or_404, organization_blueprint, requires, signed_in
 from app.web.authentication import client, recently_authenticated, signed_in_user
@@ -17,14 +18,14 @@ from app.web.navigation import add_section
 
 personal = Blueprint("personal_keys", __name__, url_prefix="/account/keys")
 organization = organization_blueprint("organization_keys", __name__, "/keys")
-add_section(organization, "API keys", "key", position=85)
+add_section(organization, _("API keys"), "key", position=85)
 
 LIFETIMES = {
-    "7": "In 7 days",
-    "30": "In 30 days",
-    "90": "In 90 days",
-    "365": "In a year",
-    "0": "Never",
+    "7": _("In 7 days"),
+    "30": _("In 30 days"),
+    "90": _("In 90 days"),
+    "365": _("In a year"),
+    "0": _("Never"),
 }
 
 
@@ -32,9 +33,9 @@ class KeyForm(Form):
     class Meta:
         once = True
 
-    name = StringField("Name", [rule(clean_name, required=True)])
+    name = StringField(_("Name"), [rule(clean_name, required=True)])
     days = SelectField(
-        "Expires",
+        _("Expires"),
         choices=[SelectChoice(*each) for each in LIFETIMES.items()],
         default=90,
         coerce=int,
@@ -42,7 +43,7 @@ class KeyForm(Form):
 
 
 class OrganizationKeyForm(KeyForm):
-    role = StringField("Role", default="viewer")
+    role = StringField(_("Role"), default="viewer")
 
 
 @personal.get("", endpoint="index")
@@ -70,7 +71,7 @@ def revoke_own(key_id: UUID) -> ResponseReturnValue:
     key = next((key for key in api_keys.of_user(user) if key.id == key_id), None) or abort(404)
     if form.submitted():
         api_keys.revoke_personal(user, key_id, client())
-        return done("The key has been revoked.")
+        return done(_("The key has been revoked."))
     return render_template("api_keys/revoke.html", form=form, key=key)
 
 
@@ -103,5 +104,5 @@ def revoke(key_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             api_keys.revoke_for_organization(current_actor(), key_id)
-            return done("The key has been revoked.")
+            return done(_("The key has been revoked."))
     return render_template("api_keys/revoke.html", form=form, key=key)

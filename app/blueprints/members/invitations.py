@@ -19,7 +19,8 @@ from app.adapters import address_lists
 from app.adapters.address_lists import Entry
 from app.domain import outbox
 from app.domain.organizations import invitations, members, roles
-from app.domain.text import clean_email, clean_name, plural
+from app.domain.text import clean_email, clean_name
+from app.i18n import _, ngettext
 from app.models import Invitation
 from app.tenancy import checked_with, current_actor, find_or_404, organization_blueprint, requires
 from app.tenancy.permissions import OWNER
@@ -44,15 +45,17 @@ def _role_choices() -> list[SelectChoice]:
 
 
 class InvitationForm(Form):
-    email = EmailField("Email", [rule(clean_email, required=True)])
-    name = StringField("Name", [rule(partial(clean_name, required=False))])
-    role = StringField("Role", default=_default_role)
+    email = EmailField(_("Email"), [rule(clean_email, required=True)])
+    name = StringField(_("Name"), [rule(partial(clean_name, required=False))])
+    role = StringField(_("Role"), default=_default_role)
 
 
 class ListForm(Form):
-    addresses = TextAreaField("Paste addresses")
-    file = FileField("Or upload a CSV file")
-    role = SelectField("Role for rows that name none", choices=_role_choices, default=_default_role)
+    addresses = TextAreaField(_("Paste addresses"))
+    file = FileField(_("Or upload a CSV file"))
+    role = SelectField(
+        _("Role for rows that name none"), choices=_role_choices, default=_default_role
+    )
 
 
 class CheckedListForm(Form):
@@ -64,7 +67,7 @@ def panel() -> Panel:
     if not current_actor().can("members:invite"):
         return Panel()
     has_team = members.count() > 1 or invitations.search("", 1).total > 0
-    return Panel(steps=[Step("Invite your team", url_for("invitations.new"), has_team)])
+    return Panel(steps=[Step(_("Invite your team"), url_for("invitations.new"), has_team)])
 
 
 @bp.get("")
@@ -95,7 +98,8 @@ def new() -> ResponseReturnValue:
             invitations.invite(
                 actor, form.text_of("email"), form.text_of("role"), form.text_of("name")
             )
-            return done(f"An invitation is on its way to {clean_email(form.text_of('email'))}.")
+            email = clean_email(form.text_of("email"))
+            return done(_("An invitation is on its way to %(email)s.", email=email))
     return render_template("invitations/new.html", form=form, roles=roles.grantable_by(actor))
 
 
@@ -106,7 +110,7 @@ def resend(invitation_id: UUID) -> ResponseReturnValue:
     if _makes_an_owner(invitation.role) and (detour := ask_to_confirm(url_for(".index"))):
         return detour
     invitations.resend(current_actor(), invitation_id)
-    return done(f"A new link is on its way to {invitation.email}.")
+    return done(_("A new link is on its way to %(email)s.", email=invitation.email))
 
 
 @bp.route("/<uuid:invitation_id>/revoke", methods=["GET", "POST"])
@@ -116,7 +120,7 @@ def revoke(invitation_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             invitations.revoke(current_actor(), invitation_id)
-            return done(f"The invitation for {email} has been revoked.")
+            return done(_("The invitation for %(email)s has been revoked.", email=email))
     return render_template("invitations/revoke.html", form=form, email=email)
 
 
@@ -140,13 +144,13 @@ def bulk() -> ResponseReturnValue:
 @requires("members:invite")
 @checked_with(addresses="ann@example.com,,viewer")
 def confirm_bulk() -> ResponseReturnValue:
-    entries, _ = invitations.read_list(CheckedListForm().text_of("addresses"), None, "")
+    entries, _guessed = invitations.read_list(CheckedListForm().text_of("addresses"), None, "")
     if _confirmation_url(entries):
         return _preview(entries)
     outcomes = invitations.invite_all(current_actor(), entries)
     if any(outcome.problem for outcome in outcomes):  # something has changed since the preview
         return render_template("invitations/results.html", outcomes=outcomes)
-    return done(f"Sent {plural(len(outcomes), 'invitation')}.")
+    return done(ngettext("Sent %(num)s invitation.", "Sent %(num)s invitations.", len(outcomes)))
 
 
 def _preview(entries: list[Entry], guessed: bool = False) -> str:

@@ -9,6 +9,7 @@ from wtforms import BooleanField, StringField
 from app.domain.api import api_keys
 from app.domain.operations import transaction
 from app.domain.organizations import members, roles
+from app.i18n import _, translate
 from app.tenancy import (
     any_member,
     checked_with,
@@ -18,32 +19,34 @@ from app.tenancy import (
     requires,
 )
 from app.tenancy.access import despite_sign_in_rules, not_on_custom_hostnames
-from app.tenancy.permissions import OWNER
+from app.tenancy.permissions import OWNER, ROLE_LABELS
 from app.web.authentication import ask_to_confirm, recently_authenticated
 from app.web.forms import Form, argument, done, page_number
 from app.web.navigation import Panel, Stat, add_section, dashboard_panel
 
 bp = organization_blueprint("members", __name__, "/members")
-add_section(bp, "Members", "people", position=70, also=("invitations", "roles"))
+add_section(bp, _("Members"), "people", position=70, also=("invitations", "roles"))
 
 
 class RoleForm(Form):
-    role = StringField("Role")
+    role = StringField(_("Role"))
 
 
 class RemoveForm(Form):
-    revoke_keys = BooleanField("Revoke these API keys too")
+    revoke_keys = BooleanField(_("Revoke these API keys too"))
 
 
 @dashboard_panel(bp)
 def panel() -> Panel:
-    return Panel(stats=[Stat("Members", members.count(), "people", url_for("members.index"))])
+    return Panel(stats=[Stat(_("Members"), members.count(), "people", url_for("members.index"))])
 
 
 @bp.get("")
 @any_member
 def index() -> ResponseReturnValue:
-    return render_template("members/index.html", page=members.listing(argument("q"), page_number()))
+    page = members.listing(argument("q"), page_number())
+    labels = {name: translate(label) for name, label in ROLE_LABELS.items()}  # not for each row
+    return render_template("members/index.html", page=page, role_labels=labels)
 
 
 @bp.get("/<uuid:user_id>")
@@ -63,7 +66,7 @@ def change_role(user_id: UUID) -> ResponseReturnValue:
             return detour
         with form.showing_refusals():
             members.change_role(current_actor(), user_id, form.text_of("role"))
-            return done("The role has been changed.")
+            return done(_("The role has been changed."))
     return _member_page(user_id, form)
 
 
@@ -81,7 +84,7 @@ def remove(user_id: UUID) -> ResponseReturnValue:
                 if form.revoke_keys.data:
                     api_keys.revoke_made_by(actor, user_id)
                 members.remove(actor, user_id)
-            return done(f"{member.user.display_name} has been removed.")
+            return done(_("%(name)s has been removed.", name=member.user.display_name))
     keys = api_keys.made_by(user_id) if actor.can("keys:manage") else []
     return render_template("members/remove.html", form=form, user=member.user, keys=keys)
 
@@ -94,7 +97,9 @@ def transfer(user_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             members.transfer_ownership(current_actor(), user_id)
-            return done(f"{user.display_name} is now an owner, and you are an admin.")
+            return done(
+                _("%(name)s is now an owner, and you are an admin.", name=user.display_name)
+            )
     return render_template("members/transfer.html", form=form, user=user)
 
 
@@ -106,7 +111,10 @@ def leave() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             members.leave(current_actor())
-            return done(f"You have left {current_organization().name}.", "organizations.index")
+            return done(
+                _("You have left %(organization)s.", organization=current_organization().name),
+                "organizations.index",
+            )
     own = members.get(current_actor().id)
     ends_it = members.is_last_owner(own) and not members.successor()
     about = {"is_last_owner": members.must_stay(own), "ends_it": ends_it}

@@ -9,6 +9,7 @@ from wtforms import SelectChoice, SelectMultipleField, StringField
 
 from app.domain.organizations import roles
 from app.domain.text import clean_name
+from app.i18n import _
 from app.models import CustomRole
 from app.tenancy import any_member, current_actor, find_or_404, organization_blueprint, requires
 from app.tenancy.permissions import Permission, every_permission, is_shown
@@ -19,16 +20,16 @@ bp = organization_blueprint("roles", __name__, "/roles")
 
 class RoleForm(Form):
     name = StringField(
-        "Name", [rule(partial(clean_name, limit=roles.MAX_NAME_LENGTH), required=True)]
+        _("Name"), [rule(partial(clean_name, limit=roles.MAX_NAME_LENGTH), required=True)]
     )
     permissions = SelectMultipleField(
-        "Permissions",
+        _("Permissions"),
         choices=lambda: [SelectChoice(p.name, p.description) for p in _shown()],
     )
 
 
 class ReplacementForm(Form):
-    role = StringField("Give them this role instead")
+    role = StringField(_("Give them this role instead"))
 
 
 @bp.before_request
@@ -55,7 +56,7 @@ def new() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             role = roles.create(current_actor(), form.text_of("name"), form.permissions.data or [])
-            return done(f"The role {role.name} is ready to be given to members.")
+            return done(_("The role %(role)s is ready to be given to members.", role=role.name))
     return render_template("roles/form.html", form=form)
 
 
@@ -68,7 +69,7 @@ def edit(role_id: UUID) -> ResponseReturnValue:
         with form.showing_refusals():
             ticked = form.permissions.data or []
             roles.edit(current_actor(), role_id, form.text_of("name"), ticked)
-            return done("The role has been saved.")
+            return done(_("The role has been saved."))
     return render_template("roles/form.html", form=form, role=role)
 
 
@@ -79,7 +80,7 @@ def delete(role_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             roles.delete(current_actor(), role_id, form.text_of("role"))
-            return done("The role has been deleted.")
+            return done(_("The role has been deleted."))
     return render_template(
         "roles/delete.html",
         form=form,

@@ -7,6 +7,7 @@ from flask import abort, render_template
 from flask.typing import ResponseReturnValue
 
 from app.domain import audit
+from app.i18n import _, current_language, speaking
 from app.models import AuditEvent, db
 from app.tenancy import (
     current_actor,
@@ -22,7 +23,7 @@ from app.web.navigation import add_section
 from app.web.times import reader_zone
 
 bp = organization_blueprint("audit", __name__, "/audit")
-add_section(bp, "Audit log", "clock-history", position=80)
+add_section(bp, _("Audit log"), "clock-history", position=80)
 
 HEADINGS = ["Time", "Time zone", "Actor", "Email", "Action", "Target", "Description", "IP address"]
 
@@ -43,18 +44,21 @@ def index() -> ResponseReturnValue:
 def export() -> ResponseReturnValue:
     form = EventFilterForm(audit.ACTIONS)
     if not form.validate():
-        abort(400, "That filter is not valid. Correct it on the audit log's page.")
+        abort(400, _("That filter is not valid. Correct it on the audit log's page."))
     events = audit.every(current_actor(), form.to_filter())
-    file = csv_file(f"{current_organization().slug}-audit.csv", _rows(events, reader_zone()))
+    rows = _rows(events, reader_zone(), current_language())
+    file = csv_file(f"{current_organization().slug}-audit.csv", rows)
     db.session.close()  # or the request would keep its connection until the download ends
     return file
 
 
-def _rows(events: Iterator[AuditEvent], zone: tzinfo) -> Iterator[list[str]]:
+def _rows(events: Iterator[AuditEvent], zone: tzinfo, language: str) -> Iterator[list[str]]:
+    """They are data, and in English, but for the description: that is the page's sentence."""
     yield HEADINGS
     for event in events:
         # Spreadsheets read a time only without its offset, so that has a column of its own.
         when = event.created_at.astimezone(zone).isoformat(" ", "seconds")
         who = [event.actor_name, event.actor_email or ""]
-        what = [event.action, event.target_name, f"{event.actor_name} {audit.sentence(event)}"]
+        with speaking(language):  # the request has ended by now
+            what = [event.action, event.target_name, f"{event.actor_name} {audit.sentence(event)}"]
         yield [when[:19], f"UTC{when[19:]}", *who, *what, event.ip_address or ""]

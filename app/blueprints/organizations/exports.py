@@ -7,6 +7,7 @@ from flask.typing import ResponseReturnValue
 
 from app.domain import outbox
 from app.domain.organizations import exports
+from app.i18n import _
 from app.models import DataExport
 from app.tenancy import (
     current_actor,
@@ -31,7 +32,7 @@ def index() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             exports.request(current_actor())
-            return done("The export is being built. We will mail you when it is ready.")
+            return done(_("The export is being built. We will mail you when it is ready."))
     current = exports.current()
     building = [export.topic for export in current if export.byte_size is None]
     troubles, progress = outbox.troubles(building), outbox.progress(building)

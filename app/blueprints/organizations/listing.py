@@ -7,6 +7,7 @@ from wtforms import StringField
 from app.domain import organizations
 from app.domain.onboarding import joining
 from app.domain.text import clean_name
+from app.i18n import _
 from app.tenancy import current_seats, signed_in
 from app.web.authentication import client, signed_in_user
 from app.web.forms import Form, rule
@@ -19,7 +20,7 @@ class OrganizationForm(Form):
     class Meta:
         once = True
 
-    name = StringField("Name", [rule(clean_name, required=True)])
+    name = StringField(_("Name"), [rule(clean_name, required=True)])
 
 
 @bp.get("/")
@@ -43,7 +44,7 @@ def new() -> ResponseReturnValue:
             created = organizations.create(
                 signed_in_user(), form.text_of("name"), client().ip_address
             )
-            flash(f"{created.name} is ready.", "success")
+            flash(_("%(name)s is ready.", name=created.name), "success")
             dashboard = url_for("dashboard.index", organization_slug=created.slug)
             return redirect(local_path(request.args.get("next")) or dashboard)
     return render_template("organizations/new.html", form=form)

@@ -9,6 +9,7 @@ from app.domain import organizations
 from app.domain.operators import support_sessions
 from app.domain.organizations import lifecycle, members
 from app.domain.text import clean_name
+from app.i18n import _
 from app.tenancy import (
     checked_with,
     current_actor,
@@ -21,16 +22,16 @@ from app.web.forms import Form, done, rule
 from app.web.navigation import add_section
 
 bp = organization_blueprint("settings", __name__, "/settings")
-add_section(bp, "Settings", "gear", position=90, also=("exports",))
+add_section(bp, _("Settings"), "gear", position=90, also=("exports",))
 
 
 class SettingsForm(Form):
-    name = StringField("Name", [rule(clean_name, required=True)])
-    slug = StringField("Slug", [InputRequired("Enter a slug.")])
+    name = StringField(_("Name"), [rule(clean_name, required=True)])
+    slug = StringField(_("Slug"), [InputRequired(_("Enter a slug."))])
 
 
 class DeleteForm(Form):
-    slug = StringField("Slug", [InputRequired("Type the slug to confirm.")])
+    slug = StringField(_("Slug"), [InputRequired(_("Type the slug to confirm."))])
 
 
 @bp.get("")
@@ -47,7 +48,7 @@ def update() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             organizations.update(current_actor(), form.text_of("name"), form.text_of("slug"))
-            return done("The settings have been saved.")
+            return done(_("The settings have been saved."))
     return render_template("settings/index.html", form=form)
 
 
@@ -61,8 +62,9 @@ def two_factor() -> ResponseReturnValue:
         with form.showing_refusals():
             required = request.form.get("required") == "yes"
             organizations.require_two_factor(current_actor(), required)
-            state = "required" if required else "optional"
-            return done(f"Two-factor authentication is now {state}.")
+            if required:
+                return done(_("Two-factor authentication is now required."))
+            return done(_("Two-factor authentication is now optional."))
     without = members.count_without_two_factor()
     return render_template("settings/two_factor.html", form=form, without=without)
 
@@ -72,7 +74,7 @@ def two_factor() -> ResponseReturnValue:
 @checked_with()
 def support_access(state: str) -> ResponseReturnValue:
     support_sessions.allow(current_actor(), state == "on")
-    return done(f"Support access is {state}.")
+    return done(_("Support access is on.") if state == "on" else _("Support access is off."))
 
 
 @bp.route("/delete", methods=["GET", "POST"])
@@ -85,5 +87,5 @@ def delete() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             lifecycle.delete(current_actor(), current_organization().id, form.text_of("slug"))
-            return done(f"{name} has been deleted.", "organizations.index")
+            return done(_("%(name)s has been deleted.", name=name), "organizations.index")
     return render_template("settings/delete.html", form=form)

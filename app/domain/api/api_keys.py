@@ -19,16 +19,22 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively, if_possible, transaction
 from app.domain.organizations import members, roles
 from app.domain.text import clean_name, fit
+from app.i18n import _
 from app.models import AuditEvent, Membership, OrganizationKey, PersonalKey, User, db, now
 from app.tenancy import Actor, across_organizations, find_or_404, organization_scope
 from app.tenancy.gate import is_served
+from app.tenancy.permissions import ROLE_LABELS
 
 # So that people and secret scanners know one when they see it. Changing these ends no key.
 PERSONAL_PREFIX, ORGANIZATION_PREFIX = "bh_user_", "bh_org_"
 MAX_KEYS = 50  # for each user, and for each organization
 
-CREATED = audit.action("api_key.created", "created the API key {target} with the role {role}")
-REVOKED = audit.action("api_key.revoked", "revoked the API key {target}")
+CREATED = audit.action(
+    "api_key.created",
+    _("created the API key {target} with the role {role}"),
+    words=ROLE_LABELS.values(),
+)
+REVOKED = audit.action("api_key.revoked", _("revoked the API key {target}"))
 
 
 def authenticate(token: str) -> PersonalKey | OrganizationKey | None:
@@ -56,7 +62,7 @@ def create_personal(user: User, name: str, days: int | None, client: Client) -> 
         _refuse_if_full(of_user(user))
         db.session.add(PersonalKey(user_id=user.id, **columns))
         history.record(user, Event.KEY_CREATED, client, columns["name"])
-        mail.send("notice", user.email, what="A personal API key has been created")
+        mail.send("notice", user.email, what=_("A personal API key has been created"))
     return token
 
 
@@ -92,7 +98,7 @@ def revoke_for_organization(actor: Actor, key_id: UUID) -> None:
     with exclusively(actor, "keys:manage") as actor:
         key = find_or_404(OrganizationKey, key_id)
         if not actor.covers(roles.held_as(key.role)):
-            raise Refusal(f"{key.name} has a role greater than yours.")
+            raise Refusal(_("%(name)s has a role greater than yours.", name=key.name))
         audit.record(actor, REVOKED, key, key.name)
         roles.end_overreaching_invitations(revoked=key)
         db.session.delete(key)
@@ -112,7 +118,7 @@ def revoke_made_by(actor: Actor, user_id: UUID) -> None:
 
 
 @signals.member_leaving.connect
-def _name_the_keys_left(membership: Membership, **_: object) -> None:
+def _name_the_keys_left(membership: Membership, **_more: object) -> None:
     if keys := made_by(membership.user_id):
         members.tell_owners("keys_left", but=membership.user, user=membership.user, keys=keys)
 
@@ -129,7 +135,7 @@ def _new(prefix: str, name: str, days: int | None) -> tuple[str, dict[str, Any]]
 
 def _refuse_if_full(keys: Sequence[object]) -> None:
     if len(keys) >= MAX_KEYS:
-        raise Refusal(f"The limit is {MAX_KEYS} keys. Revoke one first.")
+        raise Refusal(_("The limit is %(limit)s keys. Revoke one first.", limit=MAX_KEYS))
 
 
 def _note_use(key: PersonalKey | OrganizationKey) -> PersonalKey | OrganizationKey:

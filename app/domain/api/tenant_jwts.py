@@ -20,6 +20,7 @@ from app.adapters.secrets import encrypt, try_decrypt
 from app.domain import audit
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively, transaction
+from app.i18n import _
 from app.models import Organization, SigningKey, db, now
 from app.tenancy import Actor, hosts, organization_in_scope
 from app.tenancy.permissions import is_shown
@@ -32,7 +33,7 @@ if TYPE_CHECKING:  # the library loads at the first token, which most workers ne
 # Longer than any token lasts, whatever TOKEN_MINUTES was when it was minted.
 KEEP_RETIRED_KEYS = timedelta(minutes=config.MAX_TOKEN_MINUTES + 5)
 
-REVOKED = audit.action("organization.tokens_revoked", "revoked all tenant tokens")
+REVOKED = audit.action("organization.tokens_revoked", _("revoked all tenant tokens"))
 
 
 Kind = Literal["web", "mobile"]
@@ -146,7 +147,7 @@ def _signing_key() -> ECKey:
     with transaction():
         for lost in (key for key, private in zip(usable, opened, strict=True) if not private):
             lost.retired_at, lost.encrypted_private_jwk = now(), None  # its key has left DATA_KEYS
-        for _ in range(2 - sum(map(bool, opened))):
+        for _missing in range(2 - sum(map(bool, opened))):
             _add_key()
     return _signing_key()
 

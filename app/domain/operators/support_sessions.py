@@ -12,6 +12,7 @@ from app.domain import audit, platform_log, signals
 from app.domain.errors import DeadLink, Refusal
 from app.domain.operations import exclusively, lock, transaction
 from app.domain.text import clean_reason
+from app.i18n import _, pgettext
 from app.models import Operator, Organization, SupportSession, db, now
 from app.tenancy import (
     Actor,
@@ -29,13 +30,17 @@ ROLE = Role("Support", frozenset({"audit:view"}))
 
 STARTED = platform_log.action(
     "support.started",
-    "began {minutes} minutes of read-only access to {target}: {reason}",
+    _("began {minutes} minutes of read-only access to {target}: {reason}"),
     shared=True,
 )
 ENDED = platform_log.action(
-    "support.ended", "ended their read-only access to {target}", shared=True
+    "support.ended", _("ended their read-only access to {target}"), shared=True
 )
-ALLOWED = audit.action("support.allowed", "turned support access {state}")
+ALLOWED = audit.action(
+    "support.allowed",
+    _("turned support access {state}"),
+    words=[pgettext("turned", "on"), pgettext("turned", "off")],
+)
 
 
 class Visit(NamedTuple):
@@ -127,5 +132,5 @@ def _find(token: str) -> SupportSession | None:
 
 
 @signals.organization_closed.connect
-def _end_with_it(organization: Organization, **_: object) -> None:
+def _end_with_it(organization: Organization, **_more: object) -> None:
     end_all()

@@ -12,20 +12,24 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively, transaction
 from app.domain.organizations import members, slugs
 from app.domain.text import clean_name
+from app.i18n import _
 from app.models import Organization, User, db
 from app.tenancy import Actor, organization_in_scope, organization_scope
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
 
 MAX_METADATA_KB, MAX_METADATA_DEPTH = 16, 32
 
-CREATED = platform_log.action("organization.created", "created {target}", shared=True)
+CREATED = platform_log.action("organization.created", _("created {target}"), shared=True)
 RENAMED = audit.action(
-    "organization.renamed", "renamed the organization from {old} to {target}", for_everyone=True
+    "organization.renamed", _("renamed the organization from {old} to {target}"), for_everyone=True
 )
-MOVED = audit.action("organization.slug_changed", "changed the slug from {old} to {new}")
-METADATA_CHANGED = audit.action("organization.metadata_changed", "changed the metadata")
+MOVED = audit.action("organization.slug_changed", _("changed the slug from {old} to {new}"))
+METADATA_CHANGED = audit.action("organization.metadata_changed", _("changed the metadata"))
 TWO_FACTOR_CHANGED = audit.action(
-    "organization.two_factor_changed", "made two-factor authentication {state}", for_everyone=True
+    "organization.two_factor_changed",
+    _("made two-factor authentication {state}"),
+    for_everyone=True,
+    words=[_("required"), _("optional")],
 )
 
 
@@ -36,7 +40,7 @@ def create(
     slug: str | None = None,
     metadata: dict[str, Any] | None = None,
 ) -> Organization:
-    _refuse_if_single("Organizations cannot be created here.")
+    _refuse_if_single(_("Organizations cannot be created here."))
     actor = Actor.member(owner, BUILT_IN_ROLES[OWNER], ip_address)
     with transaction():
         if ip_address:  # a request's; your own scripts may create any number
@@ -85,7 +89,7 @@ def update(
             old, organization.name = organization.name, name
             audit.record(actor, RENAMED, organization, name, old=old)
         if slug is not None and slug.strip().lower() != organization.slug:
-            _refuse_if_single("The slug is fixed by this site's settings.", "slug")
+            _refuse_if_single(_("The slug is fixed by this site's settings."), "slug")
             slugs.claim(slug := slugs.clean(slug), organization.id)
             if actor.is_customer:
                 rate_limits.SLUGS_BY_ORGANIZATION.hit(organization.id)
@@ -100,7 +104,7 @@ def require_two_factor(actor: Actor, required: bool) -> None:
         organization = organization_in_scope()
         user = db.session.get(User, actor.id) if actor.id else None
         if required and user and not user.two_factor_enabled_at:
-            raise Refusal("Turn on two-factor authentication for your own account first.")
+            raise Refusal(_("Turn on two-factor authentication for your own account first."))
         if required != organization.requires_two_factor:
             organization.requires_two_factor = required
             state = "required" if required else "optional"
@@ -111,11 +115,11 @@ def _checked(metadata: dict[str, Any]) -> dict[str, Any]:
     try:
         text = json.dumps(metadata, allow_nan=False, ensure_ascii=False, separators=(",", ":"))
     except ValueError:
-        raise Refusal("JSON has no NaN or Infinity.", "metadata") from None
+        raise Refusal(_("JSON has no NaN or Infinity."), "metadata") from None
     if len(text.encode()) > MAX_METADATA_KB * 1024:
-        raise Refusal(f"The limit is {MAX_METADATA_KB} KB.", "metadata")
+        raise Refusal(_("The limit is %(limit)s KB.", limit=MAX_METADATA_KB), "metadata")
     if _depth(metadata) > MAX_METADATA_DEPTH:
-        raise Refusal(f"Nest it at most {MAX_METADATA_DEPTH} deep.", "metadata")
+        raise Refusal(_("Nest it at most %(limit)s deep.", limit=MAX_METADATA_DEPTH), "metadata")
     return metadata
 
 

@@ -10,6 +10,7 @@ from sqlalchemy import func, select
 from app.adapters import dns_records
 from app.domain.errors import Refusal
 from app.domain.operations import lock, transaction
+from app.i18n import _
 from app.models import Organization, db
 from app.models.domain_claims import DomainClaim
 from app.tenancy import across_organizations, hosts, organization_scope
@@ -17,8 +18,8 @@ from app.tenancy import across_organizations, hosts, organization_scope
 Claim = TypeVar("Claim", bound=DomainClaim)
 
 MAX_NAME_LENGTH = 230  # leaves room for the TXT record's own label
-NO_ANSWER = "DNS gave no answer in time, so nothing has changed."
-TAKEN = "Another organization has proved this name. Remove it there, or delete its TXT record."
+NO_ANSWER = _("DNS gave no answer in time, so nothing has changed.")
+TAKEN = _("Another organization has proved this name. Remove it there, or delete its TXT record.")
 
 
 def clean(value: str) -> str:
@@ -26,18 +27,18 @@ def clean(value: str) -> str:
     authority = re.split(r"[/?#]", value.strip()[:2000].split("://", 1)[-1])[0]
     name = hosts.normalize(authority.rpartition("@")[2])
     if not name or "." not in name or name.rpartition(".")[2].isdecimal():
-        raise Refusal("Enter a domain name, such as example.com or app.example.com.", "name")
+        raise Refusal(_("Enter a domain name, such as example.com or app.example.com."), "name")
     if len(name) > MAX_NAME_LENGTH:
-        raise Refusal(f"Use at most {MAX_NAME_LENGTH} characters.", "name")
+        raise Refusal(_("Use at most %(limit)s characters.", limit=MAX_NAME_LENGTH), "name")
     return name
 
 
 def add(model: type[Claim], name: str, limit: int) -> Claim:
     """A step of an operation that holds the organization."""
     if db.session.scalar(select(model.id).filter_by(name=name)):
-        raise Refusal(f"{name} is on the list already.", "name")
+        raise Refusal(_("%(name)s is on the list already.", name=name), "name")
     if db.session.execute(select(func.count(model.id))).scalar_one() >= limit:
-        raise Refusal(f"The limit is {limit}. Remove one first.")
+        raise Refusal(_("The limit is %(limit)s. Remove one first.", limit=limit))
     claim = model(name=name)
     db.session.add(claim)
     return claim
@@ -52,8 +53,16 @@ def objection(claim: Claim, dispossess: Callable[[Claim], None]) -> str | None:
     db.session.commit()  # no transaction stays open while we wait for DNS
     proofs = dns_records.texts(claim.record_name)
     if claim.proof not in proofs:
-        found = "has a TXT record, but not with this value" if proofs else "has no TXT record"
-        return f"{claim.record_name} {found}. A change in DNS can take an hour to show."
+        if proofs:
+            return _(
+                "%(record)s has a TXT record, but not with this value. "
+                "A change in DNS can take an hour to show.",
+                record=claim.record_name,
+            )
+        return _(
+            "%(record)s has no TXT record. A change in DNS can take an hour to show.",
+            record=claim.record_name,
+        )
     model = type(claim)
     holder = holder_of(model, claim.name)
     if holder is None or holder == claim.organization_id:

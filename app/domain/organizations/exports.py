@@ -31,6 +31,7 @@ from app.domain import audit, files, mail, outbox, rate_limits, samples
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.organizations import snapshots
+from app.i18n import _
 from app.models import Base, DataExport, Membership, User, db, now
 from app.tenancy import Actor, current_organization_id, organization_in_scope
 
@@ -45,8 +46,8 @@ SECRET_WORD = re.compile(
     r"(?!(?:count|type|kind|id|name|policy|status)$)"  # these are about one, and do not hold it
 )
 
-REQUESTED = audit.action("export.requested", "asked for an export of all data")
-DOWNLOADED = audit.action("export.downloaded", "downloaded an export of all data")
+REQUESTED = audit.action("export.requested", _("asked for an export of all data"))
+DOWNLOADED = audit.action("export.downloaded", _("downloaded an export of all data"))
 
 
 def current() -> Sequence[DataExport]:
@@ -58,7 +59,7 @@ def request(actor: Actor) -> None:
     with exclusively(actor, "org:export") as actor:
         building = [export.topic for export in current() if export.byte_size is None]
         if len(building) > list(outbox.troubles(building).values()).count("failed"):
-            raise Refusal("An export is being built already.")
+            raise Refusal(_("An export is being built already."))
         rate_limits.EXPORTS_BY_ORGANIZATION.hit(current_organization_id())
         export = DataExport(id=uuid4(), expires_at=now() + KEEP)
         db.session.add(export)
@@ -137,9 +138,9 @@ def _write_archive(file: IO[bytes]) -> None:
                     _write_rows(entry, connection.execute(query).mappings(), progress)
         secrets = [f"{t.name}.{c.name}" for t in snapshots.tables() for c in t.c if is_secret(c)]
         archive.writestr("left-out.json", json.dumps({"secret_columns": secrets}, indent=2))
-        for path, _ in files.every():
+        for path, _size in files.every():
             with suppress(FileNotFoundError):  # deleted since it was listed
-                chunks, _ = files.read(path)
+                chunks, _size = files.read(path)
                 uncompressed = ZipInfo(f"files/{path}", now().timetuple()[:6])
                 with archive.open(uncompressed, "w", force_zip64=True) as entry:
                     for chunk in chunks:

@@ -18,14 +18,15 @@ from app.domain.operations import exclusively, give_way
 from app.domain.organizations import members, roles
 from app.domain.paging import Page, matching, page_of
 from app.domain.text import clean_email, clean_name
+from app.i18n import _, translate
 from app.models import Invitation, Membership, User, db, now
 from app.tenancy import Actor, find_or_404, organization_in_scope
-from app.tenancy.permissions import role_label
+from app.tenancy.permissions import ROLE_LABELS, Role, role_label
 
 TURN_SECONDS = 0.25
 
-SENT = audit.action("invitation.sent", "invited {target} as {role}")
-REVOKED = audit.action("invitation.revoked", "revoked the invitation for {target}")
+SENT = audit.action("invitation.sent", _("invited {target} as {role}"), words=ROLE_LABELS.values())
+REVOKED = audit.action("invitation.revoked", _("revoked the invitation for {target}"))
 
 
 class Outcome(NamedTuple):
@@ -70,13 +71,16 @@ def revoke(actor: Actor, invitation_id: UUID) -> None:
 def read_list(pasted: str, file: IO[bytes] | None, role: str) -> tuple[list[Entry], bool]:
     """The people in the text or the file, and whether the file's encoding had to be guessed."""
     if bool(pasted.strip()) == (file is not None):
-        raise Refusal("Either paste addresses or choose a file.", "addresses")
+        raise Refusal(_("Either paste addresses or choose a file."), "addresses")
+    available = roles.available()
+    names, shown = [each.name for each in available], _translated_names(available)
     try:
         text, guessed = address_lists.decode(file) if file else (pasted, False)
-        entries = address_lists.read(text, [role.name for role in roles.available()])
+        entries = address_lists.read(text, [*names, *shown])
     except address_lists.UnreadableList as error:
         raise Refusal(str(error), "file" if file else "addresses") from None
-    return [entry._replace(role=entry.role or role) for entry in entries], guessed
+    named = (each._replace(role=shown.get(each.role.casefold(), each.role)) for each in entries)
+    return [entry._replace(role=entry.role or role) for entry in named], guessed
 
 
 def preview(actor: Actor, entries: Sequence[Entry]) -> list[Outcome]:
@@ -122,9 +126,9 @@ class _Plan:
         email, name = clean_email(entry.email), clean_name(entry.name, required=False)
         role = roles.grantable(self.actor, entry.role, self.roles)
         if email in self.members:
-            raise Refusal(f"{email} is a member already.", "email")
+            raise Refusal(_("%(email)s is a member already.", email=email), "email")
         if email in self.listed:
-            raise Refusal(f"{email} is further up in this list.", "email")
+            raise Refusal(_("%(email)s is further up in this list.", email=email), "email")
         if earlier := self.invited.get(email):
             _refuse_if_greater(self.actor, earlier)
         if earlier is None or earlier.is_expired:
@@ -132,6 +136,13 @@ class _Plan:
             self.places -= 1
         self.listed.add(email)
         return Outcome(entry._replace(email=email, name=name, role=role.name), None, bool(earlier))
+
+
+def _translated_names(available: list[Role]) -> dict[str, str]:
+    """People write a role as they see it. A role that really has that name comes first."""
+    real = {role.name.casefold() for role in available}
+    shown = {translate(role.label).casefold(): role.name for role in available}
+    return {label: name for label, name in shown.items() if label not in real}
 
 
 def _admit_and_send(plan: _Plan, entry: Entry, just_sent: set[tuple[str, ...]]) -> Outcome:
@@ -188,10 +199,12 @@ def _lifetime() -> timedelta:
 def _open(invitation_id: UUID) -> Invitation:
     invitation = find_or_404(Invitation, invitation_id)
     if invitation.accepted_at:
-        raise Refusal(f"{invitation.email} has accepted already.")
+        raise Refusal(_("%(email)s has accepted already.", email=invitation.email))
     return invitation
 
 
 def _refuse_if_greater(actor: Actor, invitation: Invitation) -> None:
     if not actor.covers(roles.held_as(invitation.role)):
-        raise Refusal(f"{invitation.email} is invited to a role greater than yours.", "email")
+        raise Refusal(
+            _("%(email)s is invited to a role greater than yours.", email=invitation.email), "email"
+        )

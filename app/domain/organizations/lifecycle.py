@@ -24,6 +24,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import as_of_now, delete_some, give_way, lock, transaction
 from app.domain.organizations import invitations, members, roles, snapshots
 from app.domain.text import clean_email, clean_reason
+from app.i18n import _
 from app.models import Base, Membership, Organization, Slug, TenantModel, db, now
 from app.tenancy import Actor, current_organization_id, organization_in_scope, organization_scope
 from app.tenancy.gate import is_served
@@ -33,10 +34,10 @@ from app.tenancy.permissions import BUILT_IN_ROLES, OWNER, role_label
 FEW_ROWS = 200  # so many in a table can go with the organization's own row
 
 SUSPENDED = platform_log.action(
-    "organization.suspended", "suspended {target}: {reason}", shared=True
+    "organization.suspended", _("suspended {target}: {reason}"), shared=True
 )
-RESTORED = platform_log.action("organization.restored", "restored {target}", shared=True)
-DELETED = platform_log.action("organization.deleted", "deleted {target}", shared=True)
+RESTORED = platform_log.action("organization.restored", _("restored {target}"), shared=True)
+DELETED = platform_log.action("organization.deleted", _("deleted {target}"), shared=True)
 INVITED = platform_log.action("organization.admin_invited", "invited {email} to {target} as {role}")
 EXTRACTED = platform_log.action("organization.extracted", "extracted a copy of {target}")
 PURGED = platform_log.action("organization.purged", "erased {target}")
@@ -122,7 +123,7 @@ def delete(actor: Actor, organization_id: UUID, typed_slug: str) -> None:
     """Close it now, and queue its purge for the end of the grace period."""
     with _holding(organization_id) as organization:
         if organization.slug == current_app.config["SINGLE_ORGANIZATION"]:
-            raise Refusal("This site's only organization cannot be deleted.")
+            raise Refusal(_("This site's only organization cannot be deleted."))
         if actor.is_customer:
             actor = as_of_now(actor, organization, "org:delete")
         else:
@@ -130,7 +131,7 @@ def delete(actor: Actor, organization_id: UUID, typed_slug: str) -> None:
         if organization.deleted_at:
             raise Refusal(f"{organization.name} is deleted already.")
         if typed_slug.strip().lower() != organization.slug:
-            raise Refusal(f"Type {organization.slug} to confirm.", "slug")
+            raise Refusal(_("Type %(slug)s to confirm.", slug=organization.slug), "slug")
         organization.deleted_at = now()
         organization.purge_at = now() + timedelta(days=current_app.config["DELETION_GRACE_DAYS"])
         _close(organization)
@@ -143,7 +144,7 @@ def delete(actor: Actor, organization_id: UUID, typed_slug: str) -> None:
 
 
 @signals.member_leaving.connect
-def _end_with_its_last_owner(membership: Membership, **_: object) -> None:
+def _end_with_its_last_owner(membership: Membership, **_more: object) -> None:
     """Only one who never accepted gets this far."""
     if members.is_last_owner(membership):
         organization = organization_in_scope()

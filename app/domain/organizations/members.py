@@ -17,6 +17,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively, lock
 from app.domain.organizations import roles
 from app.domain.paging import Page, matching, page_of, page_of_columns
+from app.i18n import _
 from app.models import AuditEvent, Invitation, Membership, Organization, User, db
 from app.tenancy import (
     Actor,
@@ -26,15 +27,21 @@ from app.tenancy import (
     organization_scope,
     seats_of,
 )
-from app.tenancy.permissions import ADMIN, OWNER, Role, role_label
+from app.tenancy.permissions import ADMIN, OWNER, ROLE_LABELS, Role, role_label
 
-JOINED = audit.action("member.joined", "joined as {role}", for_everyone=True)
-ADDED = audit.action("member.added", "added {target} as {role}", for_everyone=True)
-ROLE_CHANGED = audit.action("member.role_changed", "changed {target} from {old} to {new}")
-REMOVED = audit.action("member.removed", "removed {target}")
-LEFT = audit.action("member.left", "left the organization", for_everyone=True)
+JOINED = audit.action(
+    "member.joined", _("joined as {role}"), for_everyone=True, words=ROLE_LABELS.values()
+)
+ADDED = audit.action(
+    "member.added", _("added {target} as {role}"), for_everyone=True, words=ROLE_LABELS.values()
+)
+ROLE_CHANGED = audit.action(
+    "member.role_changed", _("changed {target} from {old} to {new}"), words=ROLE_LABELS.values()
+)
+REMOVED = audit.action("member.removed", _("removed {target}"))
+LEFT = audit.action("member.left", _("left the organization"), for_everyone=True)
 TRANSFERRED = audit.action(
-    "member.ownership_transferred", "transferred ownership to {target}", for_everyone=True
+    "member.ownership_transferred", _("transferred ownership to {target}"), for_everyone=True
 )
 
 
@@ -51,7 +58,7 @@ class LastOwner(Refusal):
     """A page that catches this can offer the transfer."""
 
     def __init__(self) -> None:
-        super().__init__("An organization needs an owner. Transfer ownership to someone first.")
+        super().__init__(_("An organization needs an owner. Transfer ownership to someone first."))
 
 
 def matching_text(text: str) -> Select[Membership]:
@@ -115,7 +122,7 @@ def successor() -> Membership | None:
 def owned_alone(user: User) -> list[Organization]:
     """The organizations that would be left without an owner if this user went."""
     alone = []
-    for organization, _ in seats_of(user.id):
+    for organization, _role in seats_of(user.id):
         with organization_scope(organization.id):
             if must_stay(get(user.id)):
                 alone.append(organization)
@@ -163,9 +170,9 @@ def add_existing(actor: Actor, user_id: UUID, role_name: str) -> Membership:
         actor.require_owner()
         role, user = roles.grantable(actor, role_name), db.session.get(User, user_id)
         if user is None:
-            raise Refusal("There is no user with this id.", "user_id")
+            raise Refusal(_("There is no user with this id."), "user_id")
         if db.session.scalar(select(Membership.id).filter_by(user_id=user_id)):
-            raise Refusal("This user is a member already.")
+            raise Refusal(_("This user is a member already."))
         if invitation := db.session.scalar(select(Invitation).filter_by(email=user.email)):
             mail.cancel(invitation.topic)
             db.session.delete(invitation)
@@ -205,7 +212,7 @@ def transfer_ownership(actor: Actor, user_id: UUID) -> None:
         actor.require_owner()
         heir, own = get(user_id), get(actor.id)
         if heir is own:
-            raise Refusal("Choose someone other than yourself.")
+            raise Refusal(_("Choose someone other than yourself."))
         if heir.role != OWNER:
             _hold_user(heir.user, OWNER, is_accepted=has_accepted(heir))
         heir.role = OWNER
@@ -225,7 +232,7 @@ def tell_owners(template: str, *, but: User | None = None, **context: Any) -> No
 
 
 @signals.account_deleting.connect
-def _leave_all(user: User, ip_address: str | None, **_: object) -> None:
+def _leave_all(user: User, ip_address: str | None, **_more: object) -> None:
     for organization, role in seats_of(user.id):
         with organization_scope(organization.id):
             leave(Actor.member(user, role, ip_address))
@@ -233,7 +240,7 @@ def _leave_all(user: User, ip_address: str | None, **_: object) -> None:
 
 def _allowance() -> signals.Allowance:
     most = current_app.config["MAX_MEMBERS"]
-    message = f"The limit of {most} members and pending invitations is reached."
+    message = _("The limit of %(most)s members and pending invitations is reached.", most=most)
     return signals.tightest("members", signals.Allowance(most, lambda: Refusal(message)))
 
 
@@ -255,7 +262,11 @@ def _hold_user(user: User, new_role: str, is_accepted: bool = False) -> None:
     limit = current_app.config["MAX_ORGANIZATIONS_PER_USER"]
     if new_role == OWNER and _count_owned(user, only_accepted=is_accepted) >= limit:
         raise Refusal(
-            f"{user.display_name} already owns as many organizations as one person can ({limit})."
+            _(
+                "%(name)s already owns as many organizations as one person can (%(limit)s).",
+                name=user.display_name,
+                limit=limit,
+            )
         )
 
 
@@ -270,7 +281,9 @@ def _count_owned(user: User, only_accepted: bool) -> int:
 def _within_reach(actor: Actor, user_id: UUID) -> Membership:
     membership = get(user_id)
     if not actor.covers(roles.held_as(membership.role)):
-        raise Refusal(f"{membership.user.display_name} has a role greater than yours.")
+        raise Refusal(
+            _("%(name)s has a role greater than yours.", name=membership.user.display_name)
+        )
     return membership
 
 

@@ -15,6 +15,7 @@ from app.domain import audit, mail, signals
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.text import clean_name
+from app.i18n import _
 from app.models import CustomRole, Invitation, Membership, OrganizationKey, db
 from app.models.folding import folded
 from app.tenancy import Actor, find_or_404
@@ -23,19 +24,29 @@ from app.tenancy.permissions import (
     BUILT_IN_ROLES,
     OWNER,
     PERMISSION_NAMES,
+    ROLE_LABELS,
     VIEWER,
     Role,
     custom_role,
 )
 
 MAX_NAME_LENGTH, MAX_CUSTOM_ROLES = 40, 50
+NO_PERMISSIONS = _("no permissions")
 
-CREATED = audit.action("role.created", "created the role {target} with {permissions}")
-CHANGED = audit.action("role.changed", "gave the role {target} {permissions}, in place of {old}")
-RENAMED = audit.action("role.renamed", "renamed the role {old} to {target}")
-DELETED = audit.action("role.deleted", "deleted the role {target}")
-REPLACED = audit.action("role.replaced", "moved everyone with the role {target} to {new}")
-LAPSED = audit.action("invitation.lapsed", "ended the invitation for {target}")
+CREATED = audit.action(
+    "role.created", _("created the role {target} with {permissions}"), words=[NO_PERMISSIONS]
+)
+CHANGED = audit.action(
+    "role.changed",
+    _("gave the role {target} {permissions}, in place of {old}"),
+    words=[NO_PERMISSIONS],
+)
+RENAMED = audit.action("role.renamed", _("renamed the role {old} to {target}"))
+DELETED = audit.action("role.deleted", _("deleted the role {target}"))
+REPLACED = audit.action(
+    "role.replaced", _("moved everyone with the role {target} to {new}"), words=ROLE_LABELS.values()
+)
+LAPSED = audit.action("invitation.lapsed", _("ended the invitation for {target}"))
 
 
 def custom() -> Sequence[CustomRole]:
@@ -62,9 +73,12 @@ def grantable(actor: Actor, name: str, among: list[Role] | None = None) -> Role:
     named = (role for role in among or available() if role.name.casefold() == name.casefold())
     role = next(named, None)
     if role is None:
-        raise Refusal("Choose one of the organization's roles.", "role")
+        raise Refusal(_("Choose one of the organization's roles."), "role")
     if not actor.covers(role):
-        raise Refusal(f"You cannot give the {role.label} role: it is greater than yours.", "role")
+        raise Refusal(
+            _("You cannot give the %(role)s role: it is greater than yours.", role=role.label),
+            "role",
+        )
     return role
 
 
@@ -82,7 +96,9 @@ def create(actor: Actor, name: str, permissions: Collection[str]) -> CustomRole:
     with exclusively(actor, "roles:manage") as actor:
         _refuse_if_off()
         if len(custom()) >= MAX_CUSTOM_ROLES:
-            raise Refusal(f"The limit is {MAX_CUSTOM_ROLES} custom roles. Delete one first.")
+            raise Refusal(
+                _("The limit is %(limit)s custom roles. Delete one first.", limit=MAX_CUSTOM_ROLES)
+            )
         row = CustomRole(name=_free_name(name), permissions=_within_reach(actor, permissions))
         db.session.add(row)
         audit.record(actor, CREATED, row, row.name, permissions=_listed(row.permissions))
@@ -128,7 +144,7 @@ def delete(actor: Actor, role_id: UUID, replacement: str = "") -> None:
                 None,
             )
             if new is None:
-                raise Refusal("Choose a role for those who hold this one.", "role")
+                raise Refusal(_("Choose a role for those who hold this one."), "role")
             _move_holders(row.name, new.name)
             audit.record(actor, REPLACED, row, row.name, new=new.label)
         audit.record(actor, DELETED, row, row.name)
@@ -161,29 +177,34 @@ def end_overreaching_invitations(revoked: OrganizationKey | None = None) -> None
 
 def _refuse_if_off() -> None:
     if not current_app.config["ALLOW_CUSTOM_ROLES"]:
-        raise Refusal("Custom roles are turned off.")
+        raise Refusal(_("Custom roles are turned off."))
 
 
 def _editable(actor: Actor, role_id: UUID) -> CustomRole:
     _refuse_if_off()
     row = find_or_404(CustomRole, role_id)
     if not actor.covers(custom_role(row.name, row.permissions)):
-        raise Refusal(f"The {row.name} role is greater than yours, so you cannot change it.")
+        raise Refusal(
+            _("The %(role)s role is greater than yours, so you cannot change it.", role=row.name)
+        )
     return row
 
 
 def _free_name(name: str, own: str = "") -> str:
     name = clean_name(name, limit=MAX_NAME_LENGTH)
     if name.casefold() in {role.name.casefold() for role in available() if role.name != own}:
-        raise Refusal("There is a role with this name already.", "name")
+        raise Refusal(_("There is a role with this name already."), "name")
     return name
 
 
 def _within_reach(actor: Actor, permissions: Collection[str]) -> list[str]:
     if not set(permissions) <= PERMISSION_NAMES:
-        raise Refusal("Choose from the permissions in the list.", "permissions")
+        raise Refusal(_("Choose from the permissions in the list."), "permissions")
     if lacking := set(permissions) - actor.role.permissions:
-        raise Refusal(f"You cannot give {min(lacking)}: you do not hold it.", "permissions")
+        raise Refusal(
+            _("You cannot give %(permission)s: you do not hold it.", permission=min(lacking)),
+            "permissions",
+        )
     return sorted(set(permissions))
 
 
@@ -193,4 +214,4 @@ def _move_holders(old: str, new: str) -> None:
 
 
 def _listed(permissions: list[str]) -> str:
-    return ", ".join(permissions) or "no permissions"
+    return ", ".join(permissions) or NO_PERMISSIONS

@@ -7,6 +7,7 @@ from uuid import UUID
 from anyascii import anyascii
 
 from app.domain.errors import Refusal
+from app.i18n import _
 from app.models import Slug, db
 from app.models.engine import upsert
 from app.tenancy.gate import MAX_SLUG_LENGTH
@@ -23,11 +24,11 @@ def from_name(name: str) -> str:
 def clean(value: str) -> str:
     slug = value.strip().lower()
     if len(slug) > MAX_SLUG_LENGTH:
-        raise Refusal(f"Use at most {MAX_SLUG_LENGTH} characters.", "slug")
+        raise Refusal(_("Use at most %(limit)s characters.", limit=MAX_SLUG_LENGTH), "slug")
     if not SLUG.fullmatch(slug):
-        raise Refusal("Use letters a to z and digits, with single hyphens between them.", "slug")
+        raise Refusal(_("Use letters a to z and digits, with single hyphens between them."), "slug")
     if slug in RESERVED:
-        raise Refusal(f"“{slug}” is reserved. Choose another.", "slug")
+        raise Refusal(_("“%(slug)s” is reserved. Choose another.", slug=slug), "slug")
     return slug
 
 
@@ -36,7 +37,7 @@ def claim(slug: str, organization_id: UUID) -> None:
     if not _insert(slug, organization_id):
         holder = db.session.get_one(Slug, slug, populate_existing=True)
         if holder.organization_id != organization_id:
-            raise Refusal(f"“{slug}” is taken. Choose another.", "slug")
+            raise Refusal(_("“%(slug)s” is taken. Choose another.", slug=slug), "slug")
 
 
 def claim_for_name(name: str, organization_id: UUID) -> str:
