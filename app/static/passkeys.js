@@ -4,6 +4,7 @@ const box = document.querySelector("[data-passkey]");
 const { dataset: given } = box;
 const form = box.querySelector("form");
 const notice = box.querySelector("[role=alert]");
+const address = document.querySelector("input[autocomplete~=username]");
 const RENEW_MS = 4 * 60 * 1000; // a challenge lasts five minutes
 
 class Refusal extends Error {}
@@ -36,6 +37,8 @@ const show = (error) => {
   notice.textContent = error instanceof Refusal ? error.message : (ours ?? given.failed);
   notice.hidden = false;
   form?.elements[error.cause]?.focus();
+  // Not at once, or a device that answers by itself would go round and round.
+  address?.addEventListener("focus", byAutofill, { once: true });
 };
 
 const byButton = async (event) => {
@@ -48,13 +51,11 @@ const byButton = async (event) => {
   } catch (error) {
     show(error);
     isBusy = false;
-    if (!(error instanceof Refusal)) byAutofill();
   }
 };
 
 // The browser offers passkeys in the address field for as long as this waits.
 const byAutofill = async () => {
-  const address = document.querySelector("input[autocomplete~=username]");
   if (!("autofill" in given && address && (await PublicKeyCredential.isConditionalMediationAvailable?.()))) return;
   address.setAttribute("autocomplete", "username webauthn");
   const credential = !isBusy && (await ask("conditional").catch(() => null));

@@ -58,7 +58,18 @@ def remember_for(user: User) -> None:
     if names():
         with transaction():
             user.language = user.language or _offered(request.cookies.get(COOKIE))
-            user.browser_language = _of_browser()
+            user.browser_language = of_browser()
+
+
+def of_browser() -> str:
+    """Werkzeug's best match for "de-CH, en;q=0.5" would be English."""
+    languages: list[str] = current_app.config["LANGUAGES"]
+    for wanted in (name for name, quality in request.accept_languages[:20] if quality):
+        exact = wanted.lower().replace("-", "_")
+        related = [each for each in languages if each.split("_")[0] == exact.split("_")[0]]
+        if related:
+            return min(related, key=lambda each: (each.lower() != exact, "_" in each))
+    return languages[0]
 
 
 def _begin() -> None:
@@ -71,18 +82,7 @@ def _choose() -> str:
     chosen = None
     with suppress(SQLAlchemyError):  # the page that says so needs a language too
         chosen = _offered(getattr(current_user, "language", None))
-    return chosen or _offered(request.cookies.get(COOKIE)) or _of_browser()
-
-
-def _of_browser() -> str:
-    """Werkzeug's best match for "de-CH, en;q=0.5" would be English."""
-    languages: list[str] = current_app.config["LANGUAGES"]
-    for wanted in (name for name, quality in request.accept_languages[:20] if quality):
-        exact = wanted.lower().replace("-", "_")
-        related = [each for each in languages if each.split("_")[0] == exact.split("_")[0]]
-        if related:
-            return min(related, key=lambda each: (each.lower() != exact, "_" in each))
-    return languages[0]
+    return chosen or _offered(request.cookies.get(COOKIE)) or of_browser()
 
 
 def _offered(language: str | None) -> str | None:

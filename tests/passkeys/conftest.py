@@ -20,6 +20,7 @@ class Device:
     def __init__(self):
         self.key, self.id = ec.generate_private_key(ec.SECP256R1()), secrets.token_bytes(16)
         self.origin, self.flags, self.count = "http://localhost", PRESENT | VERIFIED, 0
+        self.is_framed = False
 
     def add(self, client, name="Phone", **fields):
         asked = client.post(f"{PASSKEYS}/challenge", {"name": name, **fields})
@@ -48,7 +49,7 @@ class Device:
 
     def _client(self, kind, options):
         said = {"type": f"webauthn.{kind}", "challenge": options["challenge"]}
-        return json.dumps(said | {"origin": self.origin}).encode()
+        return json.dumps(said | {"origin": self.origin, "crossOrigin": self.is_framed}).encode()
 
     def _credential(self, said, **response):
         response["clientDataJSON"] = encoded(said)

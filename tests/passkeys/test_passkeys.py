@@ -5,7 +5,8 @@ import pytest
 
 from app.domain.paging import EPOCH
 from app.domain.passkeys import ceremonies
-from app.models import Organization, User, UserSession, now
+from app.domain.rate_limits import Limit
+from app.models import AccountToken, Organization, User, UserSession, now
 from app.models.passkeys import AccountPasskey
 from tests.passkeys.conftest import PASSKEYS, PRESENT, SIGN_IN, Device, error
 from tests.support.cast import ACME
@@ -58,6 +59,13 @@ def test_a_challenge_works_once_briefly_in_one_browser_for_one_purpose(
     assert "too long" in error(visitor.post(SIGN_IN, answer))
 
 
+def test_a_challenge_to_add_one_ends_with_its_sessions_token(member):
+    options = member.post(f"{PASSKEYS}/challenge", {"name": "X"}).json["create"]
+    member.post("/account/sessions/revoke-others")
+    answer = {"name": "X", "answer": Device().create(options)}
+    assert "another browser" in error(member.post(PASSKEYS, answer))
+
+
 def test_of_one_answer_sent_at_once_only_one_counts(app, device, visitor):
     answer, copies = {"answer": device.answer(visitor)}, [Client(app) for _ in range(3)]
     cookie = visitor.http.get_cookie(app.config["SESSION_COOKIE_NAME"])
@@ -75,6 +83,7 @@ def test_a_device_must_verify_its_user_on_our_origin_and_count_upwards(member, d
     for name, wrong in [
         *(("origin", each) for each in ("http://acme.localhost", "http://localhost:81")),
         ("flags", PRESENT),
+        ("is_framed", True),
     ]:
         new, right = Device(), getattr(device, name)
         setattr(device, name, wrong)
@@ -114,6 +123,8 @@ def test_malformed_answers_are_refused_clearly_and_limited(app, member, device, 
 def test_a_name_a_repeat_and_one_too_many_are_refused(member, device, admin, monkeypatch):
     assert "Enter a name" in error(Device().add(member, " "))
     assert "added already" in error(device.add(admin))
+    monkeypatch.setattr("app.domain.passkeys.ADDED_BY_USER", Limit("few", "1 per hour"))
+    assert [Device().add(admin).status for _ in range(2)] == [200, 429]
     monkeypatch.setattr("app.domain.passkeys.MAX_PASSKEYS", 1)
     assert "The limit is 1" in error(Device().add(member))
 
@@ -128,7 +139,7 @@ def test_it_needs_no_second_factor_and_serves_as_one(app, member, device, admin,
     assert "another account" in error(other.use(visitor, SECOND))
     assert not visitor.is_signed_in
     assert device.use(visitor, SECOND).json == {"next": f"{ACME}/dashboard"}
-    assert visitor.is_signed_in
+    assert (visitor.is_signed_in, count(AccountToken, purpose="second_factor")) == (True, 0)
 
 
 def test_with_two_factor_the_password_alone_does_not_add_one(member):

@@ -6,7 +6,7 @@ import config
 from app import i18n
 from app.domain import outbox
 from app.domain.operations import transaction
-from app.models import AuditEvent, User
+from app.models import AuditEvent, Invitation, User
 from tests.support.api import ACME_API
 from tests.support.cast import ACME, account
 from tests.support.client import PASSWORD, Client
@@ -123,3 +123,20 @@ def test_no_language_carries_over_to_the_next_request_or_to_a_task(app, monkeypa
 def test_a_language_without_a_catalogue_is_named_at_the_start():
     with pytest.raises(BaseException, match="flask translations add xx"):
         config.load(PRODUCTION | {"LANGUAGES": "en,xx"})
+
+
+def test_the_account_can_go_back_to_the_browsers_language(member):
+    member.post("/language", {"language": "de"})
+    member.post("/account", {"name": "Mia", "time_zone": ""})
+    assert language_of(page := member.get("/account")) == "de"
+    page = page.submit("Profil speichern", language="")
+    assert (language_of(page), "has been saved" in page) == ("en", True)
+
+
+def test_a_list_of_people_can_name_roles_in_the_readers_language(owner):
+    choose(owner, "de")
+    page = owner.get(f"{ACME}/invitations/bulk")
+    field = page.soup.textarea["name"]
+    page = page.submit(page.texts("main form button")[0], **{field: f"email,role\n{ANN},Leser"})
+    page.submit(page.texts("main form button")[0])
+    assert [each.role for each in rows(Invitation)] == ["viewer"]

@@ -95,7 +95,7 @@ def index() -> ResponseReturnValue:
             return done(saved)
         language = form.text_of("language") or None
         accounts.choose_language(user, language)
-        response = make_response(done(translate(saved, language or languages._of_browser())))
+        response = make_response(done(translate(saved, language or languages.of_browser())))
         if language is None:
             response.delete_cookie(languages.COOKIE)
         return response

@@ -28,6 +28,7 @@ from app.tenancy.permissions import (
     VIEWER,
     Role,
     custom_role,
+    is_shown,
 )
 
 MAX_NAME_LENGTH, MAX_CUSTOM_ROLES = 40, 50
@@ -112,6 +113,8 @@ def edit(
         row = _editable(actor, role_id)
         name = row.name if name is None else _free_name(name, row.name)
         ticked = row.permissions if permissions is None else _within_reach(actor, permissions)
+        # The form has no box for a permission whose feature is off.
+        ticked = [*ticked, *(p for p in row.permissions if p not in ticked and not is_shown(p))]
         if name != row.name:
             audit.record(actor, RENAMED, row, name, old=row.name)
             _move_holders(row.name, name)
