@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -10,13 +11,14 @@ from sqlalchemy import select
 from app.domain import audit
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
-from app.domain.text import humanize
+from app.domain.text import humanize, looked_up
+from app.i18n import ENGLISH, Text, _, localized, ngettext, number, translate
 from app.models import db
 from app.models.feature_settings import FeatureSetting
 from app.tenancy import Actor, organization_in_scope
 
 CHANGED = audit.action(
-    "organization.settings_changed", "changed the settings of {target}: {changes}"
+    "organization.settings_changed", _("changed the settings of {target}: {changes}")
 )
 
 DECLARED: dict[str, type["Settings"]] = {}
@@ -54,7 +56,7 @@ def title_of(kind: type[Settings]) -> str:
 
 
 def label_of(kind: type[Settings], name: str) -> str:
-    return kind.model_fields[name].title or humanize(name)
+    return looked_up(kind.model_fields[name].title or "") or humanize(name)
 
 
 def change(actor: Actor, kind: type[Settings], values: Mapping[str, object]) -> None:
@@ -64,14 +66,50 @@ def change(actor: Actor, kind: type[Settings], values: Mapping[str, object]) -> 
             after = kind.model_validate({**dict(before), **values})
         except ValidationError as invalid:
             error = invalid.errors()[0]
-            message = error["msg"].removeprefix("Value error, ").removesuffix(".")
-            raise Refusal(f"{message}.", next(map(str, error["loc"]), None)) from None
+            raise Refusal(_message(error), next(map(str, error["loc"]), None)) from None
         old, new = before.model_dump(mode="json"), after.model_dump(mode="json")
         if changed := {name: value for name, value in new.items() if value != old[name]}:
             db.session.add(row := _row(kind._name))
             row.chosen = row.chosen | changed
             changes = ", ".join(f"{label_of(kind, k)} to {v}" for k, v in changed.items())
             audit.record(actor, CHANGED, organization_in_scope(), title_of(kind), changes=changes)
+
+
+def _message(error: Mapping[str, Any]) -> str:
+    """Pydantic speaks only English."""
+    english = error["msg"].removeprefix("Value error, ").removesuffix(".") + "."
+    advice = _advice(error["type"], error.get("ctx", {})) or english
+    return localized(lambda to: english if to == ENGLISH else translate(advice, to))
+
+
+def _advice(fault: str, context: Mapping[str, Any]) -> str | None:
+    """None for a validator's own message that is not marked."""
+    given = next(iter(context.values()), None)
+    bound = number(Decimal(str(given))) if isinstance(given, int | float | Decimal) else given
+    match fault:
+        case "value_error" | "assertion_error":
+            return own if isinstance(own := str(given), Text) else None
+        case "greater_than":
+            return _("Enter a number above %(bound)s.", bound=bound)
+        case "greater_than_equal":
+            return _("Enter %(bound)s or more.", bound=bound)
+        case "less_than":
+            return _("Enter a number below %(bound)s.", bound=bound)
+        case "less_than_equal":
+            return _("Enter %(bound)s or less.", bound=bound)
+        case "string_too_short":
+            return ngettext(
+                "Use at least %(num)s character.",
+                "Use at least %(num)s characters.",
+                context["min_length"],
+            )
+        case "string_too_long":
+            return ngettext(
+                "Use at most %(num)s character.",
+                "Use at most %(num)s characters.",
+                context["max_length"],
+            )
+    return _("This value is not allowed. Enter another.")
 
 
 def _row(name: str) -> FeatureSetting:

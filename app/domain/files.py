@@ -22,6 +22,7 @@ from app.adapters import storage
 from app.domain import outbox, signals
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
+from app.i18n import _, number
 from app.models import Organization, OutboxTask, db, now
 from app.tenancy import current_organization_id, organization_scope
 
@@ -34,8 +35,11 @@ _UNCOUNTED = "uncounted_files"
 class OverQuota(Refusal):
     def __init__(self, quota: int) -> None:
         super().__init__(
-            f"That would pass the organization's storage quota of {quota // MB:,} MB. "
-            "Delete some files first.",
+            _(
+                "That would pass the organization's storage quota of %(size)s MB. "
+                "Delete some files first.",
+                size=number(quota // MB),
+            ),
             "file",
         )
 
@@ -76,7 +80,7 @@ def provisional(folder: str) -> Iterator[Callable[[], None]]:
 
     def keep() -> None:
         if not db.session.scalar(delete(OutboxTask).where(unstarted).returning(OutboxTask.id)):
-            raise Refusal("That took so long that the files have been removed. Try again.")
+            raise Refusal(_("That took so long that the files have been removed. Try again."))
 
     growth_before = _uncounted().growth
     try:
@@ -194,7 +198,7 @@ def _measure() -> None:
 
     Any such change queues this again.
     """
-    before, total = _stored_bytes(), sum(size for _, size in every())
+    before, total = _stored_bytes(), sum(size for _path, size in every())
     changing = select(OutboxTask.id).filter_by(
         name=remove_folder.name, scope=outbox.present_scope()
     )

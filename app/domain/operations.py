@@ -16,6 +16,7 @@ from sqlalchemy.orm.attributes import instance_state
 from werkzeug.exceptions import NotFound
 
 from app.domain.errors import Refusal
+from app.i18n import _
 from app.models import Model, Organization, UserSession, db
 from app.models.blocks import BlockVar
 from app.models.engine import is_outage
@@ -152,4 +153,4 @@ def _refuse_circle(row: Model, name: str, new_parent: object) -> None:
     above = select(model.id, parent).where(model.id == new_parent).cte(recursive=True)
     above = above.union(select(model.id, parent).join(above, model.id == above.c[name]))
     if db.session.scalar(select(above.c.id).where(above.c.id == row.id)):
-        raise Refusal("Choose one that is neither this itself nor below it.", name)
+        raise Refusal(_("Choose one that is neither this itself nor below it."), name)

@@ -21,6 +21,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from app.adapters.secrets import digest
 from app.domain.errors import TooManyAttempts
 from app.domain.operations import transaction
+from app.i18n import _, ngettext
 from app.models import RateCount, db, now
 from app.models.engine import upsert
 from app.tenancy import Actor
@@ -52,12 +53,28 @@ class Limit:
     def _refusal(self, about: tuple[object, ...]) -> TooManyAttempts:
         reset_time = _limiter().get_window_stats(self.rate, self._key(about)).reset_time
         seconds = max(1, math.ceil(reset_time - time.time()))
-        wait = "a minute" if seconds <= 60 else f"{math.ceil(seconds / 60)} minutes"
-        wait = wait if seconds <= 7200 else f"{math.ceil(seconds / 3600)} hours"
-        return TooManyAttempts(f"Too many attempts. Try again in {wait}{self.advice}.", seconds)
+        return TooManyAttempts(self._message(seconds), seconds)
+
+    def _message(self, seconds: int) -> str:
+        minutes, hours = math.ceil(seconds / 60), math.ceil(seconds / 3600)
+        if hours <= 2:
+            # Translators: %(advice)s is empty, or a clause such as ", or sign in with a link".
+            return ngettext(
+                "Too many attempts. Try again in a minute%(advice)s.",
+                "Too many attempts. Try again in %(num)s minutes%(advice)s.",
+                minutes,
+                advice=self.advice,
+            )
+        return ngettext(
+            "Too many attempts. Try again in an hour%(advice)s.",
+            "Too many attempts. Try again in %(num)s hours%(advice)s.",
+            hours,
+            num=hours,
+            advice=self.advice,
+        )
 
 
-BY_MAIL = ", or sign in with a link by mail"
+BY_MAIL = _(", or sign in with a link by mail")
 
 # One client runs out of guesses well before the address does, so it cannot lock the owner out.
 PASSWORDS_BY_ADDRESS_AND_CLIENT = Limit("password-pair", "10 per 15 minutes", BY_MAIL)

@@ -14,6 +14,7 @@ from werkzeug.exceptions import NotFound
 from app.adapters.secrets import LINK_PREFIX, LINK_TOKEN, digest, new_token
 from app.domain.errors import Missing, Refusal
 from app.domain.operations import lock, transaction
+from app.i18n import _
 from app.models import SecretLink, TenantModel, db, now
 
 Row = TypeVar("Row", bound=TenantModel)
@@ -22,7 +23,7 @@ MAX_LINKS = 100  # of one kind, to one row
 
 
 class NoSuchLink(Missing):
-    description = "This link has expired or has been revoked. Ask whoever sent it for a new one."
+    description = _("This link has expired or has been revoked. Ask whoever sent it for a new one.")
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,9 @@ class Kind(Generic[Row]):
             if lock(self.model, row.id) is None:
                 raise NotFound
             if len(self.live(row)) >= MAX_LINKS:
-                raise Refusal(f"The limit is {MAX_LINKS} links. Revoke the earlier ones first.")
+                raise Refusal(
+                    _("The limit is %(most)s links. Revoke the earlier ones first.", most=MAX_LINKS)
+                )
             expires_at = None if lifetime is None else now() + lifetime
             db.session.add(
                 SecretLink(

@@ -15,6 +15,7 @@ from app.domain import files, outbox, samples
 from app.domain.errors import Refusal
 from app.domain.operations import give_way, transaction
 from app.domain.text import fit
+from app.i18n import _
 from app.models import Base, db
 from app.models.stored_files import StoredFile
 
@@ -28,7 +29,8 @@ def store(filename: str, stream: IO[bytes], max_mb: int = MAX_MB) -> StoredFile:
     ending = path.suffix[:20]
     name = path.stem[: MAX_NAME_LENGTH - len(ending)] + ending or "file"
     if size > max_mb * files.MB:
-        raise Refusal(f"{name} is over the limit of {max_mb} MB.", "file")
+        message = _("%(name)s is over the limit of %(size)s MB.", name=name, size=max_mb)
+        raise Refusal(message, "file")
     stream.seek(0)
     stored = StoredFile(id=uuid4(), name=name, byte_size=size)
     with files.provisional(_folder(stored.id)) as keep:
@@ -59,7 +61,7 @@ def sweep() -> None:
 
 
 @event.listens_for(Session, "before_flush")
-def _notice_rows(session: Session, *_: object) -> None:
+def _notice_rows(session: Session, *_more: object) -> None:
     columns, tables = _holders(len(Base.metadata.tables))
     if not columns:
         return

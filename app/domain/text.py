@@ -5,7 +5,7 @@ import re
 from email_validator import EmailNotValidError, validate_email
 
 from app.domain.errors import Refusal
-from app.i18n import catalogues, localized
+from app.i18n import ENGLISH, Text, _, catalogues, localized, ngettext, translate
 
 MAX_NAME_LENGTH = 100
 MAX_EMAIL_LENGTH = 254
@@ -20,16 +20,23 @@ def clean_name(
     """One line of text, with its white space tidied."""
     name = " ".join(value.split())
     if required and not name:
-        raise Refusal("Enter a name.", field)
+        raise Refusal(_("Enter a name."), field)
     if len(name) > limit:
-        raise Refusal(f"Use at most {limit} characters; this has {len(name)}.", field)
+        message = ngettext(
+            "Use at most %(num)s character; this has %(length)s.",
+            "Use at most %(num)s characters; this has %(length)s.",
+            limit,
+            num=limit,
+            length=len(name),
+        )
+        raise Refusal(message, field)
     refuse_unprintable(name, field)
     return name
 
 
 def clean_reason(value: str) -> str:
     if not value.strip():
-        raise Refusal("Give a reason.", "reason")
+        raise Refusal(_("Give a reason."), "reason")
     return clean_name(value, field="reason", limit=200)
 
 
@@ -37,15 +44,16 @@ def clean_email(value: str) -> str:
     """The one spelling under which an address is stored and compared."""
     value = value.strip()
     if not value:
-        raise Refusal("Enter an email address.", "email")
+        raise Refusal(_("Enter an email address."), "email")
     if len(value) > MAX_EMAIL_LENGTH:
-        raise Refusal(f"An email address has at most {MAX_EMAIL_LENGTH} characters.", "email")
+        message = _("An email address has at most %(most)s characters.", most=MAX_EMAIL_LENGTH)
+        raise Refusal(message, "email")
     try:
         address = validate_email(value, check_deliverability=False, allow_smtputf8=False)
     except EmailNotValidError as error:
-        raise Refusal(str(error), "email") from None
+        raise Refusal(_not_an_address(str(error)), "email") from None
     if "=?" in value:  # mail software would decode it, and deliver to some other address
-        raise Refusal("An email address cannot contain =?.", "email")
+        raise Refusal(_("An email address cannot contain =?."), "email")
     return address.normalized.lower()
 
 
@@ -56,7 +64,7 @@ def ascii_email(email: str) -> str:
 
 def refuse_unprintable(value: str, field: str | None = None) -> None:
     if UNPRINTABLE.search(value):
-        raise Refusal("This contains an invisible control character. Type it again.", field)
+        raise Refusal(_("This contains an invisible control character. Type it again."), field)
 
 
 def fit(value: str, limit: int) -> str:
@@ -70,5 +78,17 @@ def plural(count: int, noun: str) -> str:
 
 def humanize(name: str) -> str:
     """As "In progress" for in_progress, and translated if a catalogue has those words."""
-    english = (name[:1].upper() + name[1:]).replace("_", " ")
-    return localized(lambda language: catalogues.of(language).gettext(english) if english else "")
+    return looked_up((name[:1].upper() + name[1:]).replace("_", " "))
+
+
+def looked_up(english: str) -> str:
+    """Text that need not be marked, and is translated if a catalogue has it."""
+    if not english or isinstance(english, Text):
+        return english
+    return localized(lambda language: catalogues.of(language).gettext(english))
+
+
+def _not_an_address(english: str) -> str:
+    """email_validator says exactly what is wrong, but only in English."""
+    general = _("Enter a valid email address, as in name@example.com.")
+    return localized(lambda to: english if to == ENGLISH else translate(general, to))

@@ -18,11 +18,12 @@ document.addEventListener("keydown", (event) => {
 });
 
 // A browser sends nothing for a date that it cannot read, which would erase the value. And a file
-// that is far too large would cost the whole form.
+// that is far too large would cost the whole form. The messages are in layouts/base.html.
 const problemWith = (input) => {
-  if (input.validity.badInput) return "This is incomplete, or does not exist. Correct it or clear it.";
+  const { badInput, tooLarge } = document.body.dataset;
+  if (input.validity.badInput) return badInput ?? input.validationMessage;
   const most = input.dataset.most;
-  return input.files?.[0]?.size > most ? `This is over the limit of ${most / 2 ** 20} MB.` : "";
+  return input.files?.[0]?.size > most ? tooLarge?.replace("{size}", most / 2 ** 20) : "";
 };
 for (const form of document.querySelectorAll("form[method=post]")) form.noValidate = true;
 document.addEventListener("submit", (event) => {

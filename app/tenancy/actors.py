@@ -8,6 +8,7 @@ from uuid import UUID
 from flask import current_app
 from sqlalchemy import Select, bindparam, select
 
+from app.i18n import _
 from app.models import CustomRole, Membership, Operator, Organization, OrganizationKey, User, db
 from app.tenancy.operator_actions import OperatorAction, OperatorDenied
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER, Role, custom_role, known
@@ -22,7 +23,7 @@ class PermissionDenied(Exception):
 
 class OwnerRequired(PermissionDenied):
     def __init__(self) -> None:
-        super().__init__("org:manage", "Only an owner can do this.")
+        super().__init__("org:manage", _("Only an owner can do this."))
 
 
 class NotAMember(Exception):
@@ -126,7 +127,7 @@ def seats_of(user_id: UUID) -> list[Seat]:
 
 
 def as_seats(rows: Iterable[Sequence[Any]]) -> list[Seat]:
-    seats = [Seat(place, role_from(name, ticked)) for *_, place, name, ticked in rows if place]
+    seats = [Seat(place, role_from(name, ticked)) for *_more, place, name, ticked in rows if place]
     return sorted(
         seats, key=lambda seat: (seat.organization.name.casefold(), seat.organization.slug)
     )

@@ -11,6 +11,7 @@ from flask import request
 from wtforms import Field, FileField, Form, HiddenField, PasswordField, SelectField
 
 from app.domain.text import fit
+from app.i18n import _, translate
 
 NAME = "_shown"
 
@@ -30,11 +31,7 @@ def merge(form: Form, row: object) -> None:
         if typed == shown[field.name]:
             field.data, field.raw_data, field.errors = field.object_data, [], []
         else:
-            field.errors = [
-                *field.errors,
-                f"Someone has changed this to {_in_words(field)} since you opened the form. "
-                "Save again to replace that.",
-            ]
+            field.errors = [*field.errors, _conflict(field)]
 
 
 def _fields(form: Form, row: object) -> list[Field]:
@@ -55,14 +52,32 @@ def _text(field: Field, value: Any) -> str:
     return " ".join(str(as_typed(value) if callable(as_typed) else value).split())
 
 
-def _in_words(field: Field) -> str:
+def _conflict(field: Field) -> str:
     value = field.object_data
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    text = _text(field, value)
-    if text and isinstance(field, SelectField):
-        labels = (
-            str(each[1]) for each in field.iter_choices() if str(each[0]) in (text, *text.split())
+    if value is True:
+        return _(
+            "Someone has changed this to yes since you opened the form. Save again to replace that."
         )
-        text = ", ".join(labels)
-    return f"“{fit(text, 200)}”" if text else "nothing"
+    if value is False:
+        return _(
+            "Someone has changed this to no since you opened the form. Save again to replace that."
+        )
+    if text := _in_words(field):
+        return _(
+            "Someone has changed this to “%(value)s” since you opened the form. "
+            "Save again to replace that.",
+            value=fit(text, 200),
+        )
+    return _(
+        "Someone has changed this to nothing since you opened the form. Save again to replace that."
+    )
+
+
+def _in_words(field: Field) -> str:
+    """In the reader's language, which `_text` is not: they may change it while the form is open."""
+    text = _text(field, field.object_data)
+    if text and isinstance(field, SelectField):
+        chosen = (each for each in field.iter_choices() if str(each[0]) in (text, *text.split()))
+        return ", ".join(translate(str(each[1])) for each in chosen)
+    as_typed = getattr(field, "format", None)
+    return translate(str(as_typed(field.object_data))) if text and callable(as_typed) else text

@@ -26,6 +26,7 @@ from werkzeug.exceptions import HTTPException, NotFound, ServiceUnavailable
 from app.adapters import storage
 from app.domain.errors import DeadLink, Missing, Refusal, TooManyAttempts
 from app.domain.text import fit
+from app.i18n import _, translate
 from app.models import db
 from app.models.engine import is_outage
 from app.tenancy import NotAMember, PermissionDenied
@@ -50,19 +51,31 @@ from app.web.visitors import has_secret_url
 
 Handler = Callable[[Any], ResponseReturnValue]
 
-EXPLANATIONS = {
-    400: ("That request did not make sense", "Go back, check what you entered, and try again."),
-    403: ("You do not have access to this", "An owner of the organization can change your role."),
-    404: (
-        "There is nothing here",
-        "The link may be wrong, or what it led to may have been deleted.",
+EXPLANATIONS: dict[int, tuple[str, str]] = {
+    400: (
+        _("That request did not make sense"),
+        _("Go back, check what you entered, and try again."),
     ),
-    405: ("This page cannot be opened that way", "Go back and use the button on the page."),
-    410: ("This link no longer works", "Ask for a new one."),
-    413: ("That is too much at once", "Go back and send less. The limit here is {limit} MB."),
-    429: ("Too many attempts", "Wait a few minutes, then try again."),
-    500: ("Something went wrong on our side", "The error has been logged. Try again in a moment."),
-    503: ("We cannot do that just now", "A service that we need is away. Try again in a moment."),
+    403: (
+        _("You do not have access to this"),
+        _("An owner of the organization can change your role."),
+    ),
+    404: (
+        _("There is nothing here"),
+        _("The link may be wrong, or what it led to may have been deleted."),
+    ),
+    405: (_("This page cannot be opened that way"), _("Go back and use the button on the page.")),
+    410: (_("This link no longer works"), _("Ask for a new one.")),
+    413: (_("That is too much at once"), _("Go back and send less. The limit here is {limit} MB.")),
+    429: (_("Too many attempts"), _("Wait a few minutes, then try again.")),
+    500: (
+        _("Something went wrong on our side"),
+        _("The error has been logged. Try again in a moment."),
+    ),
+    503: (
+        _("We cannot do that just now"),
+        _("A service that we need is away. Try again in a moment."),
+    ),
 }
 
 
@@ -75,7 +88,7 @@ def init_app(app: Flask) -> None:
         RuleNotMet: lambda unmet: error_page(403, str(unmet)),
         TwoFactorRequired: _ask_for_two_factor,
         Suspended: _explain_suspension,
-        ReadOnly: lambda _: error_page(403, "Support access is read-only."),
+        ReadOnly: lambda _error: error_page(403, _("Support access is read-only.")),
         OperatorDenied: lambda denied: error_page(403, str(denied)),
         DeadLink: _explain_dead_link,
         TooManyAttempts: _ask_to_wait,
@@ -97,7 +110,7 @@ def error_page(status: int, detail: str | None = None) -> tuple[str, int]:
     if not db.session.is_active:  # a write has failed, and the page may have rows to read
         db.session.rollback()
     title, advice = EXPLANATIONS.get(status, EXPLANATIONS[400 if status < 500 else 500])
-    advice = advice.format(limit=round((request.max_content_length or 0) / 1024**2))
+    advice = translate(advice).format(limit=round((request.max_content_length or 0) / 1024**2))
     template = "errors/public.html" if is_for_visitors() else "errors/error.html"
     return render_template(template, status=status, title=title, detail=detail or advice), status
 
@@ -133,7 +146,7 @@ def _turn_away(error: NotAMember) -> ResponseReturnValue:
         return error_page(404)
     if own_host():
         return routing().sign_in(destination())
-    flash("That organization does not exist, or you are not a member of it.", "warning")
+    flash(_("That organization does not exist, or you are not a member of it."), "warning")
     return redirect(url_for("organizations.index"))
 
 
@@ -145,14 +158,18 @@ def _follow_slug(moved: Moved) -> ResponseReturnValue:
 
 def _name_permission(denied: PermissionDenied) -> ResponseReturnValue:
     if is_for_visitors():
-        return error_page(403, "This is for members only.")
+        return error_page(403, _("This is for members only."))
     if current_caller().support_session:
-        return error_page(403, "Support access does not reach this page.")
+        return error_page(403, _("Support access does not reach this page."))
     meaning = next(p.description for p in every_permission() if p.name == denied.permission)
     return error_page(
         403,
-        f"This needs the permission {denied.permission} (“{meaning}”). "
-        "An owner of the organization can change your role.",
+        _(
+            "This needs the permission %(name)s (“%(meaning)s”). "
+            "An owner of the organization can change your role.",
+            name=denied.permission,
+            meaning=meaning,
+        ),
     )
 
 
@@ -197,7 +214,7 @@ def _explain_csrf(error: CSRFError) -> ResponseReturnValue:
     is_sign_in = request.endpoint in ("auth.signin", "auth.second_factor")
     if wanted and is_sign_in and (current_user.is_authenticated or "confined" in session):
         return redirect(wanted)
-    return error_page(400, "This form has expired. Go back, reload the page, and send it again.")
+    return error_page(400, _("This form has expired. Go back, reload the page, and send it again."))
 
 
 def _not_found(error: NotFound) -> ResponseReturnValue:

@@ -8,29 +8,30 @@ from wtforms import DateField, Field, SelectChoice, SelectField, StringField, Va
 from wtforms.validators import Optional
 
 from app.domain import audit
+from app.i18n import _, pgettext
 from app.web.forms import Form, argument
 from app.web.times import reader_zone
 
 
 def _plausible(form: Form, field: Field) -> None:
     if field.data and not 1970 <= field.data.year <= 9000:
-        raise ValidationError("Enter a year from 1970 to 9000.")
+        raise ValidationError(_("Enter a year from 1970 to 9000."))
 
 
 class EventFilterForm(Form):
-    actor = StringField("Who")
-    action = SelectField("What", default="")
-    since = DateField("From", [Optional(), _plausible])
-    until = DateField("To", [Optional(), _plausible])
+    actor = StringField(_("Who"))
+    action = SelectField(_("What"), default="")
+    since = DateField(pgettext("period", "From"), [Optional(), _plausible])
+    until = DateField(pgettext("period", "To"), [Optional(), _plausible])
 
     def __init__(self, actions: Mapping[str, audit.Action]) -> None:
         super().__init__(request.args, meta={"csrf": False})
         known = [SelectChoice(action.name, action.label) for action in sorted(actions.values())]
-        self.action.choices = [SelectChoice("", "Anything"), *known]
+        self.action.choices = [SelectChoice("", _("Anything")), *known]
 
     def validate_until(self, until: DateField) -> None:
         if self.since.data and until.data and until.data < self.since.data:
-            raise ValidationError("Choose a day no earlier than the first.")
+            raise ValidationError(_("Choose a day no earlier than the first."))
 
     def to_filter(self) -> audit.Filter:
         """Both days count in full, as the reader's zone has them."""

@@ -16,6 +16,8 @@ from wtforms.validators import InputRequired
 
 from app.domain.errors import Refusal
 from app.domain.text import clean_email, humanize
+from app.i18n import _, ngettext, number, pgettext, translate
+from app.web.numbers import as_english, ungrouped
 from app.web.pickers import ReferenceField as ReferenceField
 from app.web.pickers import ReferencesField as ReferencesField
 from app.web.times import reader_zone
@@ -37,7 +39,12 @@ def tidy_paragraphs(text: str) -> str:
 
 def read_amount(text: str) -> Decimal:
     if not re.fullmatch(AMOUNT, text):
-        raise ValueError("Enter a number with up to 12 digits and 2 decimals, as in 1250.50.")
+        raise ValueError(
+            _(
+                "Enter a number with up to 12 digits and 2 decimals, as in %(example)s.",
+                example=ungrouped("1250.50"),
+            )
+        )
     return Decimal(text).quantize(Decimal("0.01"))
 
 
@@ -52,9 +59,9 @@ def read_url(text: str) -> str:
     """One that is safe to link to. Without a scheme, it gets https."""
     url = text if re.match(r"[a-zA-Z][\w+.-]*:(?!\d)", text) else f"https://{text}"
     if len(url) > MAX_URL:
-        raise ValueError(f"Use at most {MAX_URL:,} characters; this has {len(url):,}.")
+        raise ValueError(_too_long(url, MAX_URL))
     if not is_web_address(url):
-        raise ValueError("Enter a web address, as in https://example.com.")
+        raise ValueError(_("Enter a web address, as in https://example.com."))
     return url
 
 
@@ -72,7 +79,7 @@ def is_web_address(url: str) -> bool:
 
 def within_years(when: When) -> When:
     if not 1000 <= when.year <= 9000:
-        raise ValueError("Enter a year from 1000 to 9000.")
+        raise ValueError(_("Enter a year from 1000 to 9000."))
     return when
 
 
@@ -95,12 +102,12 @@ class _TypedField(Field):
         if text := "".join(valuelist[:1]).strip():
             self.data = self.parse(text)
         elif self.flags.required:
-            raise ValueError("Fill this in.")
+            raise ValueError(_("Fill this in."))
 
     def _value(self) -> str:
         if self.raw_data:
             return str(self.raw_data[0])
-        return "" if self.data is None else self.format(self.data)
+        return "" if self.data is None else translate(self.format(self.data))
 
 
 class LineField(_TypedField):
@@ -115,7 +122,7 @@ class LineField(_TypedField):
 
     def _within_limit(self, text: str) -> str:
         if len(text) > self.limit:
-            raise ValueError(f"Use at most {self.limit:,} characters; this has {len(text):,}.")
+            raise ValueError(_too_long(text, self.limit))
         return text
 
 
@@ -159,9 +166,13 @@ class WholeNumberField(_TypedField):
     """For an Integer, which has 32 bits on PostgreSQL."""
 
     def parse(self, text: str) -> int:
+        text = as_english(text)
         if not re.fullmatch(r"[-+]?\d{1,10}", text) or abs(int(text)) > MAX_WHOLE_NUMBER:
             raise ValueError(
-                f"Enter a whole number, up to {MAX_WHOLE_NUMBER:,} either side of zero."
+                _(
+                    "Enter a whole number, up to %(most)s either side of zero.",
+                    most=number(MAX_WHOLE_NUMBER),
+                )
             )
         return int(text)
 
@@ -170,12 +181,15 @@ class AmountField(_TypedField):
     """For a Numeric(14, 2). SQLite keeps it as a float, which is exact to 15 digits."""
 
     def parse(self, text: str) -> Decimal:
-        text = " ".join(text.split())
+        text = as_english(" ".join(text.split()))
         if re.fullmatch(WITH_COMMA, text):
             text = re.sub("[. ]", "", text).replace(",", ".")
         elif re.fullmatch(WITH_THOUSANDS, text):
             text = re.sub("[, ]", "", text)
         return read_amount(text)
+
+    def format(self, value: Decimal) -> str:
+        return ungrouped(str(value))
 
 
 class DayField(_TypedField):
@@ -184,7 +198,8 @@ class DayField(_TypedField):
     widget = widgets.DateInput()
 
     def parse(self, text: str) -> date:
-        return _read_time(text, r"\d{4}-\d\d-\d\d", "a date, as in 2030-01-31").date()
+        advice = _("Enter a date, as in 2030-01-31.")
+        return _read_time(text, r"\d{4}-\d\d-\d\d", advice).date()
 
 
 class MomentField(_TypedField):
@@ -193,7 +208,8 @@ class MomentField(_TypedField):
     widget = widgets.DateTimeLocalInput()
 
     def __init__(self, label: str, *args: Any, **kwargs: Any) -> None:
-        kwargs.setdefault("description", f"In {reader_zone()}.".replace("_", " "))
+        zone = str(reader_zone()).replace("_", " ")
+        kwargs.setdefault("description", _("In %(zone)s.", zone=zone))
         super().__init__(label, *args, **kwargs)
 
     def parse(self, text: str) -> object:
@@ -202,10 +218,10 @@ class MomentField(_TypedField):
                 self.object_data
             )  # untouched, so it keeps its seconds and its side of a DST change
         pattern = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?"
-        typed = _read_time(text, pattern, "a date and time, as in 2030-01-31 09:30")
+        typed = _read_time(text, pattern, _("Enter a date and time, as in 2030-01-31 09:30."))
         moment = typed.replace(tzinfo=reader_zone()).astimezone(UTC)
         if moment.astimezone(reader_zone()).replace(tzinfo=None) != typed:
-            raise ValueError("The clocks skip this time on that day. Enter another.")
+            raise ValueError(_("The clocks skip this time on that day. Enter another."))
         return moment
 
     def format(self, value: datetime) -> str:
@@ -222,15 +238,15 @@ class _OneOfField(SelectField):
         required: bool = True,
         **kwargs: Any,
     ) -> None:
-        needed = [InputRequired("Choose one." if options else "There is none to choose yet.")]
-        blank = SelectChoice("", "Choose…" if required else "None")
+        needed = [InputRequired(_("Choose one.") if options else _("There is none to choose yet."))]
+        blank = SelectChoice("", _("Choose…") if required else pgettext("choice", "None"))
         super().__init__(
             label,
             [*(needed if required else []), *kwargs.pop("validators", [])],
             coerce=lambda value: kind(str(value)) if value else None,
             choices=[blank, *(SelectChoice(*option) for option in options.items())],
-            invalid_value_message="Choose one from the list.",
-            invalid_choice_message="Choose one from the list.",
+            invalid_value_message=_("Choose one from the list."),
+            invalid_choice_message=_("Choose one from the list."),
             **kwargs,
         )
 
@@ -243,9 +259,18 @@ class ChoiceField(_OneOfField):
         super().__init__(label, {value: humanize(value) for value in values}, str, **kwargs)
 
 
-def _read_time(text: str, pattern: str, example: str) -> datetime:
+def _too_long(text: str, limit: int) -> str:
+    return ngettext(
+        "Use at most %(num)s character; this has %(length)s.",
+        "Use at most %(num)s characters; this has %(length)s.",
+        limit,
+        length=number(len(text)),
+    )
+
+
+def _read_time(text: str, pattern: str, advice: str) -> datetime:
     try:
         typed = datetime.fromisoformat(text if re.fullmatch(pattern, text) else "")
     except ValueError:
-        raise ValueError(f"Enter {example}.") from None
+        raise ValueError(advice) from None
     return within_years(typed)

@@ -13,7 +13,8 @@ from wtforms import BooleanField, EmailField, Field, FileField, PasswordField, V
 from app.domain.accounts import passwords
 from app.domain.errors import DeadLink, Refusal, TooManyAttempts
 from app.domain.text import UNPRINTABLE, clean_email, refuse_unprintable
-from app.web import edits, receipts
+from app.i18n import _
+from app.web import edits, form_messages, receipts
 from app.web.uploads import UploadField
 
 if TYPE_CHECKING:  # Flask-WTF has no type stubs; WTForms, which it extends, does
@@ -29,6 +30,9 @@ class Form(FlaskForm):
         # Whether sending it twice counts once. By default it does for a form in an organization
         # that has fields and no `obj`.
         once: bool | None = None
+
+        def get_translations(self, form: "Form") -> Any:
+            return form_messages.translations() or super().get_translations(form)  # type: ignore[misc]
 
         def wrap_formdata(self, form: "Form", formdata: Any) -> Any:
             """Text for text fields. Flask-WTF would hand them a file or any JSON value too."""
@@ -120,15 +124,15 @@ def rule(check: Callable[[str], object], *, required: bool = False) -> Callable[
 
 
 class EmailForm(Form):
-    email = EmailField("Email", [rule(clean_email, required=True)])
+    email = EmailField(_("Email"), [rule(clean_email, required=True)])
 
 
 class NewPasswordForm(Form):
-    password = PasswordField("Password", [rule(passwords.check_new, required=True)])
+    password = PasswordField(_("Password"), [rule(passwords.check_new, required=True)])
 
 
 class ReplacePasswordForm(NewPasswordForm):
-    revoke_keys = BooleanField("Revoke these API keys too")
+    revoke_keys = BooleanField(_("Revoke these API keys too"))
 
 
 def done(message: str, endpoint: str = ".index", *, tone: str = "success") -> ResponseReturnValue:
@@ -141,7 +145,14 @@ def argument(name: str) -> str:
     """A value from the query string that is safe to hand to either database."""
     value = request.args.get(name, "").strip()
     if len(value) > MAX_ARGUMENT_LENGTH or UNPRINTABLE.search(value):
-        abort(400, f"“{name}” takes up to {MAX_ARGUMENT_LENGTH} ordinary characters.")
+        abort(
+            400,
+            _(
+                "“%(name)s” takes up to %(most)s ordinary characters.",
+                name=name,
+                most=MAX_ARGUMENT_LENGTH,
+            ),
+        )
     return value
 
 

@@ -23,6 +23,7 @@ from wtforms import SelectChoice, SelectField
 
 from app.domain.paging import NOTHING, Page, having, page_of_many
 from app.domain.text import humanize
+from app.i18n import _, pgettext, translate
 from app.models import Membership, TenantModel, User, db
 from app.models.columns import IdsOf
 from app.models.folding import fold, folded
@@ -78,7 +79,7 @@ class RowList(Generic[Row]):
 
     def csv(self, filename: str) -> Response:
         if self.filters.errors:
-            abort(400, "A filter is not valid. Go back to the list and choose again.")
+            abort(400, _("A filter is not valid. Go back to the list and choose again."))
         return csv_file(filename, self._lines(self._found()))
 
     def _found(self) -> Select[Row]:
@@ -116,18 +117,18 @@ class RowList(Generic[Row]):
         return next(lists, f"{name}_id")
 
     def _filter(self, name: str) -> Any:
-        label, anything = humanize(name), SelectChoice("", "Any")
+        label, anything = humanize(name), SelectChoice("", pgettext("filter", "Any"))
         if name in self._ways:
             target, key = self._ways[name].mapper.class_, self._key(name)
             if target is StoredFile or not hasattr(self.model, key):
                 return None
             can_be_empty = getattr(getattr(self.model, key), "nullable", True)
-            blanks = [anything, *[SelectChoice(NOTHING, "None")] * can_be_empty]
+            blanks = [anything, *[SelectChoice(NOTHING, pgettext("filter", "None"))] * can_be_empty]
             return _ReferenceFilter(label, target, blanks)
         kind = getattr(self.model, name).type
         if isinstance(kind, Boolean):
             options: dict[str, Any] = {"true": True, "false": False}
-            choices = [SelectChoice("true", "Yes"), SelectChoice("false", "No")]
+            choices = [SelectChoice("true", _("Yes")), SelectChoice("false", _("No"))]
         elif isinstance(kind, Enum):
             options = {each: each for each in kind.enums}
             choices = [SelectChoice(each, humanize(each)) for each in kind.enums]
@@ -145,7 +146,7 @@ class RowList(Generic[Row]):
 
     def _lines(self, query: Select[Row]) -> Iterator[list[Cell]]:
         names = [*self.names, "created_at"]
-        yield [humanize(name) for name in (*self.names, "created")]
+        yield [translate(heading) for heading in (*map(humanize, self.names), _("Created"))]
         for row in db.session.scalars(query.execution_options(yield_per=EXPORT_BATCH)):
             yield [_cell(getattr(row, name)) for name in names]
 
@@ -170,7 +171,7 @@ class _ReferenceFilter(ReferenceField):
 def _cell(value: object) -> Cell:
     match value:
         case bool():
-            return "Yes" if value else "No"
+            return translate(_("Yes") if value else _("No"))
         case None | int() | Decimal():
             return value
         case datetime():

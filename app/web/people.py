@@ -17,7 +17,7 @@ def avatar(name: str, style: str = "") -> Markup:
 
 def person(name: str, email: str, note: str | None = None) -> Markup:
     """Their avatar and name, with their address below."""
-    aside = f' <span class="muted">({escape(note)})</span>' if note else ""
+    aside = f' <span class="muted">({Markup.escape(note)})</span>' if note else ""
     below = f"<small>{escape(email)}</small>" if name else ""
     lines = f'<span class="two-lines"><strong>{escape(name or email)}{aside}</strong>{below}</span>'
     return Markup(f'<span class="person">{_avatar(name or email)} {lines}</span>')  # noqa: S704

@@ -12,11 +12,12 @@ from wtforms.validators import InputRequired
 from app.domain.organizations.exports import is_secret
 from app.domain.paging import count_up_to, matching
 from app.domain.text import fit
+from app.i18n import _, pgettext
 from app.models import Membership, TenantModel, User, db
 from app.models.folding import fold, folded
 
 MAX_LISTED, MAX_FOUND, MAX_CHOSEN = 200, 20, 100
-NOT_LISTED = "Choose one from the list."
+NOT_LISTED = _("Choose one from the list.")
 
 
 class _Picker(SelectField):
@@ -24,7 +25,7 @@ class _Picker(SelectField):
         self.model, self.blanks = model, blanks
         self.is_search = count_up_to(select(model), MAX_LISTED + 1) > MAX_LISTED
         self.searched_for, self.found = "", 0
-        self.choices = lambda *_: self._offer()
+        self.choices = lambda *_args: self._offer()
 
     def process(self, formdata: Any, *args: Any, **kwargs: Any) -> None:
         super().process(formdata, *args, **kwargs)
@@ -34,7 +35,7 @@ class _Picker(SelectField):
     def pre_validate(self, form: object) -> None:
         ids = _ids_in(self.data)
         if len(ids) > MAX_CHOSEN:
-            raise ValidationError(f"Choose at most {MAX_CHOSEN}.")
+            raise ValidationError(_("Choose at most %(most)s.", most=MAX_CHOSEN))
         if ids and not self.process_errors and len(self._rows(ids)) < len(ids):
             raise ValidationError(NOT_LISTED)
 
@@ -64,11 +65,13 @@ class ReferenceField(_Picker):
         validators = [*kwargs.pop("validators", [])]
         if required:
             has_rows = count_up_to(select(model), 1)
-            advice = "Choose one." if has_rows else "There is none to choose yet."
+            advice = _("Choose one.") if has_rows else _("There is none to choose yet.")
             validators.insert(0, InputRequired(advice))
         kwargs.setdefault("coerce", lambda value: UUID(str(value)) if value else None)
         super().__init__(label, validators, invalid_value_message=NOT_LISTED, **kwargs)
-        self._pick_from(model, [SelectChoice("", "Choose…" if required else "None")])
+        self._pick_from(
+            model, [SelectChoice("", _("Choose…") if required else pgettext("choice", "None"))]
+        )
 
 
 class ReferencesField(_Picker, SelectMultipleField):

@@ -17,6 +17,7 @@ from wtforms import Form
 
 from app.adapters.secrets import encrypt, try_decrypt
 from app.domain.operations import if_possible, transaction
+from app.i18n import _
 from app.models import db, now
 from app.models.engine import upsert
 from app.models.form_receipts import FormReceipt
@@ -37,13 +38,13 @@ def take_out(form: Form) -> None:
         if led_to is not None:
             abort(_answer_again(try_decrypt(led_to)))
         if time.monotonic() > deadline:
-            abort(409, "This is still being saved. In a moment, look whether it has been.")
+            abort(409, _("This is still being saved. In a moment, look whether it has been."))
         time.sleep(0.1)
     db.session.info["has_committed"] = False
 
     @after_this_request
     def settle(response: Response) -> Response:
-        is_refused = any(tone == "danger" for tone, _ in session.get("_flashes", []))
+        is_refused = any(tone == "danger" for tone, _text in session.get("_flashes", []))
         is_refused |= bool(form.errors) or response.status_code >= 400
         if is_refused or not db.session.info["has_committed"]:
             db.session.rollback()
@@ -79,9 +80,9 @@ def _is_first(receipt_id: UUID) -> bool:
 
 def _answer_again(led_to: str | None) -> BaseResponse:
     if led_to:
-        flash("This has been saved already.", "success")
+        flash(_("This has been saved already."), "success")
     else:
-        flash("This has been done already. What it showed is shown only once.", "warning")
+        flash(_("This has been done already. What it showed is shown only once."), "warning")
     return redirect(led_to or referring_path() or with_query(request.path))
 
 

@@ -16,6 +16,7 @@ from app.adapters.oauth import Attempt
 from app.adapters.secrets import InvalidToken, decrypt, encrypt, new_token
 from app.domain import rate_limits
 from app.domain.errors import Refusal
+from app.i18n import _
 
 PREFIX, LIFETIME = "trip_", timedelta(minutes=30)
 MAX_BYTES = 3500  # of them all, since servers refuse a long header
@@ -24,7 +25,9 @@ MAX_CODE_LENGTH = 4096
 
 class Lost(Refusal):
     def __init__(self) -> None:
-        super().__init__("That sign-in has expired, or was begun in another browser. Start again.")
+        super().__init__(
+            _("That sign-in has expired, or was begun in another browser. Start again.")
+        )
 
 
 def begin(purpose: str, **kept: Any) -> str:
@@ -69,7 +72,9 @@ def code() -> str:
     if 0 < len(value := request.args.get("code", "")) <= MAX_CODE_LENGTH:
         return value
     error = re.sub(r"[^a-z_]", "", request.args.get("error", ""))[:40]
-    raise Refusal(f"The provider did not sign you in ({error or 'no reason given'}).")
+    if error:
+        raise Refusal(_("The provider did not sign you in (%(error)s).", error=error))
+    raise Refusal(_("The provider did not sign you in (no reason given)."))
 
 
 def leave_for(url: str) -> Response:

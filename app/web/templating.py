@@ -16,7 +16,7 @@ from app.domain.accounts import history
 from app.domain.onboarding import social
 from app.domain.paging import Timeline
 from app.domain.text import humanize, plural
-from app.i18n import _, joined, number
+from app.i18n import _, joined, known_language, number
 from app.models import AuditEvent, Model, PlatformEvent
 from app.models.folding import fold
 from app.tenancy import current_actor, current_seats
@@ -50,6 +50,7 @@ def init_app(app: Flask) -> None:
         flag=flags.flag,
         history_of=history_of,
         icon=icon,
+        known_language=known_language,
         present_blueprint=navigation.present_blueprint,
         reader_zone=times.reader_zone,
         sections=navigation.sections,
@@ -100,8 +101,9 @@ def icon(name: str) -> Markup:
     found = re.search(rf' id="{re.escape(name)}">(.*?)</symbol>', sprite)
     if found is None:
         raise LookupError(f"Bootstrap Icons has no icon named {name!r}.")
-    svg = '<svg class="icon" viewBox="0 0 16 16" aria-hidden="true">{}</svg>'
-    return Markup(svg.format(found[1]))  # noqa: S704
+    style = "icon icon-pointing" if {"left", "right"} & set(name.split("-")) else "icon"
+    svg = '<svg class="{}" viewBox="0 0 16 16" aria-hidden="true">{}</svg>'
+    return Markup(svg.format(style, found[1]))  # noqa: S704
 
 
 def qr_code(text: str) -> str:

@@ -8,6 +8,7 @@ from wtforms import FileField
 
 from app.domain import files, stored_files
 from app.domain.errors import Refusal
+from app.i18n import _
 
 
 class UploadField(FileField):
@@ -19,7 +20,7 @@ class UploadField(FileField):
     def __init__(
         self, label: str, *, required: bool = True, max_mb: int = stored_files.MAX_MB, **kwargs: Any
     ) -> None:
-        kwargs.setdefault("description", f"Any file, up to {max_mb} MB.")
+        kwargs.setdefault("description", _("Any file, up to %(size)s MB.", size=max_mb))
         kwargs.setdefault("render_kw", {"data-most": max_mb * files.MB})
         super().__init__(label, **kwargs)
         self.is_required, self.max_mb, self.is_removed = required, max_mb, False
@@ -30,7 +31,7 @@ class UploadField(FileField):
         self.is_removed = f"{self.name}-remove" in request.form
         self.data = None if self.is_removed else self.object_data
         if self.is_required and not (self.sent or self.data):
-            raise ValueError("Choose a file.")
+            raise ValueError(_("Choose a file."))
 
     def store(self) -> None:
         """Called once the rest of the form is valid."""

@@ -4,12 +4,13 @@ from flask import redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
 from app.domain import audit, files
+from app.i18n import _
 from app.tenancy import any_member, current_actor, current_organization, organization_blueprint
 from app.web import navigation
 from app.web.templating import file_size
 
 bp = organization_blueprint("dashboard", __name__)
-navigation.add_section(bp, "Dashboard", "grid-1x2", position=0)
+navigation.add_section(bp, _("Dashboard"), "grid-1x2", position=0)
 
 
 @bp.get("")
@@ -33,4 +34,5 @@ def index() -> ResponseReturnValue:
 
 def _storage() -> navigation.Stat:
     used, quota = file_size(current_organization().storage_bytes), files.quota()
-    return navigation.Stat("Storage", f"{used} of {file_size(quota)}" if quota else used, "hdd")
+    value = _("%(used)s of %(quota)s", used=used, quota=file_size(quota)) if quota else used
+    return navigation.Stat(_("Storage"), value, "hdd")

@@ -11,7 +11,8 @@ from wtforms import BooleanField, SelectChoice, SelectField
 
 from app.domain import feature_settings
 from app.domain.feature_settings import Settings
-from app.domain.text import humanize
+from app.domain.text import humanize, looked_up
+from app.i18n import _
 from app.tenancy import checked_with, current_actor, organization_blueprint, requires
 from app.web.fields import AmountField, LineField, WholeNumberField
 from app.web.forms import Form, done
@@ -44,7 +45,7 @@ def _view(name: str, kind: type[Settings], form_class: type[Form]) -> Any:
             with form.showing_refusals():
                 values = {k: _or_empty(kind, k, v) for k, v in form.cleaned().items()}
                 feature_settings.change(current_actor(), kind, values)
-                return done("The settings have been saved.", "settings.index")
+                return done(_("The settings have been saved."), "settings.index")
         return render_template("settings/feature.html", form=form, **_about(name, kind))
 
     return update
@@ -63,7 +64,7 @@ def _about(name: str, kind: type[Settings]) -> dict[str, str]:
 
 def _field(kind: type[Settings], name: str) -> Any:
     declared, label = kind.model_fields[name], feature_settings.label_of(kind, name)
-    held, hint = declared.annotation, declared.description or ""
+    held, hint = declared.annotation, looked_up(declared.description or "")
     is_optional = get_origin(held) in (Union, UnionType) and NoneType in get_args(held)
     held = get_args(held)[0] if is_optional else held
     if held is bool and not is_optional:
