@@ -2,6 +2,7 @@
 
 import struct
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -10,6 +11,7 @@ from io import BytesIO
 from PIL import ExifTags, Image, ImageCms, ImageFile, ImageOps, UnidentifiedImageError
 
 from app.adapters import image_metadata
+from app.i18n import _
 
 MAX_JPEG_MEGAPIXELS = 110
 MAX_MEGAPIXELS = 50  # the other formats cannot be decoded at a reduced size
@@ -32,7 +34,11 @@ _decoders = threading.Semaphore(2)  # bounds a process's memory when many people
 
 
 class UnusableImage(Exception):
-    """The message completes a sentence that begins with the file's name."""
+    """`about` says why, given the file's name. The message is the English that follows the name."""
+
+    def __init__(self, about: Callable[[str], str]) -> None:
+        super().__init__(about("").lstrip())
+        self.about = about
 
 
 @dataclass(frozen=True)
@@ -53,11 +59,18 @@ def process(data: bytes) -> Picture:
             return _process(image, data)
     except Image.DecompressionBombError:
         raise UnusableImage(
-            f"has too many pixels. The limit is {MAX_JPEG_MEGAPIXELS} megapixels for JPEG "
-            f"and {MAX_MEGAPIXELS} for other formats."
+            lambda name: _(
+                "%(name)s has too many pixels. The limit is %(jpeg)s megapixels for JPEG "
+                "and %(other)s for other formats.",
+                name=name,
+                jpeg=MAX_JPEG_MEGAPIXELS,
+                other=MAX_MEGAPIXELS,
+            )
         ) from None
     except DAMAGE:
-        raise UnusableImage("is damaged or incomplete. Save it again and retry.") from None
+        raise UnusableImage(
+            lambda name: _("%(name)s is damaged or incomplete. Save it again and retry.", name=name)
+        ) from None
 
 
 def _decodable(data: bytes) -> bytes:
@@ -78,10 +91,15 @@ def _open(data: bytes) -> ImageFile.ImageFile:
     except UnidentifiedImageError:
         if data[4:12] in HEIC_BRANDS and not _heic_is_installed():
             raise UnusableImage(
-                "is a HEIC photo, which this site cannot read. Export it as JPEG, or on an iPhone "
-                "choose Settings, Camera, Formats, Most Compatible."
+                lambda name: _(
+                    "%(name)s is a HEIC photo, which this site cannot read. Export it as JPEG, "
+                    "or on an iPhone choose Settings, Camera, Formats, Most Compatible.",
+                    name=name,
+                )
             ) from None
-        raise UnusableImage("is not a JPEG, PNG, GIF, WebP or AVIF image.") from None
+        raise UnusableImage(
+            lambda name: _("%(name)s is not a JPEG, PNG, GIF, WebP or AVIF image.", name=name)
+        ) from None
 
 
 def _process(image: Image.Image, data: bytes) -> Picture:
@@ -89,7 +107,16 @@ def _process(image: Image.Image, data: bytes) -> Picture:
     width, height = image.size
     limit = MAX_JPEG_MEGAPIXELS if kind == "JPEG" else MAX_MEGAPIXELS
     if width * height > limit * 1_000_000:
-        raise UnusableImage(f"is {width} by {height} pixels, over the limit of {limit} megapixels.")
+        raise UnusableImage(
+            lambda name: _(
+                "%(name)s is %(width)s by %(height)s pixels, "
+                "over the limit of %(limit)s megapixels.",
+                name=name,
+                width=width,
+                height=height,
+                limit=limit,
+            )
+        )
 
     animated = kind not in ("JPEG", "HEIF") and getattr(image, "is_animated", False)
     orientation = _orientation(image)
@@ -149,7 +176,11 @@ def _encode_again(image: Image.Image, animated: bool, orientation: int) -> tuple
     frames = getattr(image, "n_frames", 1)
     if frames * image.width * image.height > MAX_ANIMATED_AVIF_MEGAPIXELS * 1_000_000:
         raise UnusableImage(
-            f"is too long. The limit is {MAX_ANIMATED_AVIF_MEGAPIXELS} megapixels over all frames."
+            lambda name: _(
+                "%(name)s is too long. The limit is %(limit)s megapixels over all frames.",
+                name=name,
+                limit=MAX_ANIMATED_AVIF_MEGAPIXELS,
+            )
         )
     durations = []
     for frame in range(frames):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from app.adapters import oauth, public_http
 from app.adapters.oauth import Attempt, Identity
 from app.adapters.public_http import Failed
+from app.i18n import _
 
 GOOGLE = "https://accounts.google.com"
 DISCOVERY_PATH = "/.well-known/openid-configuration"
@@ -26,15 +27,22 @@ class Endpoints(NamedTuple):
 def discover(issuer: str) -> Endpoints:
     document = oauth.read(issuer.rstrip("/") + DISCOVERY_PATH)
     if not isinstance(document, dict) or not isinstance(named := document.get("issuer"), str):
-        raise Failed("There is no OpenID Connect provider at this address.")
+        raise Failed(_("There is no OpenID Connect provider at this address."))
     if "{tenantid}" in named:
-        raise Failed("This address is for any Microsoft account. Use the one with your tenant ID.")
+        raise Failed(
+            _("This address is for any Microsoft account. Use the one with your tenant ID.")
+        )
     if named != issuer:
-        raise Failed(f"The provider calls itself {named[:300]!a}. The issuer must match exactly.")
+        raise Failed(
+            _(
+                "The provider calls itself %(name)s. The issuer must match exactly.",
+                name=ascii(named[:300]),
+            )
+        )
 
     def url(key: str) -> str:
         if not isinstance(value := document.get(key), str):
-            raise Failed(f"The provider's discovery document has no {key}.")
+            raise Failed(_("The provider's discovery document has no %(key)s.", key=key))
         public_http.address_of(value)
         return value
 
@@ -93,5 +101,7 @@ def _checked(
             raise ValueError
     except (JoseError, AttributeError, LookupError, TypeError, ValueError) as error:
         reason = getattr(error, "claim", None) or getattr(error, "error", "malformed")
-        raise Failed(f"The provider's ID token is not valid ({reason}).") from None
+        raise Failed(
+            _("The provider's ID token is not valid (%(reason)s).", reason=reason)
+        ) from None
     return dict(token.claims)

@@ -20,6 +20,7 @@ from urllib.parse import SplitResult, urlsplit
 from flask import current_app
 
 from app.adapters import dns_records
+from app.i18n import _
 
 TIMEOUT_SECONDS, REST_SECONDS = 10.0, 30
 MAX_URL_LENGTH, MAX_REPLY_KB, EXCERPT_BYTES = 2000, 512, 1000
@@ -55,7 +56,9 @@ def call(
     # A server that has just kept us waiting gets a rest, or it could hold every thread.
     resting: dict[str, float] = current_app.extensions.setdefault("resting_servers", {})
     if began < resting.get(parts.netloc, 0):
-        raise Failed(f"{parts.hostname} has just taken too long. Try again in a minute.")
+        raise Failed(
+            _("%(host)s has just taken too long. Try again in a minute.", host=parts.hostname)
+        )
     headers = {"Accept": "application/json", **(headers or {})}
     try:
         with _response(method, parts, address, headers, body) as response:
@@ -64,9 +67,17 @@ def call(
         resting[parts.netloc] = time.monotonic() + REST_SECONDS
         raise
     if 300 <= status < 400:
-        raise Failed(f"{parts.hostname} answered with a redirect, which is not followed.")
+        raise Failed(
+            _("%(host)s answered with a redirect, which is not followed.", host=parts.hostname)
+        )
     if len(data) > MAX_REPLY_KB * 1024:
-        raise Failed(f"{parts.hostname} sent more than the limit of {MAX_REPLY_KB} KB.")
+        raise Failed(
+            _(
+                "%(host)s sent more than the limit of %(limit)s KB.",
+                host=parts.hostname,
+                limit=MAX_REPLY_KB,
+            )
+        )
     try:
         return Reply(status, json.loads(data))
     except (ValueError, RecursionError):
@@ -97,19 +108,31 @@ def address_of(url: str) -> str:
     if f"{parts.scheme}://{parts.netloc}" in current_app.config["ALLOWED_PRIVATE_ORIGINS"]:
         return host
     if parts.scheme != "https":
-        raise Failed(f"The address at {host} has to start with https://.")
+        raise Failed(faults(host)["insecure"])
     try:
         found = [str(ip_address(host))]
     except ValueError:
         try:
             found = dns_records.addresses(host)
         except dns_records.NoAnswer:
-            raise Unresolved(f"DNS gave no answer for {host}. Try again.") from None
+            raise Unresolved(faults(host)["no answer"]) from None
     if not found:
-        raise Unresolved(f"There is no server named {host}.")
+        raise Unresolved(faults(host)["unknown"])
     if not all(map(is_public, found)):
-        raise Failed(f"{host} is not on the public internet.")
+        raise Failed(faults(host)["private"])
     return found[0]
+
+
+def faults(host: str) -> dict[str, str]:
+    """Why a host cannot be called. A message that has been stored can be found here again."""
+    return {
+        "insecure": _("The address at %(host)s has to start with https://.", host=host),
+        "no answer": _("DNS gave no answer for %(host)s. Try again.", host=host),
+        "unknown": _("There is no server named %(host)s.", host=host),
+        "private": _("%(host)s is not on the public internet.", host=host),
+        "certificate": _("The certificate of %(host)s is not valid.", host=host),
+        "unreachable": _("%(host)s could not be reached, or took too long.", host=host),
+    }
 
 
 def is_public(text: str) -> bool:
@@ -128,7 +151,7 @@ def _split(url: str) -> SplitResult:
         is_plain = len(url) <= MAX_URL_LENGTH and re.fullmatch(r"[!-\[\]-~]+", url)
         if is_plain and parts.hostname and parts.port != 0 and "@" not in parts.netloc:
             return parts
-    raise Failed("That is not a web address such as https://app.example.com.")
+    raise Failed(_("That is not a web address such as https://app.example.com."))
 
 
 @contextmanager
@@ -147,10 +170,10 @@ def _response(
             with connection.getresponse() as response:
                 yield response
     except ssl.SSLCertVerificationError:
-        raise Failed(f"The certificate of {url.hostname} is not valid.") from None
+        raise Failed(faults(str(url.hostname))["certificate"]) from None
     except (OSError, ValueError, http.client.HTTPException):
         kind = TimedOut if time.monotonic() - began >= TIMEOUT_SECONDS else Failed
-        raise kind(f"{url.hostname} could not be reached, or took too long.") from None
+        raise kind(faults(str(url.hostname))["unreachable"]) from None
 
 
 @contextmanager

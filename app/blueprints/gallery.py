@@ -13,7 +13,7 @@ from wtforms import SelectChoice, SelectField, StringField
 from app.domain import gallery, mail
 from app.domain.errors import Refusal
 from app.domain.paging import count_up_to
-from app.domain.text import plural
+from app.i18n import _, joined, ngettext, number, translate
 from app.models.gallery import Image
 from app.tenancy import (
     any_member,
@@ -32,23 +32,23 @@ from app.web.navigation import Panel, Stat, Step, add_section, dashboard_panel
 from app.web.security import accepts_uploads
 
 bp = organization_blueprint("gallery", __name__, "/gallery")
-add_section(bp, "Gallery", "images")
+add_section(bp, _("Gallery"), "images")
 
 # For one request. With JavaScript each file is a request of its own, so these do not apply.
 MAX_FILES, MAX_REQUEST_MB = 50, 500
 MAX_COUNTED = 1000  # on the dashboard
-LIFETIMES = {"1": "In a day", "7": "In 7 days", "30": "In 30 days", "0": "Never"}
+LIFETIMES = {"1": _("In a day"), "7": _("In 7 days"), "30": _("In 30 days"), "0": _("Never")}
 
 Variant = gallery.Variant | Literal["download"]
 
 
 class RenameForm(Form):
-    name = StringField("Name", [rule(gallery.clean_image_name, required=True)])
+    name = StringField(_("Name"), [rule(gallery.clean_image_name, required=True)])
 
 
 class ShareForm(Form):
     days = SelectField(
-        "A new link expires",
+        _("A new link expires"),
         choices=[SelectChoice(*each) for each in LIFETIMES.items()],
         default=30,
         coerce=int,
@@ -58,11 +58,11 @@ class ShareForm(Form):
 @dashboard_panel(bp)
 def panel() -> Panel:
     url, count = url_for("gallery.index"), count_up_to(select(Image), MAX_COUNTED + 1)
-    shown = f"{MAX_COUNTED:,}+" if count > MAX_COUNTED else f"{count:,}"
+    shown = joined("", [number(MAX_COUNTED), "+"]) if count > MAX_COUNTED else number(count)
     may_upload = current_actor().can("gallery:create")
     return Panel(
-        stats=[Stat("Images", shown, "images", url)],
-        steps=[Step("Upload your first image", url, done=count > 0)] if may_upload else [],
+        stats=[Stat(_("Images"), shown, "images", url)],
+        steps=[Step(_("Upload your first image"), url, done=count > 0)] if may_upload else [],
         template="gallery/panel.html",
         data=gallery.browse(per_page=6).items,
     )
@@ -81,9 +81,9 @@ def index() -> ResponseReturnValue:
 def upload() -> ResponseReturnValue:
     uploaded, problems = _upload_each([f for f in request.files.getlist("images") if f.filename])
     if request.accept_mimetypes.best == "application/json":
-        return {"uploaded": uploaded, "problems": problems}
+        return {"uploaded": uploaded, "problems": [translate(each) for each in problems]}
     if uploaded:
-        flash(f"Uploaded {plural(uploaded, 'image')}.", "success")
+        flash(ngettext("Uploaded %(num)s image.", "Uploaded %(num)s images.", uploaded), "success")
     return _gallery_page(problems) if problems else redirect(url_for(".index"))
 
 
@@ -107,7 +107,7 @@ def rename(image_id: UUID) -> ResponseReturnValue:
     gallery.require_change(current_actor(), image)
     if form.submitted():
         gallery.rename(current_actor(), image, form.text_of("name"))
-        flash("The image has been renamed.", "success")
+        flash(_("The image has been renamed."), "success")
         return redirect(url_for(".show", image_id=image.id))
     return _image_page(image, form=form)
 
@@ -119,7 +119,7 @@ def delete(image_id: UUID) -> ResponseReturnValue:
     gallery.require_change(current_actor(), image)
     if form.submitted():
         gallery.delete(current_actor(), image)
-        return done(f"{image.name} has been deleted.")
+        return done(_("%(name)s has been deleted.", name=image.name))
     return render_template("gallery/delete.html", image=image, form=form)
 
 
@@ -143,7 +143,7 @@ def share(image_id: UUID) -> ResponseReturnValue:
 @requires("gallery:manage", "gallery:moderate")
 def unshare(image_id: UUID) -> ResponseReturnValue:
     gallery.stop_sharing(current_actor(), find_or_404(Image, image_id))
-    flash("The image is no longer shared. Its links have stopped working.", "success")
+    flash(_("The image is no longer shared. Its links have stopped working."), "success")
     return redirect(url_for(".show", image_id=image_id))
 
 
@@ -170,12 +170,15 @@ def _upload_each(uploads: list[FileStorage]) -> tuple[int, list[str]]:
         except Refusal as refusal:
             problems.append(refusal.message)
     if left_out := uploads[MAX_FILES:]:
-        first = left_out[0].filename
         problems.append(
-            f"The limit is {MAX_FILES} files at once. Send the rest again, from {first}."
+            _(
+                "The limit is %(limit)s files at once. Send the rest again, from %(name)s.",
+                limit=MAX_FILES,
+                name=left_out[0].filename,
+            )
         )
     if not uploads:
-        problems.append("Choose at least one image.")
+        problems.append(_("Choose at least one image."))
     return uploaded, problems
 
 

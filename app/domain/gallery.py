@@ -14,6 +14,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import lock, transaction
 from app.domain.paging import Timeline, timeline_of
 from app.domain.text import clean_name, fit
+from app.i18n import _
 from app.models import db
 from app.models.gallery import Image
 from app.tenancy import Actor
@@ -31,15 +32,17 @@ ONE_PIXEL = b"GIF89a\1\0\1\0\x80\0\0\0\0\0\0\0\0,\0\0\0\0\1\0\1\0\0\2\2D\1\0;"
 
 Variant = Literal["original", "preview", "thumbnail"]
 
-permission("gallery:create", "Upload images", MEMBER)
-permission("gallery:manage", "Rename, share and delete their own images", MEMBER)
-permission("gallery:moderate", "Rename, share and delete anyone's images", ADMIN)
+permission("gallery:create", _("Upload images"), MEMBER)
+permission("gallery:manage", _("Rename, share and delete their own images"), MEMBER)
+permission("gallery:moderate", _("Rename, share and delete anyone's images"), ADMIN)
 
-UPLOADED = audit.action("image.uploaded", "uploaded the image {target}", for_everyone=True)
-RENAMED = audit.action("image.renamed", "renamed the image {old} to {target}", for_everyone=True)
-DELETED = audit.action("image.deleted", "deleted the image {target}", for_everyone=True)
-SHARED = audit.action("image.shared", "shared the image {target} by link", for_everyone=True)
-UNSHARED = audit.action("image.unshared", "stopped sharing the image {target}", for_everyone=True)
+UPLOADED = audit.action("image.uploaded", _("uploaded the image {target}"), for_everyone=True)
+RENAMED = audit.action("image.renamed", _("renamed the image {old} to {target}"), for_everyone=True)
+DELETED = audit.action("image.deleted", _("deleted the image {target}"), for_everyone=True)
+SHARED = audit.action("image.shared", _("shared the image {target} by link"), for_everyone=True)
+UNSHARED = audit.action(
+    "image.unshared", _("stopped sharing the image {target}"), for_everyone=True
+)
 
 LINKS = secret_links.kind("image.shared", Image)
 
@@ -66,7 +69,7 @@ def may_change(actor: Actor, image: Image) -> bool:
 def upload(actor: Actor, filename: str, stream: IO[bytes]) -> Image:
     actor.require("gallery:create")
     path = PureWindowsPath(fit(filename, 1000))  # reads either kind of slash
-    picture = _read_picture(fit(path.name, 100) or "The file", stream)
+    picture = _read_picture(fit(path.name, 100) or _("The file"), stream)
     image = Image(
         id=uuid4(),
         name=fit(path.stem, MAX_NAME_LENGTH) or "Untitled",
@@ -150,11 +153,13 @@ def _read_picture(name: str, stream: IO[bytes]) -> "Picture":
 
     data = stream.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
-        raise Refusal(f"{name} is over the limit of {MAX_FILE_MB} MB.", "file")
+        raise Refusal(
+            _("%(name)s is over the limit of %(limit)s MB.", name=name, limit=MAX_FILE_MB), "file"
+        )
     try:
         return images.process(data)
     except images.UnusableImage as error:
-        raise Refusal(f"{name} {error}", "file") from None
+        raise Refusal(error.about(name), "file") from None
 
 
 def _folder(image_id: UUID) -> str:

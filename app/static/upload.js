@@ -1,6 +1,14 @@
 // Adds drag and drop, and progress, to a <form data-upload>. Files go one at a time, so that
 // a failure costs one file. The server answers {"problems": [...]}.
 
+// The form gives these in the reader's language, as data-too-large and so on.
+const ENGLISH = {
+  tooLarge: "{name} is over the limit of {limit} MB.",
+  failed: "{name} was not uploaded. Reload the page and try again.",
+  uploading: "Uploading {name}",
+  uploaded: "{name} has been uploaded.",
+};
+
 for (const form of document.querySelectorAll("form[data-upload]")) enhance(form);
 
 function enhance(form) {
@@ -13,7 +21,8 @@ function enhance(form) {
       const row = addRow(form, file);
       waiting += 1;
       queue = queue.then(async () => {
-        finishRow(row, file, await send(form, input.name, file, row.querySelector("progress")));
+        const problem = await send(form, input.name, file, row.querySelector("progress"));
+        finishRow(form, row, file, problem);
         waiting -= 1;
         if (waiting === 0) await refresh(form);
       });
@@ -43,8 +52,7 @@ function enhance(form) {
 
 // Resolves to what went wrong, or to nothing.
 function send(form, field, file, progress) {
-  const { maxMb } = form.dataset;
-  if (file.size > maxMb * 1024 * 1024) return `${file.name} is over the limit of ${maxMb} MB.`;
+  if (file.size > form.dataset.maxMb * 1024 * 1024) return say(form, "tooLarge", file);
 
   const body = new FormData();
   body.append("csrf_token", form.elements.csrf_token.value);
@@ -56,7 +64,7 @@ function send(form, field, file, progress) {
     request.responseType = "json";
     request.upload.onprogress = (event) => (progress.value = event.loaded / event.total);
     request.onloadend = () => {
-      const failed = [`${file.name} was not uploaded. Reload the page and try again.`];
+      const failed = [say(form, "failed", file)];
       resolve((request.response?.problems ?? failed)[0]);
     };
     request.send(body);
@@ -66,14 +74,19 @@ function send(form, field, file, progress) {
 function addRow(form, file) {
   const row = form.querySelector(".uploads").appendChild(document.createElement("li"));
   const progress = Object.assign(document.createElement("progress"), { value: 0 });
-  progress.setAttribute("aria-label", `Uploading ${file.name}`);
+  progress.setAttribute("aria-label", say(form, "uploading", file));
   row.append(file.name, progress);
   return row;
 }
 
-function finishRow(row, file, problem) {
+function finishRow(form, row, file, problem) {
   row.className = problem ? "failed" : "done";
-  row.textContent = problem ?? `${file.name} has been uploaded.`;
+  row.textContent = problem ?? say(form, "uploaded", file);
+}
+
+function say(form, message, file) {
+  const values = { "{name}": file.name, "{limit}": form.dataset.maxMb };
+  return (form.dataset[message] ?? ENGLISH[message]).replace(/\{(name|limit)\}/g, (key) => values[key]);
 }
 
 // Swap in the list as the server now draws it, and leave the rows above on the screen.

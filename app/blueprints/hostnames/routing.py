@@ -12,6 +12,7 @@ from werkzeug.routing import MapAdapter, RequestRedirect
 
 from app.domain.errors import Missing
 from app.domain.hostnames import resolution
+from app.i18n import _
 from app.tenancy import current_seats, hosts
 from app.tenancy.access import is_api_request, is_static
 from app.tenancy.caller import current_caller
@@ -28,7 +29,7 @@ LASTING = frozenset(
 
 
 class UnknownHost(Missing):
-    description = "There is no workspace at this address."
+    description = _("There is no workspace at this address.")
 
 
 def add_to_app(app: Flask) -> None:

@@ -9,7 +9,8 @@ from wtforms import StringField
 from app.domain import hostnames
 from app.domain.hostnames import resolution
 from app.domain.organizations import dns_proofs
-from app.models.hostnames import Hostname
+from app.i18n import _
+from app.models.hostnames import ACTIVE, UNVERIFIED, VERIFIED, Hostname
 from app.tenancy import (
     checked_with,
     current_actor,
@@ -29,7 +30,7 @@ add_to_slot(bp, "settings", "hostnames/card.html")
 
 
 class HostnameForm(Form):
-    name = StringField("Hostname", [rule(dns_proofs.clean, required=True)])
+    name = StringField(_("Hostname"), [rule(dns_proofs.clean, required=True)])
 
 
 @bp.before_request
@@ -47,6 +48,7 @@ def index() -> ResponseReturnValue:
         subdomain=resolution.subdomain_of(current_organization()),
         hostnames=hostnames.of_organization() if hostnames.is_on() else None,
         url_of=resolution.url_of,
+        problem_of=hostnames.problem_of,
     )
 
 
@@ -59,7 +61,7 @@ def new() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             hostname = hostnames.add(current_actor(), form.text_of("name"))
-            return done(f"Now create the two records for {hostname.name}.")
+            return done(_("Now create the two records for %(name)s.", name=hostname.name))
     return render_template("hostnames/new.html", form=form)
 
 
@@ -68,7 +70,12 @@ def new() -> ResponseReturnValue:
 def check(hostname_id: UUID) -> ResponseReturnValue:
     hostname = hostnames.reconcile(current_actor(), hostname_id)
     tone = "info" if hostname.problem else "success"
-    return done(f"{hostname.name} is {hostname.state}.", tone=tone)
+    messages = {
+        UNVERIFIED: _("%(name)s is unverified.", name=hostname.name),
+        VERIFIED: _("%(name)s is verified.", name=hostname.name),
+        ACTIVE: _("%(name)s is active.", name=hostname.name),
+    }
+    return done(messages[hostname.state], tone=tone)
 
 
 @bp.route("/<uuid:hostname_id>/remove", methods=["GET", "POST"])
@@ -78,5 +85,5 @@ def remove(hostname_id: UUID) -> ResponseReturnValue:
     form, hostname = Form(), find_or_404(Hostname, hostname_id)
     if form.submitted():
         hostnames.remove(current_actor(), hostname_id)
-        return done(f"{hostname.name} has been removed.")
+        return done(_("%(name)s has been removed.", name=hostname.name))
     return render_template("hostnames/remove.html", form=form, hostname=hostname)

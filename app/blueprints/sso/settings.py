@@ -10,6 +10,7 @@ from app.blueprints.sso.sign_in import callback_url, go_to_provider
 from app.domain.errors import Refusal
 from app.domain.organizations import dns_proofs
 from app.domain.sso import domains, enforcement, providers
+from app.i18n import _
 from app.models.sso import SsoDomain
 from app.tenancy import (
     checked_with,
@@ -34,14 +35,14 @@ CALLS_OUT = "it calls the organization's provider, and takes no id"
 
 
 class ProviderForm(Form):
-    issuer = StringField("Issuer")
-    client_id = StringField("Client ID")
-    client_secret = PasswordField("Client secret")
-    role = StringField("Role for people who join by signing in")
+    issuer = StringField(_("Issuer"))
+    client_id = StringField(_("Client ID"))
+    client_secret = PasswordField(_("Client secret"))
+    role = StringField(_("Role for people who join by signing in"))
 
 
 class DomainForm(Form):
-    name = StringField("Email domain", [rule(dns_proofs.clean, required=True)])
+    name = StringField(_("Email domain"), [rule(dns_proofs.clean, required=True)])
 
 
 @bp.before_request
@@ -73,7 +74,7 @@ def provider() -> ResponseReturnValue:
         with form.showing_refusals():
             fields = ("issuer", "client_id", "client_secret", "role")
             providers.save(actor, *map(form.text_of, fields))
-            return done("The provider has been saved.")
+            return done(_("The provider has been saved."))
     return render_template(
         "sso/provider.html",
         form=form,
@@ -87,7 +88,7 @@ def provider() -> ResponseReturnValue:
 @requires("org:manage")
 def discard() -> ResponseReturnValue:
     providers.discard_untested(current_actor())
-    return done("The untested settings have been discarded.")
+    return done(_("The untested settings have been discarded."))
 
 
 @bp.route("/provider/remove", methods=["GET", "POST"])
@@ -98,7 +99,7 @@ def remove_provider() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             providers.remove(current_actor())
-            return done("The provider has been removed.")
+            return done(_("The provider has been removed."))
     return render_template("sso/remove_provider.html", form=form)
 
 
@@ -111,7 +112,7 @@ def new_domain() -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             domain = domains.add(current_actor(), form.text_of("name"))
-            return done(f"Now create the TXT record for {domain.name}.")
+            return done(_("Now create the TXT record for %(name)s.", name=domain.name))
     return render_template("sso/new_domain.html", form=form)
 
 
@@ -120,7 +121,7 @@ def new_domain() -> ResponseReturnValue:
 @checked_with()
 def verify_domain(domain_id: UUID) -> ResponseReturnValue:
     domains.verify(current_actor(), domain_id)
-    return done("The domain is verified.")
+    return done(_("The domain is verified."))
 
 
 @bp.route("/domains/<uuid:domain_id>/remove", methods=["GET", "POST"])
@@ -131,7 +132,7 @@ def remove_domain(domain_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             domains.remove(current_actor(), domain_id)
-            return done(f"{domain.name} has been removed.")
+            return done(_("%(name)s has been removed.", name=domain.name))
     return render_template("sso/remove_domain.html", form=form, domain=domain)
 
 
@@ -158,5 +159,7 @@ def requirement() -> ResponseReturnValue:
         with form.showing_refusals():
             required = request.form.get("required") == "yes"
             enforcement.require(current_actor(), required)
-            return done(f"Single sign-on is now {'required' if required else 'optional'}.")
+            if required:
+                return done(_("Single sign-on is now required."))
+            return done(_("Single sign-on is now optional."))
     return render_template("sso/requirement.html", form=form, left_out=enforcement.left_out())

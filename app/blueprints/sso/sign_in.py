@@ -13,6 +13,7 @@ from app.domain.errors import Refusal
 from app.domain.sso import enforcement, sign_ins
 from app.domain.sso.enforcement import SsoRequired, requires_sso
 from app.domain.sso.providers import Provider
+from app.i18n import _
 from app.models import Organization, User, UserSession, db
 from app.tenancy import Actor, current_seats, organization_scope, public, signed_in, unchecked
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
@@ -47,7 +48,7 @@ def start() -> ResponseReturnValue:
         if form.submitted():
             offer = sign_ins.for_email(form.text_of("email"))
             if offer is None:
-                raise Refusal("There is no single sign-on for this address.", "email")
+                raise Refusal(_("There is no single sign-on for this address."), "email")
             return go_to_provider(*offer, login_hint=form.text_of("email").strip())
         if wanted and not form.errors and (offer := sign_ins.for_slug(wanted[1])):
             return go_to_provider(*offer, destination(), max_age="0" if argument("again") else None)
@@ -135,7 +136,9 @@ def _pass_test(session_id: UUID, provider_id: UUID, identity: Identity) -> bool:
         raise redirect_state.Lost
     tester = session.user
     sign_ins.pass_test(_as_owner(tester), provider_id, identity)
-    flash(f"The test has passed: the provider signed in {identity.email}.", "success")
+    flash(
+        _("The test has passed: the provider signed in %(email)s.", email=identity.email), "success"
+    )
     return identity.email == tester.email
 
 

@@ -9,7 +9,8 @@ from wtforms import BooleanField, SelectChoice, SelectMultipleField, URLField
 from wtforms.validators import InputRequired
 
 from app.domain.paging import timeline_of
-from app.domain.webhooks import endpoints
+from app.domain.webhooks import endpoints, sending
+from app.i18n import _
 from app.models import db
 from app.models.webhooks import OutgoingDelivery, OutgoingWebhook
 from app.tenancy import checked_with, current_actor, organization_blueprint, requires
@@ -19,14 +20,14 @@ from app.web.forms import Form, argument, done
 from app.web.navigation import add_section
 
 bp = organization_blueprint("webhooks", __name__, "/webhooks")
-add_section(bp, "Webhooks", "broadcast", position=86)
+add_section(bp, _("Webhooks"), "broadcast", position=86)
 
 SAMPLE = {"url": "https://example.invalid/", "events": "webhook.added"}
 
 
 class WebhookForm(Form):
-    url = URLField("URL", [InputRequired("Enter a URL.")])
-    events = SelectMultipleField("Events", validate_choice=False)
+    url = URLField(_("URL"), [InputRequired(_("Enter a URL."))])
+    events = SelectMultipleField(_("Events"), validate_choice=False)
 
     def offer(self, sees_audit_log: bool) -> None:
         names = {each.name for each in endpoints.event_types(sees_audit_log)}
@@ -35,7 +36,7 @@ class WebhookForm(Form):
 
 
 class EditForm(WebhookForm):
-    is_enabled = BooleanField("Send events to it")
+    is_enabled = BooleanField(_("Send events to it"))
 
 
 class ReplaceForm(Form):
@@ -89,7 +90,7 @@ def edit(webhook_id: UUID) -> ResponseReturnValue:
     if form.submitted():
         with form.showing_refusals():
             endpoints.edit(current_actor(), webhook_id, **form.cleaned())
-            return _back_to(webhook_id, "The endpoint has been saved.")
+            return _back_to(webhook_id, _("The endpoint has been saved."))
     return render_template("webhooks/form.html", form=form, webhook=webhook)
 
 
@@ -114,7 +115,7 @@ def remove(webhook_id: UUID) -> ResponseReturnValue:
     form, webhook = Form(), endpoints.get(current_actor(), webhook_id)
     if form.submitted():
         endpoints.remove(current_actor(), webhook_id)
-        return done("The endpoint has been removed.")
+        return done(_("The endpoint has been removed."))
     return render_template("webhooks/remove.html", form=form, webhook=webhook)
 
 
@@ -124,7 +125,7 @@ def remove(webhook_id: UUID) -> ResponseReturnValue:
 @checked_with(webhook_id=OutgoingWebhook)
 def send_test(webhook_id: UUID) -> ResponseReturnValue:
     endpoints.send_test(current_actor(), webhook_id)
-    return _back_to(webhook_id, "A test is on its way. Reload the page to see the answer.")
+    return _back_to(webhook_id, _("A test is on its way. Reload the page to see the answer."))
 
 
 @bp.get("/<uuid:webhook_id>/deliveries/<uuid:delivery_id>")
@@ -135,8 +136,9 @@ def delivery(webhook_id: UUID, delivery_id: UUID) -> ResponseReturnValue:
     webhook = endpoints.get(current_actor(), webhook_id)
     found = endpoints.delivery(current_actor(), webhook_id, delivery_id)
     payload = json.dumps(json.loads(found.payload), indent=2, ensure_ascii=False)
+    answer = sending.answer_of(webhook, found)
     return render_template(
-        "webhooks/delivery.html", webhook=webhook, delivery=found, payload=payload
+        "webhooks/delivery.html", webhook=webhook, delivery=found, payload=payload, answer=answer
     )
 
 
@@ -146,7 +148,7 @@ def delivery(webhook_id: UUID, delivery_id: UUID) -> ResponseReturnValue:
 @checked_with(webhook_id=OutgoingWebhook, delivery_id=OutgoingDelivery)
 def send_again(webhook_id: UUID, delivery_id: UUID) -> ResponseReturnValue:
     endpoints.send_again(current_actor(), webhook_id, delivery_id)
-    return _back_to(webhook_id, "It is on its way again. Reload the page to see the answer.")
+    return _back_to(webhook_id, _("It is on its way again. Reload the page to see the answer."))
 
 
 def _back_to(webhook_id: UUID, message: str) -> ResponseReturnValue:

@@ -24,6 +24,7 @@ from app.domain.operations import exclusively, transaction
 from app.domain.organizations import dns_proofs, members
 from app.domain.text import fit
 from app.domain.upkeep import jobs
+from app.i18n import _
 from app.models import Organization, db, now
 from app.models.hostnames import ACTIVE, UNVERIFIED, VERIFIED, Hostname
 from app.tenancy import (
@@ -43,10 +44,15 @@ MAX_HOSTNAMES = 5
 SOON, LATER, IS_NEW_FOR = timedelta(minutes=5), timedelta(hours=1), timedelta(days=2)
 ROUND_SECONDS = 20  # the worker has other tasks too
 RECONCILER = Actor.system("DNS check")
+DISPOSSESSED = _("Its TXT record is gone, and someone else has one.")
 
-ADDED = audit.action("hostname.added", "added the hostname {target}")
-CHANGED = audit.action("hostname.changed", "found the hostname {target} {new}; it was {old}")
-REMOVED = platform_log.action("hostname.removed", "removed the hostname {hostname}", shared=True)
+ADDED = audit.action("hostname.added", _("added the hostname {target}"))
+CHANGED = audit.action(
+    "hostname.changed",
+    _("found the hostname {target} {new}; it was {old}"),
+    words=[_("unverified"), _("verified"), _("active")],
+)
+REMOVED = platform_log.action("hostname.removed", _("removed the hostname {hostname}"), shared=True)
 
 
 class Finding(NamedTuple):
@@ -67,7 +73,7 @@ def add(actor: Actor, value: str) -> Hostname:
     name, config = dns_proofs.clean(value), current_app.config
     is_subdomain = f".{name}".endswith(f".{config['TENANT_DOMAIN']}")
     if is_subdomain or hosts.is_ours(name) or name == config["HOSTNAME_TARGET"]:
-        raise Refusal("This name is one of ours. Enter one in a domain of your own.", "name")
+        raise Refusal(_("This name is one of ours. Enter one in a domain of your own."), "name")
     with exclusively(actor) as actor:
         _require(actor)
         hostname = dns_proofs.add(Hostname, name, MAX_HOSTNAMES)
@@ -94,8 +100,33 @@ def verify(hostname: Hostname) -> Finding:
             return Finding(ACTIVE, None)
     except dns_records.NoAnswer:
         return Finding(state, dns_proofs.NO_ANSWER)
-    found = f"leads to {alias or min(addresses)}" if alias or addresses else "has no CNAME record"
-    return Finding(VERIFIED, f"{hostname.name} {found}. It has to point to {target}.")
+    return Finding(VERIFIED, _astray(hostname, alias or min(addresses, default="")))
+
+
+def problem_of(hostname: Hostname) -> str | None:
+    """It is stored in English. This marks it again, apart from a certificate's reason."""
+    if not (stored := hostname.problem):
+        return None
+
+    def between(start: str, end: str) -> str:
+        return stored.partition(start)[2].rsplit(end, 1)[0]
+
+    known = [
+        *(dns_proofs.NO_ANSWER, dns_proofs.TAKEN, DISPOSSESSED),
+        _(
+            "%(record)s has no TXT record. A change in DNS can take an hour to show.",
+            record=hostname.record_name,
+        ),
+        _(
+            "%(record)s has a TXT record, but not with this value. "
+            "A change in DNS can take an hour to show.",
+            record=hostname.record_name,
+        ),
+        _astray(hostname, between(" leads to ", ". It has")),
+        _unchecked(between("checked. ", " We will")),
+        _not_ready(stored.partition(": ")[2]),
+    ]
+    return next((each for each in known if each == stored), stored)
 
 
 def reconcile(actor: Actor, hostname_id: UUID) -> Hostname:
@@ -166,7 +197,7 @@ def release_all() -> None:
 
 
 @signals.organization_closed.connect
-def _release_if_deleted(organization: Organization, **_: object) -> None:
+def _release_if_deleted(organization: Organization, **_more: object) -> None:
     if organization.deleted_at:
         release_all()
 
@@ -182,21 +213,40 @@ def _certificate(hostname: Hostname) -> Finding:
         waiting_for = cloudflare.request_certificate(hostname.name, hostname.state == ACTIVE)
     except public_http.Failed as error:
         state = VERIFIED if hostname.state == UNVERIFIED else None
-        return Finding(state, f"Its certificate could not be checked. {error} We will try again.")
+        return Finding(state, _unchecked(str(error)))
     if waiting_for:
-        return Finding(VERIFIED, f"Its certificate is not ready: {waiting_for}")
+        return Finding(VERIFIED, _not_ready(waiting_for))
     return Finding(ACTIVE, None)
 
 
+def _astray(hostname: Hostname, leads_to: str) -> str:
+    about = {"name": hostname.name, "target": current_app.config["HOSTNAME_TARGET"]}
+    if leads_to:
+        return _(
+            "%(name)s leads to %(found)s. It has to point to %(target)s.", found=leads_to, **about
+        )
+    return _("%(name)s has no CNAME record. It has to point to %(target)s.", **about)
+
+
+def _unchecked(reason: str) -> str:
+    return _("Its certificate could not be checked. %(reason)s We will try again.", reason=reason)
+
+
+def _not_ready(reason: str) -> str:
+    return _("Its certificate is not ready: %(reason)s", reason=reason)
+
+
 def _dispossess(hostname: Hostname) -> None:
-    _move(RECONCILER, hostname, UNVERIFIED, "Its TXT record is gone, and someone else has one.")
+    _move(RECONCILER, hostname, UNVERIFIED, DISPOSSESSED)
 
 
 def _move(actor: Actor, hostname: Hostname, state: str, problem: str | None) -> None:
     hostname.problem = problem and fit(problem, 600)
     if state != hostname.state:
         audit.record(actor, CHANGED, hostname, old=hostname.state, new=state)
-        members.tell_owners("hostname_status", hostname=hostname, state=state)
+        members.tell_owners(
+            "hostname_status", hostname=hostname, state=state, problem=problem_of(hostname)
+        )
         _set_state(hostname, state)
 
 

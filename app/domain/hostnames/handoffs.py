@@ -8,6 +8,7 @@ from app.domain.accounts.history import Client
 from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import DeadLink
 from app.domain.operations import transaction
+from app.i18n import _
 from app.models import UserSession, db, now
 from app.tenancy import current_organization_id
 
@@ -35,6 +36,6 @@ def redeem(token: str, host: str, client: Client) -> tuple[UUID, str]:
         db.session.delete(row)  # and not the others of its kind, which other tabs are using
         origin = db.session.get(UserSession, UUID(handoff["session_id"]))
         if handoff["host"] != host or origin is None or origin.expires_at <= now():
-            raise DeadLink("This link has expired or has already been used.")
+            raise DeadLink(_("This link has expired or has already been used."))
         organization_id = UUID(handoff["organization_id"])
         return organization_id, sessions.extend_to(origin, organization_id, host, client)

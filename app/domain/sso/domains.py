@@ -13,16 +13,17 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.organizations import dns_proofs, members
 from app.domain.text import ascii_email
+from app.i18n import _
 from app.models import db
 from app.models.sso import BY_SSO, SsoDomain, required_since
 from app.tenancy import Actor, current_organization_id, find_or_404, organization_in_scope
 
 MAX_DOMAINS = 20
 
-ADDED = audit.action("sso.domain_added", "added the email domain {target}")
-VERIFIED = audit.action("sso.domain_verified", "verified the email domain {target}")
-LOST = audit.action("sso.domain_lost", "found that someone else has proved the domain {target}")
-REMOVED = audit.action("sso.domain_removed", "removed the email domain {target}")
+ADDED = audit.action("sso.domain_added", _("added the email domain {target}"))
+VERIFIED = audit.action("sso.domain_verified", _("verified the email domain {target}"))
+LOST = audit.action("sso.domain_lost", _("found that someone else has proved the domain {target}"))
+REMOVED = audit.action("sso.domain_removed", _("removed the email domain {target}"))
 
 
 def of_organization() -> Sequence[SsoDomain]:
@@ -81,7 +82,9 @@ def remove(actor: Actor, domain_id: UUID) -> None:
         domain = find_or_404(SsoDomain, domain_id)
         organization = organization_in_scope()
         if required_since(organization) and verified() == {domain.name}:
-            raise Refusal("Nobody could sign in without it. Stop requiring single sign-on first.")
+            raise Refusal(
+                _("Nobody could sign in without it. Stop requiring single sign-on first.")
+            )
         if domain.held_name:
             sessions.end_confined(organization.id, basis=BY_SSO)
         audit.record(actor, REMOVED, domain)
@@ -92,7 +95,10 @@ def _dispossess(domain: SsoDomain) -> None:
     domain.held_name = None
     sessions.end_confined(domain.organization_id, basis=BY_SSO)
     audit.record(Actor.system("DNS check"), LOST, domain)
-    what = f"Someone else has proved {domain.name}, so its addresses cannot use single sign-on"
+    what = _(
+        "Someone else has proved %(name)s, so its addresses cannot use single sign-on.",
+        name=domain.name,
+    )
     members.tell_owners("sso_notice", what=what)
 
 

@@ -12,6 +12,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.organizations import members
 from app.domain.sso import domains, providers
+from app.i18n import _
 from app.models import Membership, Organization, User, UserSession, db, now
 from app.models.sso import AS_OWNER, BY_SSO, required_since
 from app.tenancy import Actor, organization_in_scope
@@ -22,8 +23,13 @@ from app.tenancy.permissions import OWNER
 
 OWNERS_VISIT = timedelta(hours=1)
 
-CHANGED = audit.action("sso.requirement_changed", "made single sign-on {state}", for_everyone=True)
-BYPASSED = audit.action("sso.bypassed", "came in without single sign-on, as an owner")
+CHANGED = audit.action(
+    "sso.requirement_changed",
+    _("made single sign-on {state}"),
+    for_everyone=True,
+    words=[_("required"), _("optional")],
+)
+BYPASSED = audit.action("sso.bypassed", _("came in without single sign-on, as an owner"))
 
 sessions.BASIS_SETTINGS[BY_SSO] = "ALLOW_SSO"
 
@@ -58,13 +64,17 @@ def require(actor: Actor, required: bool) -> None:
         if required == bool(required_since(organization)):
             return
         if required and not can_be_required():
-            raise Refusal("Verify a domain and pass a test sign-in first.")
+            raise Refusal(_("Verify a domain and pass a test sign-in first."))
         organization.sso_required_at = now() if required else None  # type: ignore[attr-defined]
         if required:  # tokens that were minted without it
             organization.session_version += 1
         state = "required" if required else "optional"
         audit.record(actor, CHANGED, organization, organization.name, state=state)
-        members.tell_owners("sso_notice", what=f"{actor.name} has made single sign-on {state}")
+        if required:
+            what = _("%(name)s has made single sign-on required.", name=actor.name)
+        else:
+            what = _("%(name)s has made single sign-on optional.", name=actor.name)
+        members.tell_owners("sso_notice", what=what)
 
 
 def let_owner_in(actor: Actor, session: UserSession, client: Client) -> str:
@@ -74,7 +84,8 @@ def let_owner_in(actor: Actor, session: UserSession, client: Client) -> str:
         actor.require_owner()
         organization = organization_in_scope()
         audit.record(actor, BYPASSED, organization, organization.name)
-        members.tell_owners("sso_notice", what=f"{actor.name} has come in without single sign-on")
+        what = _("%(name)s has come in without single sign-on.", name=actor.name)
+        members.tell_owners("sso_notice", what=what)
         return sessions.start_confined(
             session.user, client, organization.id, AS_OWNER, OWNERS_VISIT, session.family
         )

@@ -19,17 +19,22 @@ from app.domain.accounts import sessions
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.organizations import roles
+from app.i18n import _
 from app.models import db
 from app.models.sso import BY_SSO, SsoIdentity, SsoProvider, required_since
 from app.tenancy import Actor, current_organization_id, organization_in_scope
-from app.tenancy.permissions import MEMBER, OWNER, VIEWER, Role
+from app.tenancy.permissions import MEMBER, OWNER, ROLE_LABELS, VIEWER, Role
 
 LIMITS = {"issuer": 500, "client_id": 255, "client_secret": 1024}
 
-SAVED = audit.action("sso.provider_saved", "entered settings for single sign-on at {target}")
-ROLE_CHOSEN = audit.action("sso.role_chosen", "chose {role} for those who join by single sign-on")
-TESTED = audit.action("sso.provider_tested", "tested single sign-on at {target}, as {email}")
-REMOVED = audit.action("sso.provider_removed", "removed single sign-on at {target}")
+SAVED = audit.action("sso.provider_saved", _("entered settings for single sign-on at {target}"))
+ROLE_CHOSEN = audit.action(
+    "sso.role_chosen",
+    _("chose {role} for those who join by single sign-on"),
+    words=ROLE_LABELS.values(),
+)
+TESTED = audit.action("sso.provider_tested", _("tested single sign-on at {target}, as {email}"))
+REMOVED = audit.action("sso.provider_removed", _("removed single sign-on at {target}"))
 
 
 class Provider(NamedTuple):
@@ -55,7 +60,7 @@ def latest() -> Provider | None:
 def by_id(provider_id: UUID) -> Provider:
     if provider := _read(id=provider_id):
         return provider
-    raise Refusal("The settings for single sign-on have just changed. Start again.")
+    raise Refusal(_("The settings for single sign-on have just changed. Start again."))
 
 
 @contextmanager
@@ -64,7 +69,7 @@ def client_secret(provider: Provider) -> Iterator[str]:
     try:
         secret = decrypt(_encrypted_secret(provider) or "")
     except InvalidToken:
-        raise Refusal("An owner has to enter the provider's client secret again.") from None
+        raise Refusal(_("An owner has to enter the provider's client secret again.")) from None
     db.session.commit()  # no transaction stays open while we wait for the provider
     yield secret
 
@@ -117,7 +122,7 @@ def remove(actor: Actor) -> None:
     with exclusively(actor, "org:manage") as actor:
         actor.require_owner()
         if required_since(organization_in_scope()):
-            raise Refusal("Stop requiring single sign-on first.")
+            raise Refusal(_("Stop requiring single sign-on first."))
         if provider := live() or untested():
             audit.record(actor, REMOVED, organization_in_scope(), provider.issuer)
             db.session.execute(delete(SsoProvider))
@@ -136,9 +141,12 @@ def _encrypted_secret(provider: Provider) -> str | None:
 
 def _clean(value: str, field: str) -> str:
     if not value.strip():
-        raise Refusal("Enter this as the provider shows it.", field)
+        raise Refusal(_("Enter this as the provider shows it."), field)
     if len(value := value.strip()) > LIMITS[field] or not re.fullmatch(r"[ -~]+", value):
-        raise Refusal(f"Use at most {LIMITS[field]} plain characters, without accents.", field)
+        raise Refusal(
+            _("Use at most %(limit)s plain characters, without accents.", limit=LIMITS[field]),
+            field,
+        )
     return value
 
 
@@ -163,11 +171,11 @@ def _nowhere(values: samples.Values, source: samples.Samples) -> None:
 
 
 @signals.role_renamed.connect
-def _follow_role(old: str, to: str, **_: object) -> None:
+def _follow_role(old: str, to: str, **_more: object) -> None:
     db.session.execute(update(SsoProvider).filter_by(role=old).values(role=to))
 
 
 @signals.role_deleting.connect
-def _fall_back_to_viewer(role: str, **_: object) -> None:
+def _fall_back_to_viewer(role: str, **_more: object) -> None:
     """Not to its replacement: only an owner chooses what single sign-on gives to newcomers."""
     _follow_role(role, VIEWER)

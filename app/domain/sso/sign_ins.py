@@ -19,6 +19,7 @@ from app.domain.organizations import dns_proofs, members
 from app.domain.sso import domains, providers
 from app.domain.sso.providers import Provider
 from app.domain.text import clean_email, fit
+from app.i18n import _
 from app.models import Invitation, Membership, Organization, Slug, User, db
 from app.models.base import now
 from app.models.sso import BY_SSO, SsoDomain, SsoIdentity
@@ -55,14 +56,23 @@ def identify(provider_id: UUID, attempt: Attempt, code: str) -> Identity:
         email = clean_email(identity.email)
     except Refusal:
         raise Refusal(
-            "The provider sent no usable email address. Whoever runs it has to give your account "
-            "one, and include the email claim."
+            _(
+                "The provider sent no usable email address. Whoever runs it has to give your "
+                "account one, and include the email claim."
+            )
         ) from None
     if identity.email_verified is False:
-        raise Refusal(f"The provider says that {email} is not verified. Verify it there first.")
+        raise Refusal(
+            _(
+                "The provider says that %(email)s is not verified. Verify it there first.",
+                email=email,
+            )
+        )
     # Anyone can make a private Google account with a work address, and keep it after leaving.
     if provider.issuer == oidc.GOOGLE and not identity.hosted_domain:
-        raise Refusal("This is a private Google account. Choose the one that your company manages.")
+        raise Refusal(
+            _("This is a private Google account. Choose the one that your company manages.")
+        )
     return identity._replace(email=email)
 
 
@@ -75,7 +85,7 @@ def admit(provider_id: UUID, identity: Identity, signed_in: User | None, client:
             # The account keeps its address: a provider that could change it could take it over.
             _require_domain(known.membership.user.email)
             return known.membership.user
-        user, _ = accounts.find_or_create(identity.email, fit(identity.name, 100))
+        user, _is_new = accounts.find_or_create(identity.email, fit(identity.name, 100))
         if user == signed_in:
             accounts.mark_verified(user, client)
         elif not user.email_verified_at:  # or whoever registered it would be let in too
@@ -84,8 +94,11 @@ def admit(provider_id: UUID, identity: Identity, signed_in: User | None, client:
         membership = _join(user, provider, client)
         if db.session.scalar(select(SsoIdentity.id).filter_by(membership_id=membership.id)):
             raise Refusal(
-                f"{user.email} has signed in here from another account at the provider. If that "
-                "one is gone, ask an admin to remove the member, then sign in again."
+                _(
+                    "%(email)s has signed in here from another account at the provider. If that "
+                    "one is gone, ask an admin to remove the member, then sign in again.",
+                    email=user.email,
+                )
             )
         db.session.add(SsoIdentity(subject=identity.subject, membership_id=membership.id))
     return user
@@ -105,7 +118,7 @@ def is_recent(identity: Identity, was_demanded: bool) -> bool:
     limit = current_app.config["RECENT_AUTH_MINUTES"] * 60
     is_within = now().timestamp() - identity.authenticated_at < limit
     if was_demanded and not is_within:
-        raise Refusal("The provider did not ask who you are. Sign out there, and try again.")
+        raise Refusal(_("The provider did not ask who you are. Sign out there, and try again."))
     return bool(is_within)
 
 
@@ -132,7 +145,9 @@ def _offer(organization_id: UUID | None) -> tuple[Organization, Provider] | None
 
 def _require_domain(email: str) -> None:
     if domains.domain_of(email) not in domains.verified():
-        raise Refusal(f"{email} is not in a domain that this organization has verified.")
+        raise Refusal(
+            _("%(email)s is not in a domain that this organization has verified.", email=email)
+        )
 
 
 def _join(user: User, provider: Provider, client: Client) -> Membership:
@@ -151,10 +166,12 @@ def _holding(actor: Actor) -> Iterator[Actor]:
         with exclusively(actor) as actor:
             organization = organization_in_scope()
             if organization.suspended_at:
-                raise Refusal(f"{organization.name} is suspended. Try again later.")
+                raise Refusal(_("%(name)s is suspended. Try again later.", name=organization.name))
             yield actor
     except NotAMember:
-        raise Refusal("That organization does not exist, or you are not a member of it.") from None
+        raise Refusal(
+            _("That organization does not exist, or you are not a member of it.")
+        ) from None
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from typing import Any
 from flask import current_app
 
 import config
+from app.i18n import _
 from app.tenancy.permissions import OWNER, permission
 from config_reader import Reader
 
@@ -21,4 +22,4 @@ def is_on() -> bool:
 
 
 # If admins held it, a custom role that covers theirs today would no longer.
-permission("webhooks:manage", "Send the organization's events to other systems", OWNER, is_on)
+permission("webhooks:manage", _("Send the organization's events to other systems"), OWNER, is_on)

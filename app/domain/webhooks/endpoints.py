@@ -20,6 +20,7 @@ from app.domain.operations import assign, exclusively, lock
 from app.domain.organizations import members
 from app.domain.text import fit
 from app.domain.webhooks import messages, sending
+from app.i18n import _
 from app.models import AuditEvent, Base, Membership, db, now
 from app.models.webhooks import OutgoingDelivery, OutgoingWebhook
 from app.tenancy import Actor, current_organization_id, find_or_404
@@ -27,10 +28,12 @@ from app.tenancy import Actor, current_organization_id, find_or_404
 MAX_ENDPOINTS = 10
 SENDS_BY_ORGANIZATION = rate_limits.Limit("webhook-organization", "300 per hour")
 
-ADDED = audit.action("webhook.added", "added a webhook to {target}")
-CHANGED = audit.action("webhook.changed", "changed the webhook to {target}")
-ROTATED = audit.action("webhook.secret_replaced", "replaced the secret of the webhook to {target}")
-REMOVED = audit.action("webhook.removed", "removed the webhook to {target}")
+ADDED = audit.action("webhook.added", _("added a webhook to {target}"))
+CHANGED = audit.action("webhook.changed", _("changed the webhook to {target}"))
+ROTATED = audit.action(
+    "webhook.secret_replaced", _("replaced the secret of the webhook to {target}")
+)
+REMOVED = audit.action("webhook.removed", _("removed the webhook to {target}"))
 
 
 def event_types(sees_audit_log: bool = True) -> list[audit.Action]:
@@ -67,7 +70,9 @@ def add(actor: Actor, url: str, events: Iterable[str] = ()) -> tuple[OutgoingWeb
     url, secret = _clean_url(url), messages.new_secret()
     with exclusively(actor, "webhooks:manage") as actor:
         if db.session.execute(select(func.count(OutgoingWebhook.id))).scalar_one() >= MAX_ENDPOINTS:
-            raise Refusal(f"The limit is {MAX_ENDPOINTS} endpoints. Remove one first.")
+            raise Refusal(
+                _("The limit is %(limit)s endpoints. Remove one first.", limit=MAX_ENDPOINTS)
+            )
         sees_audit_log = actor.can("audit:view")
         webhook = OutgoingWebhook(
             url=url,
@@ -145,7 +150,7 @@ def send_again(actor: Actor, webhook_id: UUID, delivery_id: UUID) -> OutgoingDel
 
 
 @signals.member_leaving.connect
-def _name_those_left(membership: Membership, **_: object) -> None:
+def _name_those_left(membership: Membership, **_more: object) -> None:
     theirs = select(OutgoingWebhook).filter_by(maker_id=membership.user_id, is_enabled=True)
     if webhooks.is_on() and (left := db.session.scalars(theirs).all()):
         user = membership.user
@@ -159,7 +164,7 @@ def _held(actor: Actor, webhook_id: UUID) -> OutgoingWebhook:
 
 def _enabled(actor: Actor, webhook_id: UUID) -> OutgoingWebhook:
     if not (webhook := _held(actor, webhook_id)).is_enabled:
-        raise Refusal("Turn the endpoint on first.")
+        raise Refusal(_("Turn the endpoint on first."))
     return webhook
 
 
@@ -167,7 +172,9 @@ def _clean_url(url: str) -> str:
     """Each call checks it again. A name that leads nowhere yet is taken: a test will show that."""
     url = url.strip()
     if len(url) > public_http.MAX_URL_LENGTH:
-        raise Refusal(f"Use at most {public_http.MAX_URL_LENGTH} characters.", "url")
+        raise Refusal(
+            _("Use at most %(limit)s characters.", limit=public_http.MAX_URL_LENGTH), "url"
+        )
     try:
         public_http.address_of(url)
     except public_http.Unresolved as failure:
@@ -185,7 +192,9 @@ def _clean_events(
     names = sorted(set(chosen))
     offered = {*held, *(each.name for each in event_types(sees_audit_log))}
     if unknown := [name for name in names if name not in offered]:
-        raise Refusal(f"There is no event {fit(unknown[0], 100)} to choose.", "events")
+        raise Refusal(
+            _("There is no event %(name)s to choose.", name=fit(unknown[0], 100)), "events"
+        )
     return names
 
 

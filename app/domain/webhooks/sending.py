@@ -20,6 +20,7 @@ from app.domain.organizations import members
 from app.domain.text import fit
 from app.domain.upkeep import jobs
 from app.domain.webhooks import messages
+from app.i18n import _
 from app.models import AuditEvent, Base, Organization, OutboxTask, db, now
 from app.models.webhooks import DELIVERED, FAILED, WAITING, OutgoingDelivery, OutgoingWebhook
 from app.tenancy import Actor, across_organizations, current_organization_id
@@ -33,8 +34,9 @@ DELAYS = [
 GIVE_UP_AFTER = sum(DELAYS, timedelta())
 REST, LONGEST_REST = timedelta(minutes=1), timedelta(hours=24)
 KEEP = timedelta(days=30)
+NO_SECRET = _("It has no secret to sign with. Replace the secret.")
 
-DISABLED = audit.action("webhook.disabled", "turned off the failing webhook to {target}")
+DISABLED = audit.action("webhook.disabled", _("turned off the failing webhook to {target}"))
 
 
 def queue(webhook: OutgoingWebhook, event: AuditEvent) -> OutgoingDelivery:
@@ -71,8 +73,14 @@ def wake(webhook: OutgoingWebhook) -> None:
         schedule(webhook, delivery, None)
 
 
+def answer_of(webhook: OutgoingWebhook, delivery: OutgoingDelivery) -> str:
+    """The server's words as they are. Ours are stored in English, and marked again here."""
+    ours = [] if delivery.status else [NO_SECRET, *public_http.faults(str(webhook)).values()]
+    return next((each for each in ours if each == delivery.answer), delivery.answer)
+
+
 @signals.event_recorded.connect
-def _fan_out(event: AuditEvent, **_: object) -> None:
+def _fan_out(event: AuditEvent, **_more: object) -> None:
     if webhooks.is_on():
         with db.session.no_autoflush:
             for webhook in _listening():
@@ -81,7 +89,7 @@ def _fan_out(event: AuditEvent, **_: object) -> None:
 
 
 @signals.organization_restored.connect
-def _resume(organization: Organization, **_: object) -> None:
+def _resume(organization: Organization, **_more: object) -> None:
     if webhooks.is_on() and organization.is_open:
         for webhook in _listening():
             wake(webhook)
@@ -109,7 +117,7 @@ def _attempt(delivery_id: str, attempts: int) -> None:
 def _post(webhook: OutgoingWebhook, delivery: OutgoingDelivery) -> tuple[Receipt, timedelta | None]:
     """The answer, with the status 0 if there is none, and for how long to leave the server be."""
     if not (secrets := messages.secrets_of(webhook)):
-        return Receipt(0, "", "It has no secret to sign with. Replace the secret."), None
+        return Receipt(0, "", NO_SECRET), None
     try:
         headers = messages.headers(delivery, secrets)
         receipt = public_http.deliver(webhook.url, headers, delivery.payload.encode())
