@@ -83,3 +83,9 @@ def test_an_untouched_time_stays_exactly_as_it_was(enter):
         enter(fields.MomentField, "2030-10-27T02:30", second_half_past_two).data
         == second_half_past_two
     )
+
+
+def test_an_untouched_value_stays_even_if_it_could_not_be_typed(enter):
+    assert enter(fields.AmountField, "0.075", Decimal("0.075")).data == Decimal("0.075")
+    assert enter(fields.LineField, "Regards, Ann", "Regards,\nAnn").data == "Regards,\nAnn"
+    assert enter(fields.AmountField, "0.076", Decimal("0.075")).errors

@@ -96,6 +96,7 @@ def _made_from_names() -> Iterator[str]:
         yield feature_settings.title_of(settings)
         for name, field in settings.model_fields.items():
             yield feature_settings.label_of(settings, name)
+            yield from filter(None, [field.description])
             choices = getattr(field.annotation, "__args__", ())
             yield from (humanize(each) for each in choices if isinstance(each, str))
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
@@ -41,19 +41,22 @@ class Action(NamedTuple):
 
 ACTIONS: dict[str, Action] = {}
 PLATFORM_ACTIONS: dict[str, Action] = {}  # see app.domain.platform_log
-_WORDS: dict[str, dict[str, str]] = {}
+Wording = Callable[[str], str]
+_WORDS: dict[str, Wording] = {}
 
 
 def action(
-    name: str, sentence: str, *, for_everyone: bool = False, words: Iterable[str] = ()
+    name: str, sentence: str, *, for_everyone: bool = False, words: Iterable[str] | Wording = ()
 ) -> Action:
     """Declare a kind of event, beside the code that records it.
 
     The sentence follows the actor's name, and may hold {target} and any of the event's details.
     `for_everyone` shows it on the dashboard of members who may not read the audit log.
     Details are stored in English. One that equals any of the marked `words` is shown translated.
+    `words` can also be a function that marks one.
     """
-    _WORDS[name] = {word: word for word in words}
+    marked = {} if callable(words) else {word: word for word in words}
+    _WORDS[name] = words if callable(words) else lambda detail: marked.get(detail, detail)
     ACTIONS[name] = Action(name, sentence, for_everyone)
     return ACTIONS[name]
 
@@ -140,11 +143,8 @@ def sentence(event: AuditEvent | PlatformEvent) -> str:
     known = actions.get(event.action)  # the code that recorded it may have been removed since
     if known is None:
         return f"{event.action}: {event.target_name}"
-    words = _WORDS.get(event.action)
-    details = {
-        name: translate(words.get(str(value), value)) if words else value
-        for name, value in event.details.items()
-    }
+    mark = _WORDS.get(event.action, str)
+    details = {k: translate(mark(v)) if isinstance(v, str) else v for k, v in event.details.items()}
     return translate(known.sentence).format_map(defaultdict(str, details, target=event.target_name))
 
 

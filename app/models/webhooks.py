@@ -28,6 +28,7 @@ class OutgoingWebhook(TenantModel):
 
     # An extract has neither, so that a copy sends nothing until it is given a secret.
     encrypted_secret: Mapped[str | None] = mapped_column(Text, info={"extract": False})
+    # Those that it has replaced lately, with spaces between them.
     encrypted_old_secret: Mapped[str | None] = mapped_column(Text, info={"extract": False})
     rotated_at: Mapped[datetime | None]
 
@@ -64,6 +65,9 @@ class OutgoingDelivery(TenantModel):
     payload: Mapped[str] = mapped_column(Text)
     state: Mapped[str] = mapped_column(String(20), default=WAITING)
     attempts: Mapped[int] = mapped_column(default=0)
+    # In its present round of retries. "Send again" and a restore each begin another.
+    failures: Mapped[int] = mapped_column(default=0)
+    begun_at: Mapped[datetime] = mapped_column(default=now)
     attempted_at: Mapped[datetime | None]
     next_attempt_at: Mapped[datetime | None]
     status: Mapped[int | None]

@@ -86,6 +86,12 @@ def despite_sign_in_rules(view: View) -> View:
     return view
 
 
+def despite_suspension(view: View) -> View:
+    """Open to the members of a suspended organization, as for ending what it pays."""
+    vars(view)["despite_suspension"] = True
+    return view
+
+
 def on_any_host(view: View) -> View:
     """For a public view that organizations' own hosts need too. It must take no credential."""
     vars(view)["on_any_host"] = True

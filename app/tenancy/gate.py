@@ -144,7 +144,7 @@ def _admit_member(access: Access, slug: str) -> None:
             raise Moved(seat.organization.slug)
     holder = guest()
     is_support = holder is not None and not holder.actor.is_customer
-    if seat.organization.suspended_at and not is_support:
+    if seat.organization.suspended_at and not is_support and not _view_is("despite_suspension"):
         raise Suspended(seat.organization)
     actor = holder.actor if holder else _member(seat)
     g.organization, g.actor = seat.organization, actor
@@ -173,12 +173,16 @@ def _admit_visitor(slug: str) -> None:
 
 def _member(seat: Seat) -> Actor:
     user = current_user._get_current_object()
-    if not hasattr(current_app.view_functions[str(request.endpoint)], "despite_sign_in_rules"):
+    if not _view_is("despite_sign_in_rules"):
         if objection := unmet_rule(seat):
             raise objection
         if seat.organization.requires_two_factor and not user.two_factor_enabled_at:
             raise TwoFactorRequired(seat.organization)
     return Actor.member(user, seat.role, request.remote_addr)
+
+
+def _view_is(marked: str) -> bool:
+    return hasattr(current_app.view_functions[str(request.endpoint)], marked)
 
 
 def _seat_by_old_slug(slug: str) -> Seat:

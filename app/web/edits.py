@@ -9,9 +9,11 @@ from typing import Any
 
 from flask import request
 from wtforms import Field, FileField, Form, HiddenField, PasswordField, SelectField
+from wtforms.widgets import TextArea
 
 from app.domain.text import fit
 from app.i18n import _, translate
+from app.web.uploads import UploadField
 
 NAME = "_shown"
 
@@ -25,7 +27,8 @@ def merge(form: Form, row: object) -> None:
     shown = dict(each.partition(":")[::2] for each in request.form.get(NAME, "").split())
     for field in _fields(form, row):
         present = _hash(field, field.object_data)
-        typed = None if field.process_errors else _hash(field, field.data)
+        is_replaced = isinstance(field, UploadField) and (field.sent or field.is_removed)
+        typed = None if field.process_errors or is_replaced else _hash(field, field.data)
         if shown.get(field.name, present) == present or typed == present:
             continue
         if typed == shown[field.name]:
@@ -35,12 +38,14 @@ def merge(form: Form, row: object) -> None:
 
 
 def _fields(form: Form, row: object) -> list[Field]:
-    shown = (each for each in form if not isinstance(each, FileField | HiddenField | PasswordField))
+    unshown = FileField | HiddenField | PasswordField
+    shown = (f for f in form if isinstance(f, UploadField) or not isinstance(f, unshown))
     return [each for each in shown if hasattr(row, each.short_name)]
 
 
 def _hash(field: Field, value: Any) -> str:
-    return sha256(_text(field, value).encode(errors="replace")).hexdigest()[:16]
+    text = str(value.id) if isinstance(field, UploadField) and value else _text(field, value)
+    return sha256(text.encode(errors="replace")).hexdigest()[:16]
 
 
 def _text(field: Field, value: Any) -> str:
@@ -48,6 +53,8 @@ def _text(field: Field, value: Any) -> str:
         return ""
     if isinstance(value, list):
         return " ".join(sorted(map(str, value)))
+    if isinstance(field.widget, TextArea):  # where the line breaks are part of it
+        return "\n".join(str(value).strip().splitlines())
     as_typed = getattr(field, "format", None)
     return " ".join(str(as_typed(value) if callable(as_typed) else value).split())
 

@@ -85,6 +85,7 @@ def within_years(when: When) -> When:
 
 class _TypedField(Field):
     widget: Any = widgets.TextInput()
+    shows_row = False  # the form says if it does. A mere default may have come from anywhere.
 
     def __init__(self, label: str, *args: Any, required: bool = True, **kwargs: Any) -> None:
         super().__init__(label, *args, **kwargs)
@@ -100,7 +101,9 @@ class _TypedField(Field):
     def process_formdata(self, valuelist: list[str]) -> None:
         self.data = None
         if text := "".join(valuelist[:1]).strip():
-            self.data = self.parse(text)
+            # Untouched, it keeps what this field could not have been given, such as its seconds.
+            held = self.object_data if self.shows_row else None
+            self.data = held if held is not None and text == self.format(held) else self.parse(text)
         elif self.flags.required:
             raise ValueError(_("Fill this in."))
 
@@ -120,6 +123,9 @@ class LineField(_TypedField):
     def parse(self, text: str) -> str:
         return self._within_limit(" ".join(text.split()))
 
+    def format(self, value: Any) -> str:
+        return " ".join(str(value).split())  # a browser would drop a line break
+
     def _within_limit(self, text: str) -> str:
         if len(text) > self.limit:
             raise ValueError(_too_long(text, self.limit))
@@ -136,6 +142,9 @@ class ParagraphsField(LineField):
 
     def parse(self, text: str) -> str:
         return self._within_limit(tidy_paragraphs(text))
+
+    def format(self, value: Any) -> str:
+        return str(value)
 
 
 class EmailAddressField(_TypedField):
@@ -206,6 +215,7 @@ class MomentField(_TypedField):
     """For a datetime. People enter it in their own zone, to the minute."""
 
     widget = widgets.DateTimeLocalInput()
+    shows_row = True  # a datetime needs no checking
 
     def __init__(self, label: str, *args: Any, **kwargs: Any) -> None:
         zone = str(reader_zone()).replace("_", " ")
@@ -213,10 +223,6 @@ class MomentField(_TypedField):
         super().__init__(label, *args, **kwargs)
 
     def parse(self, text: str) -> object:
-        if self.object_data and text == self.format(self.object_data):
-            return (
-                self.object_data
-            )  # untouched, so it keeps its seconds and its side of a DST change
         pattern = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?"
         typed = _read_time(text, pattern, _("Enter a date and time, as in 2030-01-31 09:30."))
         moment = typed.replace(tzinfo=reader_zone()).astimezone(UTC)

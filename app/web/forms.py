@@ -48,6 +48,8 @@ class Form(FlaskForm):
 
     def process(self, formdata: Any = None, obj: object = None, *args: Any, **kwargs: Any) -> None:
         self._row, self._is_merged = obj, False
+        for field in (each for each in self if obj is not None and hasattr(obj, each.short_name)):
+            vars(field)["shows_row"] = True
         super().process(formdata, obj, *args, **kwargs)
 
     def submitted(self) -> bool:

@@ -4,7 +4,19 @@ from collections.abc import Sequence
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import Column, Enum, Integer, Select, String, Text, cast, func, inspect, select
+from sqlalchemy import (
+    Column,
+    Enum,
+    Integer,
+    Select,
+    String,
+    Text,
+    cast,
+    func,
+    inspect,
+    literal,
+    select,
+)
 from sqlalchemy.orm import contains_eager
 from wtforms import SelectChoice, SelectField, SelectMultipleField, ValidationError
 from wtforms.validators import InputRequired
@@ -114,6 +126,8 @@ def _search(model: type[TenantModel], text: str) -> Select[Any]:
     # A row that has nothing to be known by is called by the start of its id.
     columns = columns or [model.id]
     closest = func.length(cast(columns[0], Text)), folded(columns[0])
+    if not isinstance(columns[0].type, String):  # it is shown as "Invoice 7"
+        columns = [*columns, literal(model.__name__)]
     return query.where(matching(text, *columns)).order_by(*closest)
 
 

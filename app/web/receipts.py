@@ -13,6 +13,7 @@ from flask import Response, abort, after_this_request, flash, redirect, request,
 from sqlalchemy import Delete, Update, delete, event, select, update
 from sqlalchemy.orm import Session
 from werkzeug import Response as BaseResponse
+from werkzeug.datastructures import FileStorage
 from wtforms import Form
 
 from app.adapters.secrets import encrypt, try_decrypt
@@ -61,8 +62,16 @@ def take_out(form: Form) -> None:
 
 def _id_of_request() -> UUID:
     typed = [pair for pair in request.form.items(multi=True) if pair[0] != "csrf_token"]
-    files = [(name, file.filename) for name, file in request.files.items(multi=True)]
+    files = [(name, file.filename, _digest(file)) for name, file in request.files.items(multi=True)]
     return UUID(bytes=sha256(repr((request.full_path, typed, files)).encode()).digest()[:16])
+
+
+def _digest(file: FileStorage) -> bytes:
+    digest = sha256()
+    while block := file.stream.read(65536):
+        digest.update(block)
+    file.stream.seek(0)
+    return digest.digest()
 
 
 def _is_first(receipt_id: UUID) -> bool:

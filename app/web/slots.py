@@ -17,6 +17,7 @@ Slot = Literal[
     "console.organization.facts",  # the same, for a term and its description
     "home.links",  # a button at the top of the landing page
     "organization.deleting",  # a paragraph on what deleting or restoring does to it
+    "organization.suspended",  # a button on the page that says so. It is given `organization`.
     "second_factor.buttons",  # something to give in place of a code. It is given `next`.
     "settings",  # a card
     "settings.security",  # a `setting` in that card

@@ -4,6 +4,7 @@ import pytest
 
 from app.adapters import stripe_api
 from app.adapters.stripe_stand_in.books import opened
+from app.domain.organizations import lifecycle
 from app.models import AuditEvent, Membership
 from tests.billing.conftest import (
     BILLING,
@@ -21,6 +22,7 @@ from tests.support.cast import ACME
 from tests.support.client import PASSWORD
 from tests.support.databases import count, rows
 from tests.support.journeys import ANN, invite
+from tests.support.operators import SYSTEM
 
 pytestmark = pytest.mark.only_on("sqlite")
 
@@ -90,3 +92,18 @@ def test_the_grace_lasts_though_stripe_gives_up_and_cancelling_in_it_is_audited(
     assert "ending" in rows(AuditEvent, action="plan.changed")[-1].details["summary"]
     change_at_stripe(status="unpaid")
     assert owner.get(BILLING).fact("Plan") == "Team"
+
+
+def test_the_owner_of_a_suspended_organization_can_still_cancel(acme, owner, admin):
+    buy(owner)
+    lifecycle.suspend(SYSTEM, acme.id, "Under review")
+    assert not admin.get(BILLING).offers("Manage billing")
+    assert {each.status for each in (admin.post(f"{BILLING}/portal"), to_checkout(owner))} == {403}
+    assert portal(owner).offers("Use a card that will fail")
+
+
+def test_a_change_of_plan_is_stored_in_english_and_read_in_any_language(app, owner):
+    buy(owner, "business")
+    assert "the plan is now Business (active, monthly, 4 members)" in owner.get(f"{ACME}/audit")
+    app.config["LANGUAGES"] = ["de"]
+    assert "Business (Aktiv, monatlich, 4 Mitglieder)" in owner.get(f"{ACME}/audit")

@@ -128,7 +128,8 @@ def test_a_language_without_a_catalogue_is_named_at_the_start():
 def test_the_account_can_go_back_to_the_browsers_language(member):
     member.post("/language", {"language": "de"})
     member.post("/account", {"name": "Mia", "time_zone": ""})
-    assert language_of(page := member.get("/account")) == "de"
+    page = member.get("/account")
+    assert language_of(page) == "de"
     page = page.submit("Profil speichern", language="")
     assert (language_of(page), "has been saved" in page) == ("en", True)
 

@@ -4,10 +4,11 @@ from standardwebhooks import WebhookVerificationError
 from app.domain import outbox
 from app.domain.organizations import roles
 from app.domain.paging import EPOCH
+from app.domain.rate_limits import Limit
 from app.models import AuditEvent, Membership, UserSession
 from app.models.webhooks import OutgoingDelivery, OutgoingWebhook
 from app.tenancy import Actor, organization_scope
-from tests.support.api import ACME_API, API
+from tests.support.api import ACME_API, API, Program
 from tests.support.cast import ACME, account, join, signed_in
 from tests.support.databases import change, count, dump, rows
 from tests.support.journeys import invite
@@ -61,6 +62,7 @@ def test_only_the_chosen_events_go_and_none_while_it_is_off(owner, receiver, sec
 
 def test_a_replaced_secret_goes_on_signing_for_a_day(owner, receiver, secret):
     page = page_of(owner).click("Replace the secret").submit("Replace the secret")
+    page = page_of(owner).click("Replace the secret").submit("Replace the secret")
     (new,) = page.texts("#secret")
     outbox.run_due()
     rename(owner)
@@ -76,7 +78,17 @@ def test_a_replaced_secret_goes_on_signing_for_a_day(owner, receiver, secret):
 
 def test_bad_input_is_refused_beside_its_field(owner, zone, monkeypatch):
     zone["inside.test", "A"] = ["127.0.0.1"]
-    hosts = ["inside.test", "127.0.0.1", "[::1]", "localhost", "a.localhost", "127.1", "a:b@c.test"]
+    hosts = [
+        "inside.test",
+        "127.0.0.1",
+        "[::1]",
+        "localhost",
+        "a.localhost",
+        "127.1",
+        "a..test",
+        "*.test",
+        "a:b@c.test",
+    ]
     urls = [
         "",
         "nonsense",
@@ -155,4 +167,23 @@ def test_the_api_does_the_same_and_lists_the_events(owner, receiver, api):
     assert (program.delete(one).status, program.get(one).status) == (204, 404)
     assert count(AuditEvent, action="webhook.removed") == 1
     assert "member.left" in program.get(f"{API}/openapi.json").json["webhooks"]
-    assert "member.left Someone left the organization." in owner.get(f"{API}/")
+    assert "member.left" in owner.get(f"{API}/")
+
+
+def test_one_that_a_key_has_added_is_named_when_the_keys_maker_goes(
+    app, acme, owner, admin, receiver, mailbox
+):
+    change(Membership, Membership.user_id == admin.user.id, role="owner")
+    (key,) = admin.post(f"{ACME}/keys/new", {"name": "K", "role": "owner", "days": 7}).texts("#key")
+    Program(app, key).post(f"{ACME_API}/webhooks", {"url": f"{receiver.url}/hook"})
+    page = owner.get(f"{ACME}/members/{admin.user.id}/remove")
+    assert "They have added webhooks" in page
+    page.submit("Remove member", revoke_keys="y")
+    assert any("Webhooks that Admin" in each for each in mailbox.subjects("owner@example.com"))
+
+
+def test_sending_by_hand_is_limited(owner, secret, monkeypatch):
+    limit = Limit("few", "1 per hour")
+    monkeypatch.setattr("app.domain.webhooks.endpoints.SENDS_BY_ORGANIZATION", limit)
+    page = page_of(owner).submit("Send a test")
+    assert (page.submit("Send a test").status, page.submit("Send again").status) == (429, 429)

@@ -23,7 +23,7 @@ from tests.support.cast import GLOBEX
 from tests.support.databases import change, count, rows, statements
 from tests.support.journeys import ANN, invite
 from tests.support.servers import eventually, gunicorn, web_server
-from tests.webhooks.conftest import Receiver, add, rename, run_all
+from tests.webhooks.conftest import WEBHOOKS, Receiver, add, rename, run_all
 
 SYSTEM = Actor.system("a test")
 
@@ -109,13 +109,41 @@ def test_retries_back_off_for_three_days_and_then_turn_it_off(acme, receiver, se
 
 def test_one_event_that_always_fails_does_not_turn_it_off(acme, receiver, secret):
     record(acme)
-    change(OutgoingDelivery, created_at=EPOCH)
+    change(OutgoingDelivery, begun_at=EPOCH)
     receiver.answer = "", 500
     outbox.run_due()
     assert (rows(OutgoingDelivery)[0].state, rows(OutgoingWebhook)[0].is_enabled) == (
         "failed",
         True,
     )
+
+
+def test_sending_again_uses_up_no_retries(acme, owner, receiver, secret):
+    receiver.answer = "", 500
+    record(acme)
+    (delivery,) = rows(OutgoingDelivery)
+    for _ in range(11):
+        owner.post(f"{WEBHOOKS}/{delivery.webhook_id}/deliveries/{delivery.id}/again", follow=False)
+        outbox.run_due()
+    assert [(each.state, each.failures) for each in rows(OutgoingDelivery)] == [("waiting", 1)]
+
+
+@pytest.mark.parametrize("by", ["a test that gets through", "a new URL", "a restore"])
+def test_a_backlog_starts_over(acme, owner, receiver, secret, by):
+    receiver.answer = "", 503, {"Retry-After": "86400"}
+    record(acme, times=2)
+    outbox.run_due()
+    change(OutgoingDelivery, begun_at=EPOCH)
+    receiver.answer, page = ("", 200), f"{WEBHOOKS}/{rows(OutgoingWebhook)[0].id}"
+    if by == "a restore":
+        lifecycle.suspend(SYSTEM, acme.id, "Unpaid")
+        lifecycle.restore(SYSTEM, acme.id)
+    elif by == "a new URL":
+        owner.get(f"{page}/edit").submit("Save", url=f"{receiver.url}/new")
+    else:
+        owner.post(f"{page}/test")
+    outbox.run_due()
+    assert {(d.state, d.begun_at > EPOCH) for d in rows(OutgoingDelivery)} == {("delivered", True)}
 
 
 def test_a_410_turns_it_off_at_once(acme, receiver, secret, mailbox):

@@ -8,7 +8,7 @@ from app.domain.billing import buying, standing
 from app.domain.errors import Refusal
 from app.i18n import _
 from app.tenancy import current_actor, organization_blueprint, requires, unchecked
-from app.tenancy.access import not_on_custom_hostnames
+from app.tenancy.access import despite_suspension, not_on_custom_hostnames
 from app.web.errors import error_page, page_for
 from app.web.forms import argument, done
 from app.web.navigation import add_section
@@ -19,6 +19,7 @@ bp = organization_blueprint("billing", __name__, "/billing")
 add_section(bp, _("Billing"), "credit-card", position=88)
 add_to_slot(bp, "workspace.notices", "billing/banner.html", lambda: {"present": standing.present})
 add_to_slot(bp, "organization.deleting", "billing/deleting.html")
+add_to_slot(bp, "organization.suspended", "billing/suspended.html")
 
 CALLS_STRIPE = "it calls Stripe, and takes no id"
 
@@ -47,6 +48,7 @@ def checkout() -> ResponseReturnValue:
 @bp.post("/portal")
 @requires("billing:manage")
 @not_on_custom_hostnames
+@despite_suspension
 @unchecked(CALLS_STRIPE)
 def portal() -> ResponseReturnValue:
     return leave_for(buying.portal_url(current_actor()))

@@ -158,15 +158,15 @@ def _describe_events(document: openapi.Json) -> None:
     schema = WebhookPayload.model_json_schema(ref_template=openapi.REFERENCE)
     document["components"]["schemas"] |= schema.pop("$defs") | {"WebhookPayload": schema}
     reference = {"$ref": openapi.REFERENCE.format(model="WebhookPayload")}
-    sentences = {each.name: each.sentence for each in endpoints.event_types()}
+    labels = {each.name: each.label for each in endpoints.event_types()}
     document["webhooks"] = {
         name: {
             "post": {
-                "summary": f"Someone {sentence}.",
+                "summary": label,
                 "security": [],
                 "requestBody": {"content": {"application/json": {"schema": reference}}},
                 "responses": {"2XX": {"description": "It has been received."}},
             }
         }
-        for name, sentence in (sentences | {sending.TEST: "asked for a test"}).items()
+        for name, label in (labels | {sending.TEST: "A test"}).items()
     }

@@ -18,6 +18,7 @@ from app.tenancy.access import not_on_custom_hostnames
 from app.web.authentication import recently_authenticated
 from app.web.forms import Form, argument, done
 from app.web.navigation import add_section
+from app.web.slots import add_to_page
 
 bp = organization_blueprint("webhooks", __name__, "/webhooks")
 add_section(bp, _("Webhooks"), "broadcast", position=86)
@@ -149,6 +150,11 @@ def delivery(webhook_id: UUID, delivery_id: UUID) -> ResponseReturnValue:
 def send_again(webhook_id: UUID, delivery_id: UUID) -> ResponseReturnValue:
     endpoints.send_again(current_actor(), webhook_id, delivery_id)
     return _back_to(webhook_id, _("It is on its way again. Reload the page to see the answer."))
+
+
+@add_to_page(bp, "members.remove", "webhooks/made_by.html")
+def _made_by(user_id: UUID) -> dict[str, object]:
+    return {"webhooks": endpoints.made_by(user_id) if current_actor().is_owner else []}
 
 
 def _back_to(webhook_id: UUID, message: str) -> ResponseReturnValue:

@@ -142,7 +142,9 @@ class Resource:
 
     @property
     def search_columns(self) -> list[str]:
-        return [f"{self.model}.{field.name}" for field in self.searched]
+        """A row that has no heading is shown as "Invoice 7", so that finds it."""
+        noun = [] if self.heading else [f'literal("{self.noun}")']
+        return [*(f"{self.model}.{field.name}" for field in self.searched), *noun]
 
     def link_of(self, field: Field) -> Link:
         model = self.model + field.one.title().replace("_", "")

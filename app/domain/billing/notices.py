@@ -1,7 +1,7 @@
 """Audits each change to a plan once, and mails those who can act when they have to."""
 
+import re
 from datetime import datetime
-from itertools import product
 from typing import Any
 
 from sqlalchemy import select
@@ -9,7 +9,7 @@ from sqlalchemy import select
 from app.domain import audit, mail
 from app.domain.billing import plans
 from app.domain.billing.standing import ENDING, FREE, GRANTED, STATES, Standing
-from app.domain.billing.terms import Plan, in_words, money
+from app.domain.billing.terms import in_words, money
 from app.domain.organizations import roles
 from app.i18n import ENGLISH, _, catalogues, joined, localized, translate
 from app.models import Membership, db
@@ -20,22 +20,26 @@ STRIPE = Actor.system("billing")
 INTERVALS = {"month": _("monthly"), "year": _("yearly")}
 
 
-def _described(plan: Plan, state: str, *terms: str) -> str:
-    """As "Team (trial, monthly)"."""
-    lowered = localized(lambda to: state.lower() if to == ENGLISH else translate(state, to))
-    parts = [*[lowered] * (state != FREE), *terms]
-    return joined("", [plan.name, " (", joined(", ", parts), ")"]) if parts else plan.name
+def _marked(summary: str) -> str:
+    """A stored summary, with each part that we still know as text to translate."""
+    name, _bracket, rest = summary.removesuffix(")").rpartition(" (")
+    known: dict[str, str] = {
+        each.lower(): each for each in (GRANTED, ENDING, *STATES.values(), *INTERVALS.values())
+    }
+    known |= {plan.name: plan.name for plan in plans.PLANS}
+    if not name:
+        return known.get(summary, summary)
+    terms = [
+        in_words("members", int(count[1].replace(",", "")))
+        if (count := re.fullmatch(r"([\d,]+) members?", term))
+        else known.get(term, term)
+        for term in rest.split(", ")
+    ]
+    marked = joined("", [known.get(name, name), " (", joined(", ", terms), ")"])
+    return localized(lambda to: summary if to == ENGLISH else translate(marked, to))
 
 
-CHANGED = audit.action(
-    "plan.changed",
-    _("noted that the plan is now {summary}"),
-    words=[
-        _described(plan, state, *terms)
-        for plan, state in product(plans.PLANS, [FREE, GRANTED, ENDING, *STATES.values()])
-        for terms in [[], *([each] for each in INTERVALS.values())]
-    ],
-)
+CHANGED = audit.action("plan.changed", _("noted that the plan is now {summary}"), words=_marked)
 
 
 def announce(account: BillingAccount) -> None:
@@ -62,13 +66,13 @@ def announce(account: BillingAccount) -> None:
 
 def _summary(standing: Standing) -> str:
     account, plan = standing.account, standing.subscribed
-    terms: list[str] = []
+    terms = [standing.state.lower()] * (standing.state != FREE)
     if plan and plan is standing.plan:
         terms.append(f"{account.interval}ly")
         terms += [in_words("members", account.quantity or 1)] * plan.per_member
     if account.ends_at and standing.notice:  # otherwise the state says so
         terms.append("ending")
-    return translate(_described(standing.plan, standing.state, *terms), ENGLISH)[:200]
+    return (standing.plan.name + (f" ({', '.join(terms)})" if terms else ""))[:200]
 
 
 def _in_utc(when: datetime) -> str:

@@ -25,7 +25,8 @@ from app.models import AuditEvent, Base, Membership, db, now
 from app.models.webhooks import OutgoingDelivery, OutgoingWebhook
 from app.tenancy import Actor, current_organization_id, find_or_404
 
-MAX_ENDPOINTS = 10
+MAX_ENDPOINTS, MAX_OLD_SECRETS = 10, 4
+HOST = re.compile(r"([\w-]{1,63}\.)+(?!localhost$)[a-z][\w-]{1,62}")
 SENDS_BY_ORGANIZATION = rate_limits.Limit("webhook-organization", "300 per hour")
 
 ADDED = audit.action("webhook.added", _("added a webhook to {target}"))
@@ -78,7 +79,7 @@ def add(actor: Actor, url: str, events: Iterable[str] = ()) -> tuple[OutgoingWeb
             url=url,
             events=_clean_events(events, sees_audit_log),
             sees_audit_log=sees_audit_log,
-            maker_id=actor.id,
+            maker_id=_person_behind(actor),
             maker_name=fit(actor.name, 255),
             encrypted_secret=encrypt(secret),
         )
@@ -105,7 +106,7 @@ def edit(
         if changes := assign(webhook, values):
             audit.record(actor, CHANGED, webhook, changes=changes)
         if "url" in changes:
-            webhook.maker_id, webhook.maker_name = actor.id, fit(actor.name, 255)
+            webhook.maker_id, webhook.maker_name = _person_behind(actor), fit(actor.name, 255)
         if not webhook.is_enabled:
             sending.drop_waiting(webhook)
         elif "url" in changes or "is_enabled" in changes:
@@ -117,7 +118,9 @@ def replace_secret(actor: Actor, webhook_id: UUID) -> tuple[OutgoingWebhook, str
     secret = messages.new_secret()
     with exclusively(actor, "webhooks:manage") as actor:
         webhook = _held(actor, webhook_id)
-        webhook.encrypted_old_secret, webhook.rotated_at = webhook.encrypted_secret, now()
+        # They may have failed to copy the last, so the oldest is the likeliest to be in use.
+        old = messages.secrets_of(webhook)[-MAX_OLD_SECRETS:]
+        webhook.encrypted_old_secret, webhook.rotated_at = encrypt(" ".join(old)), now()
         webhook.encrypted_secret = encrypt(secret)
         audit.record(actor, ROTATED, webhook)
     return webhook, secret
@@ -145,16 +148,28 @@ def send_again(actor: Actor, webhook_id: UUID, delivery_id: UUID) -> OutgoingDel
     SENDS_BY_ORGANIZATION.hit(current_organization_id())
     with exclusively(actor, "webhooks:manage") as actor:
         webhook, again = _enabled(actor, webhook_id), delivery(actor, webhook_id, delivery_id)
-        sending.schedule(webhook, again, None)
+        sending.start_over(webhook, again)
     return again
+
+
+def made_by(user_id: UUID) -> Sequence[OutgoingWebhook]:
+    theirs = select(OutgoingWebhook).filter_by(maker_id=user_id, is_enabled=True)
+    return db.session.scalars(theirs.order_by(OutgoingWebhook.created_at)).all()
 
 
 @signals.member_leaving.connect
 def _name_those_left(membership: Membership, **_more: object) -> None:
-    theirs = select(OutgoingWebhook).filter_by(maker_id=membership.user_id, is_enabled=True)
-    if webhooks.is_on() and (left := db.session.scalars(theirs).all()):
+    if webhooks.is_on() and (left := made_by(membership.user_id)):
         user = membership.user
         members.tell_owners("webhooks_left", but=user, user=user, webhooks=left)
+
+
+def _person_behind(actor: Actor) -> UUID | None:
+    """For an organization's key, whoever made it."""
+    if actor.kind != "key":
+        return actor.id
+    made = select(AuditEvent.actor_id).filter_by(action="api_key.created", target_id=actor.id)
+    return db.session.scalar(made)
 
 
 def _held(actor: Actor, webhook_id: UUID) -> OutgoingWebhook:
@@ -178,7 +193,7 @@ def _clean_url(url: str) -> str:
     try:
         public_http.address_of(url)
     except public_http.Unresolved as failure:
-        if not re.search(r"\.(?!localhost$)[a-z][\w-]+$", str(urlsplit(url).hostname)):
+        if not HOST.fullmatch(str(urlsplit(url).hostname)):
             raise Refusal(str(failure), "url") from None
     except public_http.Failed as failure:
         raise Refusal(str(failure), "url") from None

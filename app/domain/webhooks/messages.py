@@ -69,7 +69,7 @@ def secrets_of(webhook: OutgoingWebhook) -> list[str]:
     """The newest first. One whose key has left DATA_KEYS is missing."""
     is_overlapping = webhook.rotated_at and now() < webhook.rotated_at + OVERLAP
     held = [webhook.encrypted_secret, webhook.encrypted_old_secret if is_overlapping else None]
-    return [secret for each in held if (secret := try_decrypt(each or ""))]
+    return [secret for each in held for secret in (try_decrypt(each or "") or "").split()]
 
 
 def headers(delivery: OutgoingDelivery, signing_with: list[str]) -> dict[str, str]:

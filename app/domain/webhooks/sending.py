@@ -58,6 +58,11 @@ def schedule(webhook: OutgoingWebhook, delivery: OutgoingDelivery, at: datetime 
     task.topic, task.run_at = webhook.topic, delivery.next_attempt_at
 
 
+def start_over(webhook: OutgoingWebhook, delivery: OutgoingDelivery) -> None:
+    delivery.failures, delivery.begun_at = 0, now()
+    schedule(webhook, delivery, None)
+
+
 def drop_waiting(webhook: OutgoingWebhook) -> None:
     waiting = update(OutgoingDelivery).filter_by(webhook_id=webhook.id, state=WAITING)
     db.session.execute(waiting.values(state=FAILED, next_attempt_at=None))
@@ -70,7 +75,7 @@ def wake(webhook: OutgoingWebhook) -> None:
     db.session.execute(delete(OutboxTask).filter_by(topic=webhook.topic))
     waiting = select(OutgoingDelivery).filter_by(webhook_id=webhook.id, state=WAITING)
     for delivery in db.session.scalars(waiting.order_by(OutgoingDelivery.created_at)).all():
-        schedule(webhook, delivery, None)
+        start_over(webhook, delivery)
 
 
 def answer_of(webhook: OutgoingWebhook, delivery: OutgoingDelivery) -> str:
@@ -138,7 +143,9 @@ def _note(
     delivery.status, delivery.answer = receipt.status or None, fit(receipt.excerpt, 1000)
     delivery.state, delivery.next_attempt_at = FAILED, None
     if 200 <= receipt.status < 300:
-        delivery.state, webhook.healthy_at, webhook.resting_until = DELIVERED, now(), None
+        delivery.state, webhook.healthy_at = DELIVERED, now()
+        if webhook.resting_until and webhook.resting_until > now():
+            wake(webhook)
     elif not webhook.is_enabled:
         return
     elif receipt.status == 410:
@@ -154,10 +161,11 @@ def _try_later(
         webhook.resting_until = until = now() + rest
         sooner = update(OutboxTask).filter_by(topic=webhook.topic).where(OutboxTask.run_at < until)
         db.session.execute(sooner.values(run_at=until))
-    if delivery.attempts <= len(DELAYS) and now() < delivery.created_at + GIVE_UP_AFTER:
-        delay = DELAYS[delivery.attempts - 1] * random.uniform(1, 1.1)  # noqa: S311
+    delivery.failures += 1
+    if delivery.failures <= len(DELAYS) and now() < delivery.begun_at + GIVE_UP_AFTER:
+        delay = DELAYS[delivery.failures - 1] * random.uniform(1, 1.1)  # noqa: S311
         schedule(webhook, delivery, now() + max(delay, rest or delay))
-    elif webhook.healthy_at <= delivery.created_at:
+    elif webhook.healthy_at <= delivery.begun_at:
         _disable(webhook, "failing")
 
 

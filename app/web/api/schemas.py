@@ -4,7 +4,7 @@ Each type takes what the form field of its name in app/web/fields.py takes.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
@@ -16,7 +16,9 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationError,
     WithJsonSchema,
+    WrapValidator,
     field_validator,
 )
 from sqlalchemy import Select, select
@@ -157,6 +159,13 @@ def _moment(value: object) -> datetime:
     return fields.within_years(datetime.fromisoformat(value.upper())).astimezone(UTC)
 
 
+def _id_or_none(value: object, check: Callable[[object], object]) -> object:
+    try:
+        return check(value)
+    except ValidationError:  # which would be one for each side of the union
+        raise ValueError("Send an id, or none. For any, leave the filter out.") from None
+
+
 Line = Annotated[
     str,
     Field(min_length=1, max_length=fields.MAX_LINE),
@@ -185,4 +194,4 @@ WebAddress = Annotated[
 ]
 Ids = Annotated[list[UUID], Field(max_length=MAX_CHOSEN)]
 NO_IDS: Any = Field(default_factory=list)
-IdOrNone = UUID | Literal["none"]  # in a filter
+IdOrNone = Annotated[UUID | Literal["none"], WrapValidator(_id_or_none)]  # in a filter

@@ -166,3 +166,29 @@ def test_links_are_safe_even_if_the_row_is_not(member, acme):
     assert links == ["mailto:a%3Fbcc%3Dx@example.com", "https://example.com/a"]
     change(Customer, website="javascript:go()")
     assert len(member.get(page.path).soup.select("dd a")) == 1
+
+
+@pytest.mark.parametrize("does", ["remove", "replace"])
+def test_a_stale_form_does_not_drop_a_file_that_it_never_showed(file_one, does):
+    form = file_one(**attached(b"one")).click("Edit")
+    form.submit("Save changes", **attached(b"two"))
+    change = {"attachment-remove": "y"} if does == "remove" else attached(b"three")
+    assert "Someone has changed" in form.submit("Save changes", **change).error("attachment")
+    assert form.submit("Save changes", subject="New").click("résumé.html").data == b"two"
+
+
+def test_a_change_to_line_breaks_alone_holds(file_one):
+    form = file_one(description="a b").click("Edit")
+    form.submit("Save changes", description="a\r\n\r\nb")
+    form.submit("Save changes", subject="New")
+    assert [(row.subject, row.description) for row in rows(Ticket)] == [("New", "a\n\nb")]
+
+
+def test_another_file_of_the_same_name_is_no_repeat(file_one):
+    for data in (b"one", b"two", b"two"):
+        file_one(_stamp="same", **attached(data))
+    assert count(Ticket) == 2
+
+
+def test_a_wrong_filter_is_one_error_in_the_api(api, member):
+    assert [*api(member).get(f"{ACME_API}/tickets?assignee_id=x").errors] == ["assignee_id"]
