@@ -1,6 +1,10 @@
-"""A worker's memory, and the dashboard's first load. Run: python -m benchmarks.footprint"""
+"""A worker's memory, and the dashboard's first load. Run: python -m benchmarks.footprint
+
+With --all, every feature is on, and the pages are in German.
+"""
 
 import re
+import sys
 
 from app.domain import accounts, organizations
 from app.domain.accounts.history import Client
@@ -9,6 +13,15 @@ from app.domain.operations import transaction
 from benchmarks.site import Reply, megabytes_of, picture, site
 
 ACME = "/organizations/acme"
+EVERY_FEATURE = {
+    "ALLOW_SSO": "true",
+    "ALLOW_WEBHOOKS": "true",
+    "BILLING": "stripe",  # which nothing here calls
+    "STRIPE_SECRET_KEY": "sk_test_unused",
+    "STRIPE_WEBHOOK_SECRET": "whsec_unused",
+    "LANGUAGES": "de,en",
+    "TENANT_DOMAIN": "localhost",
+}
 
 
 def expect(status: int, reply: Reply) -> bytes:
@@ -18,7 +31,7 @@ def expect(status: int, reply: Reply) -> bytes:
 
 
 def main() -> None:
-    with site() as installed:
+    with site(**EVERY_FEATURE if "--all" in sys.argv else {}) as installed:
         with installed.app.app_context(), transaction():
             user = accounts.create("owner@example.com", "Owner", None)
             organizations.create(user, "Acme")

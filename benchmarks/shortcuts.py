@@ -1,4 +1,7 @@
-"""What each shortcut saves on the members page. Run: python -m benchmarks.shortcuts"""
+"""What each shortcut saves on the members page, and what German costs.
+
+Run: python -m benchmarks.shortcuts
+"""
 
 import random
 import statistics
@@ -15,6 +18,7 @@ from werkzeug.test import EnvironBuilder, run_wsgi_app
 
 from app.domain import accounts, organizations
 from app.domain.operations import transaction
+from app.i18n.templates import EnglishOnly
 from app.models import Membership, db, postgresql
 from app.tenancy import organization_scope
 from app.web import static_files
@@ -65,9 +69,13 @@ def without_each(app: Flask, engine: Engine) -> Variants:
 
     jinja: Any = app.jinja_env.overlay()
     jinja.make_globals = lambda given: Environment.make_globals(jinja, given)
+    translating = app.jinja_env.overlay()
+    del translating.extensions[EnglishOnly.identifier]
     variants: Variants = {
         "nothing": nullcontext,
         "the request log": lambda: patch.dict(app.config, LOG_REQUESTS=False),
+        "English compiled in": lambda: patch.dict(vars(app), jinja_env=translating),
+        "English, so in German": lambda: in_german(app, translating),
         "known static URLs": lambda: patch.object(App, "_static_url", staticmethod(static_url)),
         "plain URLs": lambda: patch.object(App, "_plain_url", lambda *_: None),
         "Jinja's globals as one dict": lambda: patch.dict(vars(app), jinja_env=jinja),
@@ -75,6 +83,12 @@ def without_each(app: Flask, engine: Engine) -> Variants:
     if engine.dialect.name == "postgresql":
         variants["prepared statements"] = lambda: unprepared(engine)
     return variants
+
+
+@contextmanager
+def in_german(app: Flask, jinja: object) -> Iterator[None]:
+    with patch.dict(app.config, LANGUAGES=["de", "en"]), patch.dict(vars(app), jinja_env=jinja):
+        yield
 
 
 @contextmanager

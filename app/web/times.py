@@ -18,7 +18,7 @@ MONTHS = [f"{date(2000, month, 1):%b}" for month in range(1, 13)]
 
 def day(when: date, zone: tzinfo | None = None) -> Markup:
     local = when.astimezone(zone or reader_zone()).date() if isinstance(when, datetime) else when
-    return _time(local, _day(local, current_language()))
+    return _day_element(local, current_language())
 
 
 def moment(when: datetime) -> Markup:
@@ -64,6 +64,11 @@ def reader_zone() -> tzinfo:
 @cache
 def time_zones() -> frozenset[str]:
     return frozenset(available_timezones() - {"Factory", "localtime"})
+
+
+@lru_cache(4096)
+def _day_element(local: date, language: str) -> Markup:
+    return _time(local, _day(local, language))
 
 
 @lru_cache(4096)
