@@ -7,7 +7,7 @@ from flask.typing import ResponseReturnValue
 from wtforms import StringField
 
 from app.domain import hostnames
-from app.domain.hostnames import resolution
+from app.domain.hostnames import problems, resolution
 from app.domain.organizations import dns_proofs
 from app.i18n import _
 from app.models.hostnames import ACTIVE, UNVERIFIED, VERIFIED, Hostname
@@ -48,7 +48,7 @@ def index() -> ResponseReturnValue:
         subdomain=resolution.subdomain_of(current_organization()),
         hostnames=hostnames.of_organization() if hostnames.is_on() else None,
         url_of=resolution.url_of,
-        problem_of=hostnames.problem_of,
+        problem_of=problems.of,
     )
 
 

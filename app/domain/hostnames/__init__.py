@@ -19,6 +19,7 @@ from app.adapters import cloudflare, dns_records, public_http
 from app.domain import audit, outbox, platform_log, rate_limits, samples, signals
 from app.domain.accounts import sessions
 from app.domain.errors import Refusal
+from app.domain.hostnames import problems
 from app.domain.hostnames import settings as settings
 from app.domain.operations import exclusively, transaction
 from app.domain.organizations import dns_proofs, members
@@ -44,7 +45,6 @@ MAX_HOSTNAMES = 5
 SOON, LATER, IS_NEW_FOR = timedelta(minutes=5), timedelta(hours=1), timedelta(days=2)
 ROUND_SECONDS = 20  # the worker has other tasks too
 RECONCILER = Actor.system("DNS check")
-DISPOSSESSED = _("Its TXT record is gone, and someone else has one.")
 
 ADDED = audit.action("hostname.added", _("added the hostname {target}"))
 CHANGED = audit.action(
@@ -100,33 +100,8 @@ def verify(hostname: Hostname) -> Finding:
             return Finding(ACTIVE, None)
     except dns_records.NoAnswer:
         return Finding(state, dns_proofs.NO_ANSWER)
-    return Finding(VERIFIED, _astray(hostname, alias or min(addresses, default="")))
-
-
-def problem_of(hostname: Hostname) -> str | None:
-    """It is stored in English. This marks it again, apart from a certificate's reason."""
-    if not (stored := hostname.problem):
-        return None
-
-    def between(start: str, end: str) -> str:
-        return stored.partition(start)[2].rsplit(end, 1)[0]
-
-    known = [
-        *(dns_proofs.NO_ANSWER, dns_proofs.TAKEN, DISPOSSESSED),
-        _(
-            "%(record)s has no TXT record. A change in DNS can take an hour to show.",
-            record=hostname.record_name,
-        ),
-        _(
-            "%(record)s has a TXT record, but not with this value. "
-            "A change in DNS can take an hour to show.",
-            record=hostname.record_name,
-        ),
-        _astray(hostname, between(" leads to ", ". It has")),
-        _unchecked(between("checked. ", " We will")),
-        _not_ready(stored.partition(": ")[2]),
-    ]
-    return next((each for each in known if each == stored), stored)
+    leads_to = alias or min(addresses, default="")
+    return Finding(VERIFIED, problems.points_elsewhere(hostname, leads_to))
 
 
 def reconcile(actor: Actor, hostname_id: UUID) -> Hostname:
@@ -213,31 +188,14 @@ def _certificate(hostname: Hostname) -> Finding:
         waiting_for = cloudflare.request_certificate(hostname.name, hostname.state == ACTIVE)
     except public_http.Failed as error:
         state = VERIFIED if hostname.state == UNVERIFIED else None
-        return Finding(state, _unchecked(str(error)))
+        return Finding(state, problems.certificate_unchecked(str(error)))
     if waiting_for:
-        return Finding(VERIFIED, _not_ready(waiting_for))
+        return Finding(VERIFIED, problems.certificate_not_ready(waiting_for))
     return Finding(ACTIVE, None)
 
 
-def _astray(hostname: Hostname, leads_to: str) -> str:
-    about = {"name": hostname.name, "target": current_app.config["HOSTNAME_TARGET"]}
-    if leads_to:
-        return _(
-            "%(name)s leads to %(found)s. It has to point to %(target)s.", found=leads_to, **about
-        )
-    return _("%(name)s has no CNAME record. It has to point to %(target)s.", **about)
-
-
-def _unchecked(reason: str) -> str:
-    return _("Its certificate could not be checked. %(reason)s We will try again.", reason=reason)
-
-
-def _not_ready(reason: str) -> str:
-    return _("Its certificate is not ready: %(reason)s", reason=reason)
-
-
 def _dispossess(hostname: Hostname) -> None:
-    _move(RECONCILER, hostname, UNVERIFIED, DISPOSSESSED)
+    _move(RECONCILER, hostname, UNVERIFIED, problems.DISPOSSESSED)
 
 
 def _move(actor: Actor, hostname: Hostname, state: str, problem: str | None) -> None:
@@ -245,7 +203,7 @@ def _move(actor: Actor, hostname: Hostname, state: str, problem: str | None) -> 
     if state != hostname.state:
         audit.record(actor, CHANGED, hostname, old=hostname.state, new=state)
         members.tell_owners(
-            "hostname_status", hostname=hostname, state=state, problem=problem_of(hostname)
+            "hostname_status", hostname=hostname, state=state, problem=problems.of(hostname)
         )
         _set_state(hostname, state)
 

@@ -53,16 +53,7 @@ def objection(claim: Claim, dispossess: Callable[[Claim], None]) -> str | None:
     db.session.commit()  # no transaction stays open while we wait for DNS
     proofs = dns_records.texts(claim.record_name)
     if claim.proof not in proofs:
-        if proofs:
-            return _(
-                "%(record)s has a TXT record, but not with this value. "
-                "A change in DNS can take an hour to show.",
-                record=claim.record_name,
-            )
-        return _(
-            "%(record)s has no TXT record. A change in DNS can take an hour to show.",
-            record=claim.record_name,
-        )
+        return wrong_record(claim) if proofs else no_record(claim)
     model = type(claim)
     holder = holder_of(model, claim.name)
     if holder is None or holder == claim.organization_id:
@@ -74,6 +65,21 @@ def objection(claim: Claim, dispossess: Callable[[Claim], None]) -> str | None:
                 return TAKEN
             dispossess(rival)
     return None
+
+
+def no_record(claim: DomainClaim) -> str:
+    return _(
+        "%(record)s has no TXT record. A change in DNS can take an hour to show.",
+        record=claim.record_name,
+    )
+
+
+def wrong_record(claim: DomainClaim) -> str:
+    return _(
+        "%(record)s has a TXT record, but not with this value. "
+        "A change in DNS can take an hour to show.",
+        record=claim.record_name,
+    )
 
 
 def holder_of(model: type[DomainClaim], name: str) -> UUID | None:
