@@ -34,11 +34,18 @@ _decoders = threading.Semaphore(2)  # bounds a process's memory when many people
 
 
 class UnusableImage(Exception):
-    """`about` says why, given the file's name. The message is the English that follows the name."""
+    """The message completes an English sentence that begins with the file's name.
 
-    def __init__(self, about: Callable[[str], str]) -> None:
-        super().__init__(about("").lstrip())
-        self.about = about
+    Other languages put the name elsewhere, so the reason can be a function of the name instead.
+    """
+
+    def __init__(self, reason: str | Callable[[str], str]) -> None:
+        self.reason = reason
+        super().__init__(self.about("").lstrip())
+
+    def about(self, name: str) -> str:
+        """The whole sentence."""
+        return self.reason(name) if callable(self.reason) else f"{name} {self.reason}"
 
 
 @dataclass(frozen=True)
