@@ -11,8 +11,8 @@ from sqlalchemy import select
 from app.domain import audit
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
-from app.domain.text import humanize, looked_up
-from app.i18n import ENGLISH, Text, _, localized, ngettext, number, translate
+from app.domain.text import english_or, humanize, looked_up
+from app.i18n import Text, _, ngettext, number
 from app.models import db
 from app.models.feature_settings import FeatureSetting
 from app.tenancy import Actor, organization_in_scope
@@ -79,7 +79,7 @@ def _message(error: Mapping[str, Any]) -> str:
     """Pydantic speaks only English."""
     english = error["msg"].removeprefix("Value error, ").removesuffix(".") + "."
     advice = _advice(error["type"], error.get("ctx", {})) or english
-    return localized(lambda to: english if to == ENGLISH else translate(advice, to))
+    return english_or(english, advice)
 
 
 def _advice(fault: str, context: Mapping[str, Any]) -> str | None:

@@ -51,7 +51,8 @@ def clean_email(value: str) -> str:
     try:
         address = validate_email(value, check_deliverability=False, allow_smtputf8=False)
     except EmailNotValidError as error:
-        raise Refusal(_not_an_address(str(error)), "email") from None
+        advice = _("Enter a valid email address, as in name@example.com.")
+        raise Refusal(english_or(str(error), advice), "email") from None
     if "=?" in value:  # mail software would decode it, and deliver to some other address
         raise Refusal(_("An email address cannot contain =?."), "email")
     return address.normalized.lower()
@@ -88,7 +89,6 @@ def looked_up(english: str) -> str:
     return localized(lambda language: catalogues.of(language).gettext(english))
 
 
-def _not_an_address(english: str) -> str:
-    """email_validator says exactly what is wrong, but only in English."""
-    general = _("Enter a valid email address, as in name@example.com.")
-    return localized(lambda to: english if to == ENGLISH else translate(general, to))
+def english_or(english: str, otherwise: str) -> str:
+    """For exact words that exist only in English, as a library's do. Others read `otherwise`."""
+    return localized(lambda to: english if to == ENGLISH else translate(otherwise, to))

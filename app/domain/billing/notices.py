@@ -11,35 +11,17 @@ from app.domain.billing import plans
 from app.domain.billing.standing import ENDING, FREE, GRANTED, STATES, Standing
 from app.domain.billing.terms import in_words, money
 from app.domain.organizations import roles
-from app.i18n import ENGLISH, _, catalogues, joined, localized, translate
+from app.domain.text import english_or
+from app.i18n import ENGLISH, _, catalogues, joined, localized
 from app.models import Membership, db
 from app.models.billing import BillingAccount
 from app.tenancy import Actor, organization_in_scope
 
 STRIPE = Actor.system("billing")
-INTERVALS = {"month": _("monthly"), "year": _("yearly")}
-
-
-def _marked(summary: str) -> str:
-    """A stored summary, with each part that we still know as text to translate."""
-    name, _bracket, rest = summary.removesuffix(")").rpartition(" (")
-    known: dict[str, str] = {
-        each.lower(): each for each in (GRANTED, ENDING, *STATES.values(), *INTERVALS.values())
-    }
-    known |= {plan.name: plan.name for plan in plans.PLANS}
-    if not name:
-        return known.get(summary, summary)
-    terms = [
-        in_words("members", int(count[1].replace(",", "")))
-        if (count := re.fullmatch(r"([\d,]+) members?", term))
-        else known.get(term, term)
-        for term in rest.split(", ")
-    ]
-    marked = joined("", [known.get(name, name), " (", joined(", ", terms), ")"])
-    return localized(lambda to: summary if to == ENGLISH else translate(marked, to))
-
-
-CHANGED = audit.action("plan.changed", _("noted that the plan is now {summary}"), words=_marked)
+TERMS = (GRANTED, ENDING, *STATES.values(), _("monthly"), _("yearly"))  # those of a summary
+CHANGED = audit.action(
+    "plan.changed", _("noted that the plan is now {summary}"), words=lambda text: _marked(text)
+)
 
 
 def announce(account: BillingAccount) -> None:
@@ -65,14 +47,33 @@ def announce(account: BillingAccount) -> None:
 
 
 def _summary(standing: Standing) -> str:
+    """As "Business (active, monthly, 3 members)". It is stored, so it is English."""
     account, plan = standing.account, standing.subscribed
-    terms = [standing.state.lower()] * (standing.state != FREE)
+    terms = [] if standing.state == FREE else [standing.state.lower()]
     if plan and plan is standing.plan:
         terms.append(f"{account.interval}ly")
-        terms += [in_words("members", account.quantity or 1)] * plan.per_member
+        if plan.per_member:
+            terms.append(in_words("members", account.quantity or 1))
     if account.ends_at and standing.notice:  # otherwise the state says so
         terms.append("ending")
     return (standing.plan.name + (f" ({', '.join(terms)})" if terms else ""))[:200]
+
+
+def _marked(summary: str) -> str:
+    """Takes apart what `_summary` has put together, to translate each part that we still know."""
+    name, _bracket, terms = summary.removesuffix(")").rpartition(" (")
+    if not name:
+        return _marked_part(summary)
+    listed = joined(", ", [_marked_part(term) for term in terms.split(", ")])
+    return english_or(summary, joined("", [_marked_part(name), " (", listed, ")"]))
+
+
+def _marked_part(part: str) -> str:
+    if count := re.fullmatch(r"([\d,]+) members?", part):
+        return in_words("members", int(count[1].replace(",", "")))
+    known: dict[str, str] = {term.lower(): term for term in TERMS}
+    known |= {plan.name: plan.name for plan in plans.PLANS}
+    return known.get(part, part)
 
 
 def _in_utc(when: datetime) -> str:
