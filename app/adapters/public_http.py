@@ -49,6 +49,15 @@ class Reply(NamedTuple):
     json: Any  # None if the body is something else
 
 
+class Faults(NamedTuple):
+    insecure: str
+    no_answer: str
+    unknown: str
+    private: str
+    certificate: str
+    unreachable: str
+
+
 def call(
     method: str, url: str, headers: Mapping[str, str] | None = None, body: str | None = None
 ) -> Reply:
@@ -108,31 +117,31 @@ def address_of(url: str) -> str:
     if f"{parts.scheme}://{parts.netloc}" in current_app.config["ALLOWED_PRIVATE_ORIGINS"]:
         return host
     if parts.scheme != "https":
-        raise Failed(faults(host)["insecure"])
+        raise Failed(faults(host).insecure)
     try:
         found = [str(ip_address(host))]
     except ValueError:
         try:
             found = dns_records.addresses(host)
         except dns_records.NoAnswer:
-            raise Unresolved(faults(host)["no answer"]) from None
+            raise Unresolved(faults(host).no_answer) from None
     if not found:
-        raise Unresolved(faults(host)["unknown"])
+        raise Unresolved(faults(host).unknown)
     if not all(map(is_public, found)):
-        raise Failed(faults(host)["private"])
+        raise Failed(faults(host).private)
     return found[0]
 
 
-def faults(host: str) -> dict[str, str]:
+def faults(host: str) -> Faults:
     """Why a host cannot be called. A message that has been stored can be found here again."""
-    return {
-        "insecure": _("The address at %(host)s has to start with https://.", host=host),
-        "no answer": _("DNS gave no answer for %(host)s. Try again.", host=host),
-        "unknown": _("There is no server named %(host)s.", host=host),
-        "private": _("%(host)s is not on the public internet.", host=host),
-        "certificate": _("The certificate of %(host)s is not valid.", host=host),
-        "unreachable": _("%(host)s could not be reached, or took too long.", host=host),
-    }
+    return Faults(
+        insecure=_("The address at %(host)s has to start with https://.", host=host),
+        no_answer=_("DNS gave no answer for %(host)s. Try again.", host=host),
+        unknown=_("There is no server named %(host)s.", host=host),
+        private=_("%(host)s is not on the public internet.", host=host),
+        certificate=_("The certificate of %(host)s is not valid.", host=host),
+        unreachable=_("%(host)s could not be reached, or took too long.", host=host),
+    )
 
 
 def is_public(text: str) -> bool:
@@ -170,10 +179,10 @@ def _response(
             with connection.getresponse() as response:
                 yield response
     except ssl.SSLCertVerificationError:
-        raise Failed(faults(str(url.hostname))["certificate"]) from None
+        raise Failed(faults(str(url.hostname)).certificate) from None
     except (OSError, ValueError, http.client.HTTPException):
         kind = TimedOut if time.monotonic() - began >= TIMEOUT_SECONDS else Failed
-        raise kind(faults(str(url.hostname))["unreachable"]) from None
+        raise kind(faults(str(url.hostname)).unreachable) from None
 
 
 @contextmanager

@@ -80,7 +80,7 @@ def wake(webhook: OutgoingWebhook) -> None:
 
 def answer_of(webhook: OutgoingWebhook, delivery: OutgoingDelivery) -> str:
     """The server's words as they are. Ours are stored in English, and marked again here."""
-    ours = [] if delivery.status else [NO_SECRET, *public_http.faults(str(webhook)).values()]
+    ours = [] if delivery.status else [NO_SECRET, *public_http.faults(str(webhook))]
     return next((each for each in ours if each == delivery.answer), delivery.answer)
 
 
