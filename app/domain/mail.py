@@ -81,19 +81,23 @@ def _language_for(address: str, sender: object) -> str:
     offered: list[str] = current_app.config["LANGUAGES"]
     if len(offered) == 1:
         return offered[0]
-    asking = current_caller().user_session if has_request_context() else None
-    wanted = [i18n.known_language()] if asking and asking.user.email == address else []
-    if (own := _languages_of(address)) is not None:
-        wanted += own
-    else:
-        wanted += [i18n.known_language(), *(_languages_of(getattr(sender, "email", "")) or ())]
+    wanted = _languages_of(address)
+    if not wanted:
+        wanted = [i18n.known_language(), *_languages_of(getattr(sender, "email", None))]
+    elif _is_signed_in_as(address):  # the page that they are reading is the latest word
+        wanted = [i18n.known_language(), *wanted]
     return next((each for each in wanted if each and each in offered), offered[0])
 
 
-def _languages_of(address: str | None) -> tuple[str | None, ...] | None:
+def _languages_of(address: str | None) -> list[str | None]:
+    """The account's choice, then its browser's. Empty if the address has no account."""
     found = select(User.language, User.browser_language).filter_by(email=address or "")
-    row = db.session.execute(found).first()
-    return None if row is None else tuple(row)
+    return list(db.session.execute(found).first() or ())
+
+
+def _is_signed_in_as(address: str) -> bool:
+    session = current_caller().user_session if has_request_context() else None
+    return session is not None and session.user.email == address
 
 
 def _render(template: str, context: dict[str, object]) -> dict[str, str]:
