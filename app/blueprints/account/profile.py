@@ -87,18 +87,13 @@ def index() -> ResponseReturnValue:
     user = signed_in_user()
     form = ProfileForm(obj=user)
     if not languages.names() or (request.method == "POST" and "language" not in request.form):
-        del form["language"]
+        del form["language"]  # a post without the field leaves their choice as it is
     if form.submitted():
         accounts.update_profile(user, form.text_of("name"), form.text_of("time_zone") or None)
         saved = _("Your profile has been saved.")
-        if "language" not in form:
-            return done(saved)
-        language = form.text_of("language") or None
-        accounts.choose_language(user, language)
-        response = make_response(done(translate(saved, language or languages.of_browser())))
-        if language is None:
-            response.delete_cookie(languages.COOKIE)
-        return response
+        if "language" in form:
+            return _switch_language(form.text_of("language") or None, saved)
+        return done(saved)
     return render_template(
         "account/index.html",
         form=form,
@@ -193,3 +188,12 @@ def delete() -> ResponseReturnValue:
             sign_out()
             return done(_("Your account has been deleted."), "home.index")
     return render_template("account/delete.html", form=form, owned=members.owned_alone(user))
+
+
+def _switch_language(language: str | None, message: str) -> ResponseReturnValue:
+    """None follows the browser. The message is in the new language, as the next page will be."""
+    accounts.choose_language(signed_in_user(), language)
+    response = make_response(done(translate(message, language or languages.of_browser())))
+    if language is None:  # or what they chose as a visitor would come before the browser's
+        response.delete_cookie(languages.COOKIE)
+    return response
