@@ -12,12 +12,12 @@ from urllib.parse import urlsplit
 
 from sqlalchemy.orm import InstrumentedAttribute
 from wtforms import Field, SelectChoice, SelectField, widgets
-from wtforms.validators import InputRequired
 
 from app.domain.errors import Refusal
 from app.domain.text import clean_email, humanize
-from app.i18n import _, ngettext, number, pgettext, translate
+from app.i18n import _, ngettext, number, translate
 from app.web.numbers import as_english, ungrouped
+from app.web.pickers import NOT_LISTED, blank_choice, choice_required
 from app.web.pickers import ReferenceField as ReferenceField
 from app.web.pickers import ReferencesField as ReferencesField
 from app.web.times import reader_zone
@@ -85,7 +85,8 @@ def within_years(when: When) -> When:
 
 class _TypedField(Field):
     widget: Any = widgets.TextInput()
-    shows_row = False  # the form says if it does. A mere default may have come from anywhere.
+    # `Form` sets this if the value is a stored row's. A default is not trusted, and is parsed.
+    shows_row = False
 
     def __init__(self, label: str, *args: Any, required: bool = True, **kwargs: Any) -> None:
         super().__init__(label, *args, **kwargs)
@@ -244,15 +245,17 @@ class _OneOfField(SelectField):
         required: bool = True,
         **kwargs: Any,
     ) -> None:
-        needed = [InputRequired(_("Choose one.") if options else _("There is none to choose yet."))]
-        blank = SelectChoice("", _("Choose…") if required else pgettext("choice", "None"))
+        needed = [choice_required(bool(options))] if required else []
         super().__init__(
             label,
-            [*(needed if required else []), *kwargs.pop("validators", [])],
+            [*needed, *kwargs.pop("validators", [])],
             coerce=lambda value: kind(str(value)) if value else None,
-            choices=[blank, *(SelectChoice(*option) for option in options.items())],
-            invalid_value_message=_("Choose one from the list."),
-            invalid_choice_message=_("Choose one from the list."),
+            choices=[
+                blank_choice(required),
+                *(SelectChoice(*option) for option in options.items()),
+            ],
+            invalid_value_message=NOT_LISTED,
+            invalid_choice_message=NOT_LISTED,
             **kwargs,
         )
 

@@ -32,6 +32,14 @@ MAX_LISTED, MAX_FOUND, MAX_CHOSEN = 200, 20, 100
 NOT_LISTED = _("Choose one from the list.")
 
 
+def blank_choice(required: bool) -> SelectChoice:
+    return SelectChoice("", _("Choose…") if required else pgettext("choice", "None"))
+
+
+def choice_required(has_choices: bool) -> InputRequired:
+    return InputRequired(_("Choose one.") if has_choices else _("There is none to choose yet."))
+
+
 class _Picker(SelectField):
     def _pick_from(self, model: type[TenantModel], blanks: Sequence[SelectChoice]) -> None:
         self.model, self.blanks = model, blanks
@@ -76,14 +84,10 @@ class ReferenceField(_Picker):
     ) -> None:
         validators = [*kwargs.pop("validators", [])]
         if required:
-            has_rows = count_up_to(select(model), 1)
-            advice = _("Choose one.") if has_rows else _("There is none to choose yet.")
-            validators.insert(0, InputRequired(advice))
+            validators.insert(0, choice_required(count_up_to(select(model), 1) > 0))
         kwargs.setdefault("coerce", lambda value: UUID(str(value)) if value else None)
         super().__init__(label, validators, invalid_value_message=NOT_LISTED, **kwargs)
-        self._pick_from(
-            model, [SelectChoice("", _("Choose…") if required else pgettext("choice", "None"))]
-        )
+        self._pick_from(model, [blank_choice(required)])
 
 
 class ReferencesField(_Picker, SelectMultipleField):
