@@ -41,12 +41,12 @@ class Action(NamedTuple):
 
 ACTIONS: dict[str, Action] = {}
 PLATFORM_ACTIONS: dict[str, Action] = {}  # see app.domain.platform_log
-Wording = Callable[[str], str]
-_WORDS: dict[str, Wording] = {}
+Marker = Callable[[str], str]  # takes a stored detail, and returns it marked for translation
+_MARKERS: dict[str, Marker] = {}  # by the action's name
 
 
 def action(
-    name: str, sentence: str, *, for_everyone: bool = False, words: Iterable[str] | Wording = ()
+    name: str, sentence: str, *, for_everyone: bool = False, words: Iterable[str] | Marker = ()
 ) -> Action:
     """Declare a kind of event, beside the code that records it.
 
@@ -55,8 +55,11 @@ def action(
     Details are stored in English. One that equals any of the marked `words` is shown translated.
     `words` can also be a function that marks one.
     """
-    marked = {} if callable(words) else {word: word for word in words}
-    _WORDS[name] = words if callable(words) else lambda detail: marked.get(detail, detail)
+    if callable(words):
+        _MARKERS[name] = words
+    else:
+        marked = {word: word for word in words}  # plain English finds its marked equal
+        _MARKERS[name] = lambda detail: marked.get(detail, detail)
     ACTIONS[name] = Action(name, sentence, for_everyone)
     return ACTIONS[name]
 
@@ -143,7 +146,7 @@ def sentence(event: AuditEvent | PlatformEvent) -> str:
     known = actions.get(event.action)  # the code that recorded it may have been removed since
     if known is None:
         return f"{event.action}: {event.target_name}"
-    mark = _WORDS.get(event.action, str)
+    mark = _MARKERS.get(event.action, str)
     details = {k: translate(mark(v)) if isinstance(v, str) else v for k, v in event.details.items()}
     return translate(known.sentence).format_map(defaultdict(str, details, target=event.target_name))
 

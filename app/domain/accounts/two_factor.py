@@ -192,16 +192,15 @@ def _use_recovery_code(user: User, code: str, client: Client) -> bool:
 
 
 def _new_recovery_codes(user: User) -> list[str]:
-    codes = [
-        "-".join(
-            "".join(secrets.choice(RECOVERY_ALPHABET) for _letter in range(4))
-            for _group in range(4)
-        )
-        for _code in range(RECOVERY_CODES)
-    ]
+    codes = [_random_recovery_code() for _each in range(RECOVERY_CODES)]
     db.session.execute(delete(RecoveryCode).filter_by(user_id=user.id))
     db.session.add_all(RecoveryCode(user_id=user.id, code_hash=digest(_tidy(c))) for c in codes)
     return codes
+
+
+def _random_recovery_code() -> str:
+    letters = "".join(secrets.choice(RECOVERY_ALPHABET) for _each in range(16))
+    return "-".join(letters[start : start + 4] for start in range(0, 16, 4))
 
 
 def _tidy(code: str) -> str:

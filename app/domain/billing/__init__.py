@@ -153,8 +153,10 @@ def _with_advice(fact: str) -> str:
         return _("This is not available just now. Please try again later.")
     if not (actor and actor.can("billing:manage")):
         return joined(" ", [fact, _("Ask an owner of the organization to upgrade.")])
-    offer = _Offer(plain := joined(" ", [fact, _("Upgrade under Billing.")]))
-    offer.say, offer.fact, offer.link = plain.say, fact, url_for("billing.index")
+    plain = joined(" ", [fact, _("Upgrade under Billing.")])
+    offer = _Offer(plain)
+    offer.say = plain.say
+    offer.fact, offer.link = fact, url_for("billing.index")
     return offer
 
 
