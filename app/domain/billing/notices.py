@@ -19,7 +19,7 @@ from app.tenancy import Actor, organization_in_scope
 
 STRIPE = Actor.system("billing")
 TERMS = (GRANTED, ENDING, *STATES.values(), _("monthly"), _("yearly"))  # those of a summary
-CHANGED = audit.action(
+CHANGED = audit.action(  # the lambda, since `_marked` is further down
     "plan.changed", _("noted that the plan is now {summary}"), words=lambda text: _marked(text)
 )
 
