@@ -144,7 +144,11 @@ def _admit_member(access: Access, slug: str) -> None:
             raise Moved(seat.organization.slug)
     holder = guest()
     is_support = holder is not None and not holder.actor.is_customer
-    if seat.organization.suspended_at and not is_support and not _view_is("despite_suspension"):
+    if (
+        seat.organization.suspended_at
+        and not is_support
+        and not _view_has_mark("despite_suspension")
+    ):
         raise Suspended(seat.organization)
     actor = holder.actor if holder else _member(seat)
     g.organization, g.actor = seat.organization, actor
@@ -173,7 +177,7 @@ def _admit_visitor(slug: str) -> None:
 
 def _member(seat: Seat) -> Actor:
     user = current_user._get_current_object()
-    if not _view_is("despite_sign_in_rules"):
+    if not _view_has_mark("despite_sign_in_rules"):
         if objection := unmet_rule(seat):
             raise objection
         if seat.organization.requires_two_factor and not user.two_factor_enabled_at:
@@ -181,8 +185,9 @@ def _member(seat: Seat) -> Actor:
     return Actor.member(user, seat.role, request.remote_addr)
 
 
-def _view_is(marked: str) -> bool:
-    return hasattr(current_app.view_functions[str(request.endpoint)], marked)
+def _view_has_mark(name: str) -> bool:
+    """Whether the decorator of this name, from app.tenancy.access, is on the view."""
+    return hasattr(current_app.view_functions[str(request.endpoint)], name)
 
 
 def _seat_by_old_slug(slug: str) -> Seat:
