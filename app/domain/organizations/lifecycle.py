@@ -129,7 +129,7 @@ def delete(actor: Actor, organization_id: UUID, typed_slug: str) -> None:
         else:
             actor.require_action(OperatorAction.DELETE)
         if organization.deleted_at:
-            raise Refusal(f"{organization.name} is deleted already.")
+            raise Refusal(_("%(name)s is deleted already.", name=organization.name))
         if typed_slug.strip().lower() != organization.slug:
             raise Refusal(_("Type %(slug)s to confirm.", slug=organization.slug), "slug")
         organization.deleted_at = now()

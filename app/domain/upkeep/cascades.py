@@ -9,6 +9,8 @@ from sqlalchemy.orm import ONETOMANY, Mapper, RelationshipProperty, Session
 from sqlalchemy.orm.attributes import set_committed_value
 
 from app.domain.errors import Refusal
+from app.domain.text import humanize
+from app.i18n import ENGLISH, _, localized, translate
 from app.models import TenantModel
 
 
@@ -18,7 +20,7 @@ def install() -> None:
         event.listen(Session, "before_flush", _leave_cascades_to_the_database)
 
 
-def _leave_cascades_to_the_database(session: Session, *_: object) -> None:
+def _leave_cascades_to_the_database(session: Session, *_more: object) -> None:
     """Given a backref, SQLAlchemy would clear each child's required column instead, and fail."""
     for row in session.deleted:
         for way in inspect(row).mapper.relationships:
@@ -55,8 +57,19 @@ def _release(mapper: Mapper[Any], connection: Connection, row: TenantModel) -> N
             if column.nullable:
                 connection.execute(update(table).where(staying).values({column: None}))
             elif connection.execute(select(column).where(staying).limit(1)).first():
-                others = table.name.replace("_", " ")
-                raise Refusal(f"{row} still has {others}. Move or delete those first.")
+                raise Refusal(
+                    _(
+                        "%(name)s still has %(others)s. Move or delete those first.",
+                        name=str(row),
+                        others=_named(table),
+                    )
+                )
+
+
+def _named(table: Table) -> str:
+    """A catalogue knows it as a heading, such as "Orders"."""
+    english = table.name.replace("_", " ")
+    return localized(lambda to: english if to == ENGLISH else translate(humanize(table.name), to))
 
 
 def _going_with(table: Table, ids: Any, *above: Table) -> Iterator[tuple[Table, Any]]:
