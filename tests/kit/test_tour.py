@@ -1,0 +1,292 @@
+"""A tour of customers' pages and mail in the pseudo-locale, where a plain word is unmarked."""
+
+import re
+import sqlite3
+from contextlib import closing, contextmanager
+from contextvars import Context
+from datetime import timedelta
+from io import BytesIO
+from types import SimpleNamespace
+from urllib.parse import urljoin, urlsplit
+
+import pyotp
+import pytest
+from flask import g, render_template
+from flask_login import current_user
+from jinja2 import ChoiceLoader, DictLoader
+from wtforms import PasswordField, StringField
+
+import config
+from app import create_app
+from app.commands.tenancy.sandbox import spare_the_disk
+from app.domain import mail, organizations, outbox
+from app.domain.errors import Refusal
+from app.domain.operations import transaction
+from app.i18n import _
+from app.models import AccountEvent, AuditEvent, OrganizationKey, PersonalKey, db
+from app.web.forms import Form
+from tests.kit import unmarked
+from tests.passkeys.conftest import Device
+from tests.support.cast import ACME, account, join, signed_in
+from tests.support.client import PASSWORD, Client, _values
+from tests.support.clone import ROOT
+from tests.support.databases import count, rows
+from tests.support.pictures import picture
+from tests.support.providers import CLIENT_ID, SECRET
+
+pytestmark = pytest.mark.only_on("sqlite")
+
+SETTINGS = {
+    "LANGUAGES": "pseudo",
+    "RATE_LIMITS": "false",
+    "GITHUB_CLIENT_ID": "1",
+    "GITHUB_CLIENT_SECRET": "1",
+}
+NOT_OURS = re.compile(r"/(dev|api|static|auth/github)\b")
+VARIES = re.compile(r"[\da-f-]{36}|=[^&]*|(?<=^/organizations/)[^/]+(?=/)")  # ids, values, slugs
+LOGS = {AuditEvent: f"{ACME}/audit", AccountEvent: "/account/history"}
+# What is typed at URLs with these parts, in place of the usual `answers`.
+ELSEWHERE = {
+    "/forgot-password": {"email": "2@example.com"},
+    "/magic-link": {"email": "2@example.com"},
+    "/signin": {"email": "2@example.com"},
+    "/hostnames/": {"name": "app.example.test"},
+    "/domains/": {"name": "example.test"},
+}
+# The states behind these are costly to reach, so they are rendered with a made-up context.
+MADE_UP = """
+    auth/second_factor errors/public errors/suspended errors/two_factor hostnames/handoff_failed
+    billing/choose billing/suspended joining/accept joining/accepted recovery/confirm_identity
+    recovery/confirmation_sent recovery/confirmed_elsewhere signup/closed social/unlink auth/confirm
+    sso/as_owner sso/confirm_by_mail sso/required sso/requirement invitations/results
+"""
+# The kit has no `Settings` class to show in the first two, and no page that uses the third.
+UNUSED = {"settings/feature.html", "settings/feature_card.html", "components/tables.html"}
+
+
+@pytest.fixture(scope="module")
+def shared_app(shared_app, tmp_path_factory):
+    """With every feature on, on the same database as every other test's."""
+    url = shared_app("sqlite").config["DATABASE_URL"].render_as_string(False)
+    settings = config.for_throwaway_data(url, tmp_path_factory.mktemp("tour"))
+    app = create_app(settings | config.WHEN_CHECKED | SETTINGS)
+    with app.app_context():
+        spare_the_disk(db.engine)
+    return lambda database: app
+
+
+class Tour:
+    """Follows each kind of link, posts each form empty and filled in, and opens what is mailed."""
+
+    def __init__(self, app, monkeypatch, answers=None):
+        self.app, self.answers = app, answers or {}
+        self.found, self.rendered, self.seen, self.links = {}, set(), set(), []
+        load, write = app.jinja_env.get_template, mail._render
+
+        def get_template(name, *more, **options):
+            self.rendered.add(name)
+            return load(name, *more, **options)
+
+        monkeypatch.setattr(app.jinja_env, "get_template", get_template)
+        monkeypatch.setattr(
+            mail, "_render", lambda name, given: self._mail(name, write(name, given))
+        )
+
+    def note(self, place, texts):
+        if texts and "/keys" in place:  # a key's ending is random, and may look like a word
+            endings = "|".join(key.ending for key in rows(PersonalKey) + rows(OrganizationKey))
+            texts = {text for text in texts if unmarked.in_text(re.sub(endings, "", text))}
+        self.found = dict.fromkeys(texts, place) | self.found
+
+    def read(self, page):
+        assert page.status < 500, page
+        is_html = page.headers["Content-Type"].startswith("text/html")
+        if is_ours := is_html and not NOT_OURS.match(page.path):
+            self.note(page.path, unmarked.in_html(page.soup))
+        return is_ours
+
+    def explore(self, *pages):
+        pages, forms = list(pages), []
+        for page in filter(self.read, pages):  # which grows meanwhile
+            for link in page.soup.select("a[href]"):
+                if self._is_new(page, "link", url := urljoin(page.url, link["href"])):
+                    pages.append(page.client.get(url))
+            for form in page.soup.select("form[method=post]"):
+                url = urljoin(page.url, form.get("action", ""))
+                if self._is_new(page, tuple(_values(form)), url):
+                    forms.append((page, form, url))
+        for page, form, url in forms:
+            self._try(page, form, url)
+
+    def _try(self, page, form, url):
+        client, given = page.client, _values(form)
+        if button := form.select_one("button[name]"):
+            given[button["name"]] = button["value"]
+        names = {each["name"] for each in form.select("[name]:not([type=hidden], button)")}
+        special = (each for part, each in ELSEWHERE.items() if part in url)
+        answers = self.answers | next(special, {})
+        typed = {name: answers[name] for name in names & answers.keys()}
+        typed = {name: each(page) if callable(each) else each for name, each in typed.items()}
+        for fields in [dict.fromkeys(names, ""), typed] if names else [{}]:
+            with self._undone(client):
+                before = {model: count(model) for model in LOGS}
+                answer = client.open("POST", url, data=given | fields)
+                Context().run(self._run_tasks)
+                links, self.links = self.links, []
+                for model in (each for each in LOGS if count(each) > before[each]):
+                    self.read(client.get(LOGS[model]))
+                self.explore(answer)
+                if url.endswith("/new") and answer.url == url and answer.status == 200:
+                    self.explore(client.get(url.removesuffix("/new")))  # with the new row
+                for link in links:
+                    self.explore(client.get(link), Client(self.app).get(link))
+
+    def _is_new(self, page, kind, url):
+        parts = urlsplit(url)
+        shape = VARIES.sub("", f"{parts.path}?{parts.query}")
+        key = (kind, shape, page.client.user is None)
+        is_new = key not in self.seen and parts.netloc == "localhost"
+        self.seen.add(key)
+        return is_new and not NOT_OURS.match(parts.path)
+
+    def _mail(self, name, parts):
+        self.note(name, unmarked.in_html(parts["html"]))
+        for line in (parts["subject"], *parts["text"].splitlines()):
+            self.note(name, unmarked.in_text(line))
+        self.links += re.findall(r"^http://localhost/\S+", parts["text"], re.MULTILINE)
+        return parts
+
+    def _run_tasks(self):
+        with self.app.app_context():
+            outbox.run_due()
+
+    @contextmanager
+    def _undone(self, client):
+        """Puts the database and the cookies back, so that each form meets the same state."""
+        db.session.commit()
+        cookies = dict(client.http._cookies)
+        with (
+            closing(sqlite3.connect(db.engine.url.database)) as real,
+            closing(sqlite3.connect(":memory:")) as copy,
+        ):
+            real.backup(copy)
+            yield
+            db.session.close()
+            copy.backup(real)
+        client.http._cookies = cookies
+
+
+def code_for(page):
+    key = "".join(page.texts("#key")).replace(" ", "")
+    return pyotp.TOTP(key).now() if key else "000000"
+
+
+def answers(provider):
+    """What is typed into a field of each name."""
+    return {
+        **dict.fromkeys(["name", "organization_name", "description"], "Ω 1"),
+        **dict.fromkeys(["password", "current_password", "new_password"], PASSWORD),
+        **{"issuer": provider.issuer, "client_id": CLIENT_ID, "client_secret": SECRET},
+        "email": "new@example.com",
+        "addresses": "one@example.com\n2@example.com\n???",
+        "slug": "acme",
+        "url": f"{provider.url}/hook",
+        "images": lambda page: (BytesIO(picture()), "Ωμέγα.jpg"),
+        "code": code_for,
+    }
+
+
+class AnyForm(Form):
+    code = StringField(_("Code"))
+    password = PasswordField(_("Password"))
+
+
+def made_up(user, organization):
+    """One context for all the pages and mails that the tour does not come to by itself."""
+    thing = SimpleNamespace(id=user.id, name="Ω", ending="0000", email=user.email, role="admin")
+    organization.suspension_reason = "Ω"  # never committed
+    thing.organization, thing.inviter = organization, user
+    words = "title detail what reason problem role label name due amount"
+    return {
+        **dict.fromkeys(words.split(), _("Name")),
+        **dict.fromkeys(["user", "sender", "actor"], user),
+        **dict.fromkeys(["invitation", "hostname"], thing),
+        **{"organization": organization, "email": user.email, "token": "0", "status": 404},
+        **{"keys": [thing], "webhooks": ["example.test"], "places": {}, "outcomes": []},
+        "webhook": type("Webhook", (str,), {"id": user.id})("example.test"),
+        "standing": SimpleNamespace(notice="failed", plan=thing),
+        "lifetime": timedelta(hours=1),
+        "slot": lambda *names, **given: "",
+        "url_for": lambda *names, **given: "/",
+        "action": "user.disabled",
+        "state": "active",
+        "form": AnyForm(),
+    }
+
+
+def show_the_rest(tour, owner):
+    cookie = owner.http.get_cookie(tour.app.config["SESSION_COOKIE_NAME"])
+    headers = {"Cookie": f"{cookie.key}={cookie.value}"}
+    with tour.app.test_request_context(f"{ACME}/settings/sso", headers=headers):
+        tour.app.preprocess_request()
+        context = made_up(current_user, g.organization)
+        for name in MADE_UP.split():
+            tour.note(name, unmarked.in_html(render_template(f"{name}.html", **context)))
+        for name in unmarked.customer_templates() - tour.rendered:
+            if name.startswith("mail/"):
+                mail._render(name.removeprefix("mail/").removesuffix(".txt"), context)
+
+
+@pytest.mark.slow
+def test_no_page_or_mail_has_unmarked_text(app, provider, monkeypatch):
+    ann, bob = account("1"), account("2")  # whose names have no letters
+    with transaction():
+        acme = organizations.create(ann, "Acme")
+    theirs = f"{ACME}/members/{join(acme, bob, 'member').id}"
+    tour, owner = Tour(app, monkeypatch, answers(provider)), signed_in(app, ann)
+    Device().add(owner, "Ω")
+    tour.explore(*map(owner.get, [theirs, f"{ACME}/dashboard", "/account", "/nothing"]))
+    tour.explore(Client(app).get("/"))
+
+    Context().run(show_the_rest, tour, owner)
+    assert tour.found == {}
+    assert unmarked.customer_templates() - tour.rendered == UNUSED
+
+
+def test_no_template_has_unmarked_text(app):
+    sources = {n: (unmarked.TEMPLATES / n).read_text() for n in unmarked.customer_templates()}
+    found = {n: unmarked.in_template(app.jinja_env.parse(each)) for n, each in sources.items()}
+    assert {name: texts for name, texts in found.items() if texts} == {
+        "errors/error.html": {"Go to the organizations"}  # for an operator
+    }
+
+
+def test_no_refusal_or_flash_is_unmarked(app):
+    shows = unmarked.SHOWS | {kind.__name__ for kind in Refusal.__subclasses__()}
+    paths = {f"/{path.relative_to(ROOT).as_posix()}": path for path in ROOT.glob("app/**/*.py")}
+    ours = {name: path for name, path in paths.items() if not unmarked.STAYS_ENGLISH.search(name)}
+    found = {name: unmarked.in_python(path.read_text(), shows) for name, path in ours.items()}
+    assert {name: texts for name, texts in found.items() if texts} == {}
+
+
+def test_the_tour_finds_planted_text(app, visitor, monkeypatch):
+    planted = {
+        "home/index.html": """<title>Tab</title><p>{{ _("Marked") }}</p><p>Prose</p>
+            <img alt="Alt" title="Tip"><input aria-label="Label" placeholder="Hint">
+            <b data-failed="Sorry">ann@example.com</b>""",
+        "mail/planted.txt": "{% set subject = 'Subject' %}Body",
+    }
+    templates = app.jinja_env
+    monkeypatch.setattr(templates, "loader", ChoiceLoader([DictLoader(planted), templates.loader]))
+    tour = Tour(app, monkeypatch)
+    tour.explore(visitor.get("/"))
+    mail.send("planted", "ann@example.com")
+    assert " ".join(sorted(tour.found)) == "Alt Body Hint Label Prose Sorry Subject Tab Tip"
+
+
+def test_the_checks_of_the_source_find_planted_text(app):
+    template = """{% if never %}<p title="Tip">Prose</p>{{ buttons("Save") }}{% endif %}
+        {{ _("Marked") }} {% trans %}Marked too{% endtrans %}"""
+    assert unmarked.in_template(app.jinja_env.parse(template)) == {"Tip", "Prose", "Save"}
+    python = "flash('A'); done(_('B') if b else f'{c}'); Refusal(_('D') + e); flash(_('Marked'))"
+    assert len(unmarked.in_python(python)) == 3
