@@ -52,7 +52,7 @@ def _in_english(place: EvalContext, message: str) -> str:
 @pass_eval_context
 def _gettext(place: EvalContext, message: str, /, **values: object) -> str:
     if place.autoescape and not values:
-        return _finished(current_language(), message)
+        return _without_values(current_language(), message)
     return _fill(place, message, catalogues.of(current_language()).gettext(message), values)
 
 
@@ -75,7 +75,7 @@ def _fill(place: EvalContext, source: str, translated: str, values: dict[str, ob
 
 
 @lru_cache(10_000)
-def _finished(language: str, message: str) -> Markup:
+def _without_values(language: str, message: str) -> Markup:
     return _as_markup(message, catalogues.of(language).gettext(message)) % {}
 
 

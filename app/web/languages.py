@@ -57,7 +57,7 @@ def is_right_to_left() -> bool:
 
 
 def remember_for(user: User) -> None:
-    """As they sign in. Their mail and their organizations' hosts see none of this browser's."""
+    """At sign-in, since neither their mail nor another host can see this browser's cookie."""
     if names():
         with transaction():
             user.language = user.language or _offered(request.cookies.get(COOKIE))
@@ -101,6 +101,6 @@ def _declare(response: Response) -> Response:
 @cache
 def _name_of(language: str) -> str:
     if language in (ENGLISH, catalogues.PSEUDO):
-        return {ENGLISH: "English"}.get(language, "Þšéúðó")
+        return "English" if language == ENGLISH else "Þšéúðó"
     name = catalogues.locale(language).display_name or language
     return name[0].upper() + name[1:]

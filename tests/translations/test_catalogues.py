@@ -27,7 +27,7 @@ def polish(app, tmp_path, monkeypatch):
     with speaking("pl"):
         yield write
     catalogues.of.cache_clear()
-    templates._finished.cache_clear()
+    templates._without_values.cache_clear()
 
 
 def test_yours_comes_first_then_the_kits_then_english(polish):
@@ -78,7 +78,8 @@ def test_a_wrong_placeholder_or_tag_fails_lint_and_not_a_page(app, polish, engli
 
 
 def test_with_english_compiled_in_every_message_comes_out_the_same(app):
-    source = """{{ _("A & <b>b</b> 5%%") }} {{ _("It's").upper() }} {{ _("%(n)s", n="<") }} {{ x._("y") }}"""
+    source = """{{ _("A & <b>b</b> 5%%") }} {{ _("It's").upper() }} """
+    source += """{{ _("%(n)s", n="<") }} {{ x._("y") }}"""
     compiled = app.jinja_env.overlay(extensions=[templates.EnglishOnly])
     shown = [
         each.from_string(source).render(x={"_": str.upper}) for each in (app.jinja_env, compiled)
