@@ -15,7 +15,7 @@ from app.domain import audit, flags
 from app.domain.accounts import history
 from app.domain.onboarding import social
 from app.domain.paging import Timeline
-from app.domain.text import humanize, plural
+from app.domain.text import humanize, looked_up, plural
 from app.i18n import _, joined, known_language, number
 from app.models import AuditEvent, Model, PlatformEvent
 from app.models.folding import fold
@@ -60,6 +60,7 @@ def init_app(app: Flask) -> None:
         this_page=this_page,
     )
     app.jinja_env.filters.update(
+        actor_name=actor_name,
         ago=times.ago,
         alphabetical=alphabetical,
         avatar=avatar,
@@ -158,6 +159,20 @@ def field_names(changed: str) -> str:
     """As "Due date, Tags" for what `assign` has returned."""
     names = (re.sub(r"_id(s?)$", r"\1", name) for name in changed.split(", "))
     return joined(", ", [humanize(name) for name in names])
+
+
+def actor_name(event: AuditEvent | PlatformEvent) -> str:
+    """`Actor` adds English words to some, and so they are stored."""
+    kind, name = event.actor_kind, event.actor_name
+    if kind == "visitor" and name == "A visitor":
+        return _("A visitor")
+    if kind == "system" and (reason := re.fullmatch(r"System \((.*)\)", name)):
+        return _("System (%(reason)s)", reason=looked_up(reason[1]))
+    if kind == "key" and name.endswith(" (API key)"):
+        return _("%(name)s (API key)", name=name.removesuffix(" (API key)"))
+    if kind == "operator" and name.endswith(" (support)"):
+        return _("%(name)s (support)", name=name.removesuffix(" (support)"))
+    return name
 
 
 def sentence(event: AuditEvent | PlatformEvent) -> str:

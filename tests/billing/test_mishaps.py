@@ -106,4 +106,6 @@ def test_a_change_of_plan_is_stored_in_english_and_read_in_any_language(app, own
     buy(owner, "business")
     assert "the plan is now Business (active, monthly, 4 members)" in owner.get(f"{ACME}/audit")
     app.config["LANGUAGES"] = ["de"]
-    assert "Business (Aktiv, monatlich, 4 Mitglieder)" in owner.get(f"{ACME}/audit")
+    page = owner.get(f"{ACME}/audit")
+    assert "System (Abrechnung)" in page
+    assert "Business (Aktiv, monatlich, 4 Mitglieder)" in page

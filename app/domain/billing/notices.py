@@ -17,7 +17,7 @@ from app.models import Membership, db
 from app.models.billing import BillingAccount
 from app.tenancy import Actor, organization_in_scope
 
-STRIPE = Actor.system("billing")
+STRIPE = Actor.system(_("billing"))
 TERMS = (GRANTED, ENDING, *STATES.values(), _("monthly"), _("yearly"))  # those of a summary
 CHANGED = audit.action(  # the lambda, since `_marked` is further down
     "plan.changed", _("noted that the plan is now {summary}"), words=lambda text: _marked(text)

@@ -44,7 +44,7 @@ log = logging.getLogger(__name__)
 MAX_HOSTNAMES = 5
 SOON, LATER, IS_NEW_FOR = timedelta(minutes=5), timedelta(hours=1), timedelta(days=2)
 ROUND_SECONDS = 20  # the worker has other tasks too
-RECONCILER = Actor.system("DNS check")
+RECONCILER = Actor.system(_("DNS check"))
 
 ADDED = audit.action("hostname.added", _("added the hostname {target}"))
 CHANGED = audit.action(
@@ -166,7 +166,7 @@ def release_all() -> None:
     """For an organization that is being deleted. If it is restored, they are checked afresh."""
     for hostname in (each for each in of_organization() if each.state != UNVERIFIED):
         audit.record(
-            Actor.system("deletion"), CHANGED, hostname, old=hostname.state, new=UNVERIFIED
+            Actor.system(_("deletion")), CHANGED, hostname, old=hostname.state, new=UNVERIFIED
         )
         _set_state(hostname, UNVERIFIED)
 

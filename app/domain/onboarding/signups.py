@@ -155,7 +155,7 @@ def _move_in(user: User, organization_name: str, client: Client) -> None:
         organizations.create(user, organization_name, client.ip_address)
     elif current_app.config["ALLOW_SIGNUP"]:
         organization = _open_single_organization()
-        with organization_scope(organization.id), exclusively(Actor.system("sign-up")):
+        with organization_scope(organization.id), exclusively(Actor.system(_("sign-up"))):
             _open_single_organization()  # again, now that it is locked
             members.join(user, current_app.config["DEFAULT_ROLE"], client.ip_address)
 

@@ -150,7 +150,7 @@ def _end_with_its_last_owner(membership: Membership, **_more: object) -> None:
         organization = organization_in_scope()
         for other in db.session.scalars(select(Membership).where(Membership.role != OWNER)).all():
             mail.send("left_without_owner", other.user.email, organization=organization)
-        delete(Actor.system("no owner left"), organization.id, organization.slug)
+        delete(Actor.system(_("no owner left")), organization.id, organization.slug)
 
 
 @outbox.task("organizations.purge")
@@ -159,7 +159,7 @@ def purge() -> None:
     organization = lock(Organization, current_organization_id())
     if organization and organization.purge_at and organization.purge_at <= now():
         signals.organization_purging.send(organization)
-        system = Actor.system("end of the grace period")
+        system = Actor.system(_("end of the grace period"))
         platform_log.record(system, PURGED, organization, organization.name, slug=organization.slug)
         _erase.function()
 

@@ -172,7 +172,7 @@ def end_overreaching_invitations(revoked: OrganizationKey | None = None) -> None
     for invitation, senders_role in db.session.execute(sent).all():
         held = role_named(senders_role or VIEWER)
         if "members:invite" not in held.permissions or not held.covers(role_named(invitation.role)):
-            system = Actor.system("its sender can no longer give that role")
+            system = Actor.system(_("its sender can no longer give that role"))
             audit.record(system, LAPSED, invitation, invitation.email)
             mail.cancel(invitation.topic)
             db.session.delete(invitation)

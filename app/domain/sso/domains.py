@@ -94,7 +94,7 @@ def remove(actor: Actor, domain_id: UUID) -> None:
 def _dispossess(domain: SsoDomain) -> None:
     domain.held_name = None
     sessions.end_confined(domain.organization_id, basis=BY_SSO)
-    audit.record(Actor.system("DNS check"), LOST, domain)
+    audit.record(Actor.system(_("DNS check")), LOST, domain)
     what = _(
         "Someone else has proved %(name)s, so its addresses cannot use single sign-on.",
         name=domain.name,

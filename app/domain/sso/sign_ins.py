@@ -78,7 +78,7 @@ def identify(provider_id: UUID, attempt: Attempt, code: str) -> Identity:
 
 def admit(provider_id: UUID, identity: Identity, signed_in: User | None, client: Client) -> User:
     """The member that this is. A first sign-in makes the account and the membership."""
-    with _holding(Actor.system("single sign-on")):
+    with _holding(Actor.system(_("single sign-on"))):
         provider = providers.by_id(provider_id)
         _require_domain(identity.email)
         if known := db.session.scalar(select(SsoIdentity).filter_by(subject=identity.subject)):

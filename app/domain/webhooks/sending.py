@@ -172,7 +172,7 @@ def _try_later(
 def _disable(webhook: OutgoingWebhook, problem: Literal["gone", "failing"]) -> None:
     webhook.is_enabled, webhook.problem = False, problem
     drop_waiting(webhook)
-    audit.record(Actor.system("webhooks"), DISABLED, webhook)
+    audit.record(Actor.system(_("webhooks")), DISABLED, webhook)
     members.tell_owners("webhooks_disabled", webhook=webhook)
 
 
