@@ -1,26 +1,30 @@
 """Keeps the catalogues in app/translations in step with the code."""
 
+import re
 import sys
 from collections.abc import Iterator
 from io import BytesIO
 from pathlib import Path
+from tokenize import TokenError
 
 import click
 from babel import Locale, UnknownLocaleError
-from babel.messages import Catalog
+from babel.messages import Catalog, Message
 from babel.messages.extract import extract
-from babel.messages.pofile import PoFileError, write_po
+from babel.messages.pofile import write_po
+from jinja2 import TemplateSyntaxError
 from sqlalchemy import Enum
 
 from app.domain import feature_settings
 from app.domain.text import humanize, plural
 from app.i18n import catalogues
-from app.i18n.catalogues import ENGLISH, FOLDER, KIT, OWN
+from app.i18n.catalogues import FOLDER, KIT, OWN
 from app.models import Base
 
 KIT_MESSAGES = FOLDER / "kit.pot"
 JINJA = "jinja2.ext:babel_extract"
-JINJA_OPTIONS = {"trimmed": "true", "newstyle_gettext": "true", "silent": "false"}
+MARKS, NOTE = re.compile(rb"\b_\(|gettext\(|\btrans\b"), ["Translators:"]
+OPTIONS = {"trimmed": "true", "newstyle_gettext": "true", "silent": "false"}
 METHODS = {".py": "python", ".html": JINJA, ".txt": JINJA}
 
 
@@ -37,8 +41,8 @@ def add(language: str) -> None:
         language = str(Locale.parse(language.replace("-", "_")))
     except (UnknownLocaleError, ValueError):
         raise click.ClickException(f"{language} is no language code, as fr or pt_BR are.") from None
-    if language in (ENGLISH, *catalogues.available()):
-        raise click.ClickException(f"{language} is there already.")
+    if catalogues.named(language) or language == "root":
+        raise click.ClickException(f"There is nothing to add for {language}.")
     _update(language, _in_source())
     click.echo(f"Translate app/translations/{language}/, then add {language} to LANGUAGES.")
 
@@ -56,8 +60,11 @@ def update(kit: bool) -> None:
 
 @group.command()
 def check() -> None:
-    """Fail on a translation whose placeholders or tags are wrong. bin/lint runs this."""
+    """Fail on a message whose placeholders or tags are wrong. bin/lint runs this."""
     faults = [fault for path in sorted(FOLDER.glob("*/*.po")) for fault in _faults(path)]
+    for place, message in _marked():
+        if catalogues.has_stray_sign(str(message.id), "%"):
+            faults.append(f"{place}: A percent sign is written %%.")
     click.echo("\n".join(faults) or "The translations are sound.")
     sys.exit(bool(faults))
 
@@ -66,7 +73,7 @@ def _faults(path: Path) -> Iterator[str]:
     name = f"app/translations/{path.parent.name}/{path.name}"
     try:
         catalog = catalogues.read(path)
-    except (PoFileError, ValueError) as error:
+    except catalogues.Unreadable as error:
         yield f"{name}: {error}"
         return
     for message in (each for each in catalog if each.id and not each.fuzzy):
@@ -74,14 +81,24 @@ def _faults(path: Path) -> Iterator[str]:
             yield f"{name}:{message.lineno}: {fault}"
 
 
+def _marked() -> Iterator[tuple[str, Message]]:
+    """Each with its file and line."""
+    for path in sorted(each for each in FOLDER.parent.rglob("*") if each.suffix in METHODS):
+        name, source = f"app/{path.relative_to(FOLDER.parent).as_posix()}", path.read_bytes()
+        if not MARKS.search(source):
+            continue
+        found = extract(METHODS[path.suffix], BytesIO(source), comment_tags=NOTE, options=OPTIONS)
+        try:
+            for line, text, notes, context in found:
+                yield f"{name}:{line}", Message(text, auto_comments=notes, context=context)
+        except (TemplateSyntaxError, TokenError, SyntaxError, UnicodeError) as error:
+            raise click.ClickException(f"{name} cannot be read: {error}") from None
+
+
 def _in_source() -> Catalog:
     found = Catalog()
-    for path in sorted(each for each in FOLDER.parent.rglob("*") if each.suffix in METHODS):
-        with path.open("rb") as file:
-            for _, message, notes, context in extract(
-                METHODS[path.suffix], file, comment_tags=["Translators:"], options=JINJA_OPTIONS
-            ):
-                found.add(message, auto_comments=notes, context=context)
+    for _, message in _marked():
+        found[message.id] = message
     for words in _made_from_names():
         found.add(words)
     return found
@@ -121,7 +138,7 @@ def _update(language: str, found: Catalog) -> None:
 def _held(path: Path, language: str) -> Catalog:
     try:
         return catalogues.read(path) if path.exists() else Catalog(language, header_comment="")
-    except (PoFileError, ValueError) as error:
+    except catalogues.Unreadable as error:
         raise click.ClickException(f"{path}: {error}") from None
 
 

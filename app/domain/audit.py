@@ -43,6 +43,7 @@ ACTIONS: dict[str, Action] = {}
 PLATFORM_ACTIONS: dict[str, Action] = {}  # see app.domain.platform_log
 Marker = Callable[[str], str]  # takes a stored detail, and returns it marked for translation
 _MARKERS: dict[str, Marker] = {}  # by the action's name
+_OF_TARGETS: set[str] = set()  # the actions whose marker takes the target too
 
 
 def action(
@@ -53,10 +54,11 @@ def action(
     The sentence follows the actor's name, and may hold {target} and any of the event's details.
     `for_everyone` shows it on the dashboard of members who may not read the audit log.
     Details are stored in English. One that equals any of the marked `words` is shown translated.
-    `words` can also be a function that marks one.
+    `words` can also be a function that marks one, and is given the target's name too.
     """
     if callable(words):
         _MARKERS[name] = words
+        _OF_TARGETS.add(name)
     else:
         marked = {word: word for word in words}  # plain English finds its marked equal
         _MARKERS[name] = lambda detail: marked.get(detail, detail)
@@ -148,7 +150,10 @@ def sentence(event: AuditEvent | PlatformEvent) -> str:
         return f"{event.action}: {event.target_name}"
     mark = _MARKERS.get(event.action, str)
     details = {k: translate(mark(v)) if isinstance(v, str) else v for k, v in event.details.items()}
-    return translate(known.sentence).format_map(defaultdict(str, details, target=event.target_name))
+    target = (
+        translate(mark(event.target_name)) if event.action in _OF_TARGETS else event.target_name
+    )
+    return translate(known.sentence).format_map(defaultdict(str, details, target=target))
 
 
 def recent(actor: Actor, count: int) -> Sequence[AuditEvent]:

@@ -12,13 +12,28 @@ from app.domain import audit
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.text import english_or, humanize, looked_up
-from app.i18n import Text, _, ngettext, number
+from app.i18n import Text, _, joined, ngettext, number
 from app.models import db
 from app.models.feature_settings import FeatureSetting
 from app.tenancy import Actor, organization_in_scope
 
+
+def _marked(detail: str) -> str:
+    """The card's title, or the stored "Label to value, ..." with the labels that we still know."""
+    labels = {label_of(kind, name) for kind in DECLARED.values() for name in kind.model_fields}
+    known = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
+    before, *parts = re.split(f"(?:^|, )({known}) to ", detail)
+    if before or not labels:
+        return looked_up(detail)
+    pairs = zip(parts[::2], parts[1::2], strict=True)
+    each: list[str] = [
+        _("%(label)s to %(value)s", label=looked_up(k), value=value) for k, value in pairs
+    ]
+    return joined(", ", each)
+
+
 CHANGED = audit.action(
-    "organization.settings_changed", _("changed the settings of {target}: {changes}")
+    "organization.settings_changed", _("changed the settings of {target}: {changes}"), words=_marked
 )
 
 DECLARED: dict[str, type["Settings"]] = {}

@@ -1,6 +1,8 @@
 """Reads the .po files as they are, so nothing has to be compiled. English alone loads no Babel."""
 
+import logging
 import re
+from codecs import BOM_UTF8
 from functools import cache
 from gettext import GNUTranslations, NullTranslations
 from io import BytesIO
@@ -10,6 +12,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from babel import Locale
     from babel.messages import Catalog, Message
+
+log = logging.getLogger(__name__)
 
 ENGLISH, PSEUDO = "en", "pseudo"
 FOLDER = Path(__file__).parent.parent / "translations"
@@ -21,8 +25,14 @@ PLACEHOLDER = re.compile(r"%\(\w+\)[sd]|\{\w*\}")
 COUNTS = {"%(num)s", "%(num)d"}  # a plural form may spell its number out
 
 
-def exists(language: str) -> bool:
-    return language in (ENGLISH, PSEUDO) or language in available()
+class Unreadable(Exception):
+    pass
+
+
+def named(code: str) -> str | None:
+    """The language that we have under this code, in any case and with - or _."""
+    known = (ENGLISH, PSEUDO, *available())
+    return next((each for each in known if each.lower() == code.lower().replace("-", "_")), None)
 
 
 def available() -> list[str]:
@@ -36,8 +46,11 @@ def of(language: str) -> NullTranslations:
         return _Pseudo()
     found = NullTranslations()
     for path in (FOLDER / language / name for name in (OWN, KIT) if language != ENGLISH):
-        if path.exists():
-            found.add_fallback(_compiled(read(path)))
+        try:
+            if path.exists():
+                found.add_fallback(_compiled(read(path)))
+        except Unreadable as error:
+            log.error("%s is left out: %s", path, error)
     return found
 
 
@@ -49,10 +62,14 @@ def locale(language: str) -> "Locale":
 
 
 def read(path: Path) -> "Catalog":
-    from babel.messages.pofile import read_po
+    from babel.messages.pofile import PoFileError, read_po
 
-    with path.open("rb") as file:
-        return read_po(file, abort_invalid=True)
+    try:
+        return read_po(BytesIO(path.read_bytes().removeprefix(BOM_UTF8)), abort_invalid=True)
+    except UnicodeError:
+        raise Unreadable("Save it as UTF-8.") from None
+    except (PoFileError, ValueError, LookupError) as error:
+        raise Unreadable(str(error)) from None
 
 
 def fault_of(message: "Message") -> str | None:
@@ -64,11 +81,15 @@ def fault_of(message: "Message") -> str | None:
     for form in filter(None, forms):
         if not needed - optional <= set(PLACEHOLDER.findall(form)) <= needed:
             return f"Its placeholders have to be: {', '.join(sorted(needed)) or 'none'}."
-        if re.search("[%{}]", PLACEHOLDER.sub("", form.replace("%%", ""))):
+        if has_stray_sign(form) and not has_stray_sign(source):  # as a choice's "7%" may
             return "It has a stray %, { or }. A percent sign is written %%."
         if sorted(TAG.findall(form)) != sorted(TAG.findall(source)):
             return "It has to have the same tags as the English."
     return "It lacks one of its plural forms." if any(forms) and not all(forms) else None
+
+
+def has_stray_sign(text: str, signs: str = "%{}") -> bool:
+    return not set(signs).isdisjoint(PLACEHOLDER.sub("", text.replace("%%", "")))
 
 
 def _compiled(catalog: "Catalog") -> GNUTranslations:

@@ -21,12 +21,12 @@ COOKIE = "language"
 
 @config.settings
 def _settings(env: Reader) -> dict[str, Any]:
-    languages = [each.replace("-", "_") for each in env.words("LANGUAGES")] or [ENGLISH]
-    for missing in (each for each in languages if not catalogues.exists(each)):
+    languages = {code: catalogues.named(code) for code in env.words("LANGUAGES") or [ENGLISH]}
+    for missing in (code for code, language in languages.items() if language is None):
         env.problems.append(
             f"Leave {missing} out of LANGUAGES until: flask translations add {missing}"
         )
-    return {"LANGUAGES": list(dict.fromkeys(languages))}
+    return {"LANGUAGES": list(dict.fromkeys(languages.values()))}
 
 
 def init_app(app: Flask) -> None:

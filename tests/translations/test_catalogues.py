@@ -2,9 +2,13 @@
 
 import pytest
 from flask import render_template_string
+from pydantic import Field
 
 from app.commands import translations
+from app.domain import audit, feature_settings
+from app.domain.text import humanize
 from app.i18n import _, catalogues, ngettext, speaking, templates, translate
+from app.models import AuditEvent
 
 pytestmark = pytest.mark.only_on("sqlite")
 
@@ -19,11 +23,12 @@ def polish(app, tmp_path, monkeypatch):
     def write(messages, name="kit.po", more=""):
         entries = (f'msgid "{key}"\nmsgstr "{value}"\n\n' for key, value in messages.items())
         header = HEADER.replace("Language: pl", f"{PLURALS}\\nLanguage: pl")
-        (tmp_path / "pl" / name).write_text(header + "".join(entries) + more)
+        (folder / "pl" / name).write_text(header + "".join(entries) + more)
 
-    (tmp_path / "pl").mkdir()
+    folder = tmp_path / "translations"
+    (folder / "pl").mkdir(parents=True)
     for module in (catalogues, translations):
-        monkeypatch.setattr(module, "FOLDER", tmp_path)
+        monkeypatch.setattr(module, "FOLDER", folder)
     with speaking("pl"):
         yield write
     catalogues.of.cache_clear()
@@ -86,3 +91,46 @@ def test_with_english_compiled_in_every_message_comes_out_the_same(app):
     ]
     assert shown[0] == shown[1] == "A &amp; <b>b</b> 5% IT&#39;S &lt; Y"
     assert "A &amp; <b>b</b> 5% " in compiled.compile(source, raw=True)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "said"),
+    [
+        (lambda text: text.encode("utf-8-sig"), "Ó"),
+        (lambda text: text.replace("\n", "\r\n").encode(), "Ó"),
+        (lambda text: text.encode("latin-1"), "One"),
+        (lambda text: text.replace('\nmsgstr "Ó', '\nmsgtsr "Ó').encode(), "One"),
+    ],
+)
+def test_a_file_that_cannot_be_read_costs_no_page(polish, tmp_path, spoil, said):
+    polish({"One": "Ó"})
+    path = tmp_path / "translations/pl/kit.po"
+    path.write_bytes(spoil(path.read_text()))
+    assert translate(_("One")) == said
+    assert bool([*translations._faults(path)]) == (said == "One")
+
+
+def test_a_percent_sign_is_doubled_in_marked_text_and_not_in_a_choice(app, polish, tmp_path):
+    polish({"7% off": "7% taniej"})
+    assert translate(humanize("7%_off")) == "7% taniej"
+    (tmp_path / "page.html").write_text('{{ _("100% sure") }}')
+    result = app.test_cli_runner().invoke(args=["translations", "check"])
+    assert result.output == "app/page.html:1: A percent sign is written %%.\n"
+
+
+def test_a_change_of_settings_is_read_with_its_labels_translated(polish, monkeypatch):
+    monkeypatch.setattr(feature_settings, "DECLARED", {})
+
+    class Desk(feature_settings.Settings, name="desk"):
+        days: int = Field(1, title="Days to wait")
+        sign: str = ""
+
+    words = {
+        "Desk": "Biuro",
+        "Days to wait": "Dni",
+        "%(label)s to %(value)s": "%(label)s: %(value)s",
+    }
+    polish(words)
+    details = {"changes": "Days to wait to 3, Sign to Ann, to you"}
+    event = AuditEvent(action=feature_settings.CHANGED.name, target_name="Desk", details=details)
+    assert audit.sentence(event) == "changed the settings of Biuro: Dni: 3, Sign: Ann, to you"

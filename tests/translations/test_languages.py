@@ -121,6 +121,7 @@ def test_no_language_carries_over_to_the_next_request_or_to_a_task(app, monkeypa
 
 
 def test_a_language_without_a_catalogue_is_named_at_the_start():
+    assert config.load(PRODUCTION | {"LANGUAGES": "DE, en"})["LANGUAGES"] == ["de", "en"]
     with pytest.raises(BaseException, match="flask translations add xx"):
         config.load(PRODUCTION | {"LANGUAGES": "en,xx"})
 

@@ -7,7 +7,7 @@ from flask import abort, render_template
 from flask.typing import ResponseReturnValue
 
 from app.domain import audit
-from app.i18n import _, current_language, speaking
+from app.i18n import _, current_language, speaking, translate
 from app.models import AuditEvent, db
 from app.tenancy import (
     current_actor,
@@ -25,7 +25,16 @@ from app.web.times import reader_zone
 bp = organization_blueprint("audit", __name__, "/audit")
 add_section(bp, _("Audit log"), "clock-history", position=80)
 
-HEADINGS = ["Time", "Time zone", "Actor", "Email", "Action", "Target", "Description", "IP address"]
+HEADINGS = [
+    _("Time"),
+    _("Time zone"),
+    _("Actor"),
+    _("Email"),
+    _("Action"),
+    _("Target"),
+    _("Description"),
+    _("IP address"),
+]
 
 
 @bp.get("")
@@ -54,7 +63,7 @@ def export() -> ResponseReturnValue:
 
 def _rows(events: Iterator[AuditEvent], zone: tzinfo, language: str) -> Iterator[list[str]]:
     """They are data, and in English, but for the description: that is the page's sentence."""
-    yield HEADINGS
+    yield [translate(each) for each in HEADINGS]
     for event in events:
         # Spreadsheets read a time only without its offset, so that has a column of its own.
         when = event.created_at.astimezone(zone).isoformat(" ", "seconds")
