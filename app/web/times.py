@@ -13,6 +13,7 @@ from app.i18n import ENGLISH, Text, _, catalogues, current_language, ngettext, t
 from app.models import now
 
 HOUR, DAY = 60, 24 * 60  # in minutes
+UNITS = (("day", DAY), ("hour", HOUR), ("minute", 1))
 MONTHS = [f"{date(2000, month, 1):%b}" for month in range(1, 13)]
 
 
@@ -37,7 +38,7 @@ def ago(when: datetime) -> Markup:
     minutes = (now() - when) // timedelta(minutes=1)
     if minutes >= 7 * DAY:
         return day(when)
-    unit = DAY if minutes >= DAY else HOUR if minutes >= HOUR else 1
+    unit = next((size for _name, size in UNITS if minutes >= size), 1)
     return _time(when, _ago(max(0, minutes // unit), unit, current_language()))
 
 

@@ -5,6 +5,7 @@ import shutil
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from uuid import uuid4
 
 import boto3
 import pytest
@@ -34,7 +35,8 @@ def s3(monkeypatch):
         service.settings = service.start()
         for name, value in service.settings.items():
             monkeypatch.setenv(name, value)
-        service.bucket = boto3.resource("s3").create_bucket(Bucket=f"files-{service.port}")
+        # moto keeps its buckets for as long as the process lives, and a port can come up again.
+        service.bucket = boto3.resource("s3").create_bucket(Bucket=f"files-{uuid4().hex}")
         service.settings["STORAGE_URL"] = f"s3://{service.bucket.name}/app"
         yield service
 

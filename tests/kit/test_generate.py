@@ -59,7 +59,7 @@ def test_a_dry_run_shows_the_changes_and_makes_none(untouched):
     before = untouched.files()
     output = generate(untouched, "Project name:string --dry-run")
     assert "+class Project(TenantModel):" in output
-    assert '+permission("projects:edit", "Edit projects", MEMBER)' in output
+    assert '+permission("projects:edit", _("Edit projects"), MEMBER)' in output
     assert untouched.files() == before
 
 
