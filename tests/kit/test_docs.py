@@ -17,6 +17,11 @@ def upgrade():
 """
 
 
+def shortened(commands):
+    own = " ".join(f"--only {name}" for name in ("customer", "tag", "ticket", "comment", "desk"))
+    return commands.replace("python3 bin/lint\n", "").replace(" check\n", f" check {own}\n")
+
+
 def test_the_tutorial_and_its_sequel(clone, database, environ):
     first, *steps = blocks("tutorial.md")
     assert first == ("sh", "python3 bin/dev\n")
@@ -29,9 +34,7 @@ def test_the_tutorial_and_its_sequel(clone, database, environ):
     if database == "sqlite":
         clone.warm_mypy()
     else:  # once is enough
-        steps, sequel = (
-            [(k, t.replace("python3 bin/lint\n", "")) for k, t in each] for each in (steps, sequel)
-        )
+        steps, sequel = ([(k, shortened(t)) for k, t in each] for each in (steps, sequel))
     with dev_server(clone, DATABASE_URL=environ["DATABASE_URL"]):
         follow(clone, steps, **tests)
     # Started afresh: these steps come so fast that one can land in the middle of a reload.

@@ -37,13 +37,13 @@ def test_awkward_names_and_every_type_pass_lint_and_tests_untouched(clone):
         generate(clone, arguments)
     clone.lint()
     shutil.copy(ROOT / "tests/kit/planted/references.py", clone.root / "tests/test_references.py")
-    names = [*RESOURCES, "references", "migrations", "tenancy_check", "security"]
-    names += ["schema"]
+    names = [*RESOURCES, "references", "migrations", "security", "schema"]
     tests = [str(path) for name in names for path in clone.root.glob(f"tests/**/test_{name}.py")]
     tests += ["--numprocesses=2", "--dist=worksteal", "-m", "slow or not slow"]
-    # The two that take longest go by routes and schemas, which are the same on both databases.
-    tests += ["-k", "not (postgresql and (route_leaks or schemathesis))"]
+    # What takes longest goes by routes and schemas, which are the same on both databases.
+    tests += ["-k", "not (postgresql and schemathesis)"]
     clone.run("python3", "bin/test", *tests, **on_every_database())
+    clone.run("flask", "tenancy", "check", *(f"--only={name}" for name in [*RESOURCES, "folder"]))
     url = os.environ["TEST_DATABASE_URL"]
     clone.run("flask", "tenancy", "check", "--only=folder", DATABASE_URL=url)
 

@@ -122,11 +122,11 @@ def plant(clone):
 def test_each_planted_mistake_is_caught(clone, database, environ):
     clone.environ["DATABASE_URL"] = environ["DATABASE_URL"]
     plant(clone)
-    output = clone.run("flask", "tenancy", "check", "--verbose", status=1)
-    found, expected = (
-        findings(output),
-        EXPECTED | (ON_POSTGRESQL if database != "sqlite" else ON_SQLITE),
-    )
+    expected = EXPECTED | (ON_POSTGRESQL if database != "sqlite" else ON_SQLITE)
+    # The kit's other routes are checked on both databases by test_tenancy_check.py.
+    only = {f"--only={name.partition('.')[0]}" for name in expected if database != "sqlite"}
+    output = clone.run("flask", "tenancy", "check", "--verbose", *only, status=1)
+    found = findings(output)
     missed = {k: found.get(k) for k, v in expected.items() if not re.match(v, found.get(k, ""))}
     false_alarms = [v for k, v in found.items() if k not in expected and not v.startswith("PASSED")]
     assert (missed, false_alarms) == ({}, []), output

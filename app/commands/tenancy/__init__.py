@@ -1,7 +1,9 @@
 """`flask tenancy check`: tries every table and route with two organizations, on throwaway data."""
 
 import os
+import re
 import sys
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -21,14 +23,14 @@ group = AppGroup("tenancy", help="Test the isolation between organizations.")
 
 @group.command("check")
 @click.option("--verbose", "-v", is_flag=True, help="List what passed too.")
-@click.option("--only", default="", metavar="TEXT", help="Just the names that hold this text.")
+@click.option("--only", multiple=True, metavar="TEXT", help="Just the names that hold this text.")
 @click.option("--jobs", type=click.IntRange(1, 32), help="Processes to use, on Linux.")
-def check(verbose: bool, only: str, jobs: int | None = None) -> None:
+def check(verbose: bool, only: Sequence[str], jobs: int | None = None) -> None:
     """Look for ways in which one organization could reach another's data.
 
     Exits with 1 if it finds one, and with 2 if there is something that it could not try.
     """
-    only, jobs = only.lower(), jobs or (1 if only else min(os.cpu_count() or 1, MAX_JOBS))
+    jobs = jobs or (1 if len(only) == 1 else min(os.cpu_count() or 1, MAX_JOBS))
     if jobs == 1 or sys.platform != "linux":
         results = _check_share(only, 0, 1)
     else:
@@ -37,14 +39,15 @@ def check(verbose: bool, only: str, jobs: int | None = None) -> None:
         results = [result for share in shares for result in share.result()]
         results.sort(key=lambda each: each.subject.split()[1] if each.kind == "Routes" else "")
     if not results:
-        raise click.UsageError(f"No table or route has “{only}” in its name.")
+        raise click.UsageError(f"No table or route has “{'” or “'.join(only)}” in its name.")
     show(results, DATABASES[db.engine.dialect.name], verbose)
     verdicts = {result.verdict for result in results}
     if verdicts & {Verdict.FAILED, Verdict.NOT_CHECKED}:
         raise SystemExit(1 if Verdict.FAILED in verdicts else 2)
 
 
-def _check_share(only: str, number: int, of: int) -> list[Result]:
+def _check_share(texts: Sequence[str], number: int, of: int) -> list[Result]:
+    only = "|".join(re.escape(text.lower()) for text in texts)
     results: list[Result] = []
     with throwaway_app() as app:
         with app.app_context():
@@ -53,5 +56,7 @@ def _check_share(only: str, number: int, of: int) -> list[Result]:
             world = World(app, watcher)
             if number == 0:
                 results += tables.check(world, only)
-                results += [each for each in triggers.check(world) if only in each.subject.lower()]
+                results += [
+                    each for each in triggers.check(world) if re.search(only, each.subject.lower())
+                ]
             return [*results, *routes.check(world, only, slice(number, None, of))]

@@ -1,5 +1,6 @@
 """Gives each route and method its verdict."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from inspect import isfunction, ismodule, unwrap
@@ -34,7 +35,7 @@ def check(world: World, only: str = "", share: slice = EVERY) -> Iterator[Result
     ours = [name for name, _ in sizes.most_common()][share]
     for rule in (rule for rule in rules if _blueprint_of(rule) in ours):
         path = rule.rule.replace(PREFIX, "/organizations/<slug>")
-        if not is_static(world.app, rule) and only in f"{path} {rule.endpoint}".lower():
+        if not is_static(world.app, rule) and re.search(only, f"{path} {rule.endpoint}".lower()):
             trial = Trial(world, rule)
             # GET comes first, to show the form that the other methods take.
             for method in sorted(set(rule.methods or ()) - {"HEAD", "OPTIONS"}, key="GET".__ne__):

@@ -1,5 +1,6 @@
 """Checks each table as the migrations have really built it."""
 
+import re
 from collections.abc import Iterator
 
 from sqlalchemy import Inspector, UniqueConstraint, column, func, inspect, select, table, text
@@ -30,7 +31,7 @@ def check(world: World, only: str = "") -> list[Result]:
             results.append(Result("Tables", "The database role", Verdict.FAILED, problem, fix))
         names = {*database.get_table_names(), *Base.metadata.tables} - {"alembic_version"}
         names |= set(database.get_materialized_view_names() if is_postgresql else [])
-        for name in sorted(name for name in names if only in name.lower()):
+        for name in sorted(name for name in names if re.search(only, name.lower())):
             faults = list(_faults(world, database, name))
             if not faults and not bypassed and name in tenant_tables:
                 faults += _lets_rows_through(world, name)
