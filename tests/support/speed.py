@@ -19,6 +19,13 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: not item.nodeid.startswith(LONG))
 
 
+@pytest.hookimpl(wrapper=True, optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Tests wait for browsers and servers, which on a small machine leaves a core idle."""
+    cores = yield
+    return cores + 1 if cores <= 2 else cores
+
+
 def pytest_configure():
     gc.set_threshold(100_000)
 
