@@ -91,7 +91,7 @@ def _language_for(address: str, sender: object) -> str:
 
 def _languages_of(address: str | None) -> list[str | None]:
     """The account's choice, then its browser's. Empty if the address has no account."""
-    found = select(User.language, User.browser_language).filter_by(email=address or "")
+    found = select(User.chosen_language, User.browser_language).filter_by(email=address or "")
     return list(db.session.execute(found).first() or ())
 
 

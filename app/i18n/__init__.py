@@ -32,6 +32,15 @@ class Text(str):
     def __str__(self) -> Self:
         return self  # so that it survives `str(error)`
 
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (self[:],)  # pickled, it is plain English
+
 
 def _(message: str, /, **values: object) -> Text:
     """As in `_("Hello, %(name)s.", name=user.name)`. A percent sign is written %%."""

@@ -14,8 +14,8 @@ class User(UserMixin, Model):  # type: ignore[misc]
     email: Mapped[str] = mapped_column(String(254), unique=True)
     name: Mapped[str] = mapped_column(String(100), default="")
     time_zone: Mapped[str | None] = mapped_column(String(64))
-    # The one that they have chosen, and for their mail, that of their latest browser.
-    language: Mapped[str | None] = mapped_column(String(20))
+    # Their choice, and for their mail if they have made none, their latest browser's.
+    chosen_language: Mapped[str | None] = mapped_column(String(20))
     browser_language: Mapped[str | None] = mapped_column(String(20))
     email_verified_at: Mapped[datetime | None]
     two_factor_enabled_at: Mapped[datetime | None]

@@ -60,7 +60,7 @@ def remember_for(user: User) -> None:
     """At sign-in, since neither their mail nor another host can see this browser's cookie."""
     if names():
         with transaction():
-            user.language = user.language or _offered(request.cookies.get(COOKIE))
+            user.chosen_language = user.chosen_language or _offered(request.cookies.get(COOKIE))
             user.browser_language = of_browser()
 
 
@@ -84,7 +84,7 @@ def _begin() -> None:
 def _choose() -> str:
     chosen = None
     with suppress(SQLAlchemyError):  # the page that says so needs a language too
-        chosen = _offered(getattr(current_user, "language", None))
+        chosen = _offered(getattr(current_user, "chosen_language", None))
     return chosen or _offered(request.cookies.get(COOKIE)) or of_browser()
 
 

@@ -8,10 +8,10 @@ down_revision = "0011"
 
 
 def upgrade() -> None:
-    op.add_column("users", sa.Column("language", sa.String(20), nullable=True))
+    op.add_column("users", sa.Column("chosen_language", sa.String(20), nullable=True))
     op.add_column("users", sa.Column("browser_language", sa.String(20), nullable=True))
 
 
 def downgrade() -> None:
     op.drop_column("users", "browser_language")
-    op.drop_column("users", "language")
+    op.drop_column("users", "chosen_language")

@@ -8,9 +8,9 @@ def messages(path):
 
 
 def test_the_kits_catalogues_are_up_to_date_and_german_is_complete(clone):
-    before = clone.files()
+    before = {path: path.read_bytes() for path in clone.root.glob("app/translations/**/*.po*")}
     assert "de: 0 messages to translate" in clone.run("flask", "translations", "update", "--kit")
-    assert clone.files() == before
+    assert (len(before), [path for path in before if path.read_bytes() != before[path]]) == (2, [])
 
 
 def test_a_products_messages_stay_apart_from_the_kits(clone):

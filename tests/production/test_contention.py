@@ -44,6 +44,8 @@ def test_when_nothing_can_be_written_pages_are_served_and_a_change_gets_a_503(ow
 
 @pytest.mark.only_on("sqlite")
 def test_a_full_database_is_a_503_too(owner):
+    with closing(sqlite3.connect(db.engine.url.database)) as file:
+        file.execute("VACUUM")  # earlier tests have left free pages in it
     with each_connection_with("max_page_count = 1"):
         big = {"addresses": "\n".join(f"{n}@example.com,,viewer" for n in range(90))}
         assert owner.post(f"{ACME}/invitations/bulk/confirm", big).status == 503

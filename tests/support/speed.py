@@ -10,13 +10,24 @@ from werkzeug.routing import Rule
 
 from app.web.application import App
 
-# Begun last, one of these would leave every other core waiting.
-LONG = ("tests/test_tenancy_check.py", "tests/browser/", "tests/kit/")
+# Begun last, or all by one worker, these would leave the other cores waiting.
+LONG = ("tests/kit/test_generate.py", "tests/kit/test_docs.py", "tests/kit/test_remove.py")
+LONG += ("tests/test_tenancy_check.py", "tests/browser/", "tests/kit/")
 
 
 @pytest.hookimpl(trylast=True)
-def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: not item.nodeid.startswith(LONG))
+def pytest_collection_modifyitems(config, items):
+    """Each worker starts with an equal stretch of the list, so the long ones head those."""
+    workers = getattr(config, "workerinput", {}).get("workercount", 1)
+    groups = {start: [] for start in (*LONG, "")}
+    for item in items:
+        groups[next(filter(item.nodeid.startswith, groups))].append(item)
+    rest, long, ordered = groups.pop(""), [each for each in groups.values() if each], []
+    for number in range(workers):
+        share = (len(items) - len(ordered)) // (workers - number)
+        head = [item for group in long[number::workers] for item in group]
+        ordered += head + [rest.pop(0) for _ in range(min(len(rest), share - len(head)))]
+    items[:] = ordered + rest
 
 
 @pytest.hookimpl(wrapper=True, optionalhook=True)

@@ -1,5 +1,8 @@
 """What a translation can and cannot do."""
 
+import pickle
+from copy import deepcopy
+
 import pytest
 from flask import render_template_string
 from pydantic import Field
@@ -47,7 +50,8 @@ def test_marked_text_is_english_until_it_is_shown(polish):
     polish({}, more=f'msgid "%(num)s file"\nmsgid_plural "%(num)s files"\n{forms}')
     texts = [ngettext("%(num)s file", "%(num)s files", count) for count in (1, 3, 25_000)]
     assert texts == ["1 file", "3 files", "25,000 files"]
-    shown = render_template_string("{{ texts|join('; ') }}", texts=texts)
+    assert pickle.loads(pickle.dumps(texts)) == texts
+    shown = render_template_string("{{ texts|join('; ') }}", texts=deepcopy(texts))
     assert shown == "jeden plik; 3 pliki; 25\xa0000 plików"
 
 

@@ -34,7 +34,7 @@ def german_browser(app):
 
 
 def choose(client, language):
-    change(User, User.id == client.user.id, language=language)
+    change(User, User.id == client.user.id, chosen_language=language)
 
 
 def test_with_english_alone_there_is_nothing_to_choose(app, owner):
@@ -59,7 +59,7 @@ def test_a_visitors_choice_beats_the_browser_and_the_accounts_beats_both(app, ac
     assert (language_of(page), page.url.endswith("account")) == ("en", True)
     client.post("/language", {"language": "../x"})
     client.sign_in("owner@example.com")
-    assert rows(User, email="owner@example.com")[0].language == "en"
+    assert rows(User, email="owner@example.com")[0].chosen_language == "en"
 
     page = member.get("/account").submit("Save profile", language="de")
     assert (language_of(page), "Profil wurde gespeichert" in page) == ("de", True)
@@ -130,7 +130,7 @@ def test_the_account_can_go_back_to_the_browsers_language(member):
     member.post("/language", {"language": "de"})
     member.post("/account", {"name": "Mia", "time_zone": ""})
     page = member.get("/account")
-    assert language_of(page) == "de"
+    assert (language_of(page), page.value("language")) == ("de", "de")
     page = page.submit("Profil speichern", language="")
     assert (language_of(page), "has been saved" in page) == ("en", True)
 

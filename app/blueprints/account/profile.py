@@ -85,7 +85,7 @@ class ProfileForm(Form):
 @signed_in
 def index() -> ResponseReturnValue:
     user = signed_in_user()
-    form = ProfileForm(obj=user)
+    form = ProfileForm(obj=user, language=user.chosen_language)
     if not languages.names() or (request.method == "POST" and "language" not in request.form):
         del form["language"]  # a post without the field leaves their choice as it is
     if form.submitted():

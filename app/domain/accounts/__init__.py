@@ -79,7 +79,7 @@ def update_profile(user: User, name: str, time_zone: str | None) -> None:
 
 def choose_language(user: User, language: str | None) -> None:
     with transaction():
-        user.language = language
+        user.chosen_language = language
 
 
 def delete(user: User, client: Client) -> None:
