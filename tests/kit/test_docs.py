@@ -33,6 +33,7 @@ def test_the_tutorial_and_its_sequel(clone, database, environ):
     sequel = blocks("extending.md")
     if database == "sqlite":
         clone.warm_mypy()
+        steps = [(kind, shortened(text)) for kind, text in steps]  # the sequel lints it all
     else:  # once is enough
         steps, sequel = ([(k, shortened(t)) for k, t in each] for each in (steps, sequel))
     with dev_server(clone, DATABASE_URL=environ["DATABASE_URL"]):

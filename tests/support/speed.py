@@ -1,6 +1,7 @@
 """What makes a run shorter without changing any test."""
 
 import gc
+import os
 from functools import cache, partial
 
 import pytest
@@ -34,7 +35,7 @@ def pytest_collection_modifyitems(config, items):
 def pytest_xdist_auto_num_workers():
     """Tests wait for browsers and servers, which on a small machine leaves a core idle."""
     cores = yield
-    return cores + 1 if cores <= 2 else cores
+    return cores + 1 if cores <= 2 and "PYTEST_XDIST_AUTO_NUM_WORKERS" not in os.environ else cores
 
 
 def pytest_configure():
