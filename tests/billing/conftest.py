@@ -4,15 +4,13 @@ from dataclasses import replace
 
 import pytest
 
-import config
-from app import create_app
 from app.adapters import stripe_api
 from app.adapters.stripe_stand_in.books import opened
-from app.commands.tenancy.sandbox import spare_the_disk
 from app.domain import outbox
 from app.domain.billing import plans
 from app.domain.billing.terms import Plan
 from app.models import OutboxTask, db, now
+from tests.support.apps import with_settings
 from tests.support.cast import ACME
 from tests.support.databases import change
 
@@ -27,19 +25,7 @@ PLANS = [
 
 @pytest.fixture(scope="package")
 def shared_app(shared_app, tmp_path_factory):
-    """On the same database as every other test's."""
-    apps = {}
-
-    def get(database):
-        if database not in apps:
-            url = shared_app(database).config["DATABASE_URL"].render_as_string(False)
-            settings = config.for_throwaway_data(url, tmp_path_factory.mktemp("billing"))
-            apps[database] = create_app(settings | {"BILLING": "demo"})
-            with apps[database].app_context():
-                spare_the_disk(db.engine)
-        return apps[database]
-
-    return get
+    return with_settings(shared_app, tmp_path_factory, BILLING="demo")
 
 
 @pytest.fixture(autouse=True)

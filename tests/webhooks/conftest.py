@@ -6,11 +6,9 @@ import pytest
 from flask import Flask, request
 from standardwebhooks import Webhook
 
-import config
-from app import create_app
-from app.commands.tenancy.sandbox import spare_the_disk
 from app.domain import outbox
-from app.models import OutboxTask, db, now
+from app.models import OutboxTask, now
+from tests.support.apps import with_settings
 from tests.support.cast import ACME
 from tests.support.databases import change
 from tests.support.servers import web_server
@@ -20,19 +18,7 @@ WEBHOOKS = f"{ACME}/webhooks"
 
 @pytest.fixture(scope="package")
 def shared_app(shared_app, tmp_path_factory):
-    """On the same database as every other test's."""
-    apps = {}
-
-    def get(database):
-        if database not in apps:
-            url = shared_app(database).config["DATABASE_URL"].render_as_string(False)
-            settings = config.for_throwaway_data(url, tmp_path_factory.mktemp("webhooks"))
-            apps[database] = create_app(settings | {"ALLOW_WEBHOOKS": "true"})
-            with apps[database].app_context():
-                spare_the_disk(db.engine)
-        return apps[database]
-
-    return get
+    return with_settings(shared_app, tmp_path_factory, ALLOW_WEBHOOKS="true")
 
 
 class Receiver(Flask):

@@ -1,0 +1,22 @@
+"""An app with other settings, for a feature that is off by default."""
+
+from functools import cache
+
+import config
+from app import create_app
+from app.commands.tenancy.sandbox import spare_the_disk
+from app.models import db
+
+
+def with_settings(shared_app, tmp_path_factory, **settings):
+    """For a fixture that overrides `shared_app`. It uses the same database as every other test."""
+
+    @cache
+    def get(database):
+        url = shared_app(database).config["DATABASE_URL"].render_as_string(False)
+        app = create_app(config.for_throwaway_data(url, tmp_path_factory.mktemp("app")) | settings)
+        with app.app_context():
+            spare_the_disk(db.engine)
+        return app
+
+    return get
