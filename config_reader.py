@@ -62,7 +62,7 @@ class Reader:
             is_cut = has_password and "@" in parts.path + parts.query.split("=")[0] + parts.fragment
             is_whole = located and parts.port != 0 and not is_cut
             if not value or (parts.scheme in schemes and is_whole):
-                return value
+                return parts.scheme + value[len(parts.scheme) :]  # its scheme in lower case
         if has_password and value.partition(":")[0] in schemes:
             self.problems.append(
                 f"{name} has a wrong port, or a password with a character that has to be "

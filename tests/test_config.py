@@ -41,6 +41,13 @@ def test_both_postgresql_schemes_work_with_an_escaped_password(scheme):
     assert (url.drivername, url.password) == ("postgresql+psycopg", "p@ss")
 
 
+def test_a_scheme_in_capitals_means_the_same():
+    urls = {"BASE_URL": "HTTPS://app.example.com", "STORAGE_URL": "S3://bucket/Files"}
+    settings = config.load(PRODUCTION | urls)
+    assert settings["SESSION_COOKIE_SECURE"]
+    assert settings["STORAGE_URL"] == "s3://bucket/Files"
+
+
 def test_development_makes_its_secrets_once(tmp_path):
     first, second = (
         config.load({"APP_ENV": "development", "DATA_DIR": str(tmp_path)}) for _ in "12"
