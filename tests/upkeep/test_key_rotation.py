@@ -1,6 +1,13 @@
 """`flask keys rotate`."""
 
+from types import SimpleNamespace
+
+from sqlalchemy import Column, MetaData, Table, Text, select
+
+from app.adapters.secrets import decrypt, encrypt
 from app.domain.api import tenant_jwts
+from app.domain.upkeep import key_rotation
+from app.models import OutboxTask, db
 from app.tenancy import Actor, organization_scope
 from tests.support.client import Client
 from tests.support.journeys import ANN, Authenticator, ask_for_link, invite
@@ -31,3 +38,24 @@ def test_afterwards_nothing_encrypted_needs_the_old_key(app, owner, member, acme
     assert browser.is_signed_in
     with organization_scope(acme.id):
         assert tenant_jwts.mint(Actor.system("a test")).token
+
+
+def test_rows_that_share_a_part_of_their_key_each_keep_their_secret(app, monkeypatch):
+    key = [Column(name, Text, primary_key=True) for name in ("owner", "service")]
+    own = Table("own_secrets", MetaData(), *key, Column("encrypted_token", Text))
+    tables = {"own_secrets": own, "outbox": OutboxTask.__table__}
+    monkeypatch.setattr(
+        key_rotation, "Base", SimpleNamespace(metadata=SimpleNamespace(tables=tables))
+    )
+    own.create(db.engine)
+    try:
+        db.session.execute(own.insert().values([("ann", each, encrypt(each)) for each in "ab"]))
+        db.session.commit()
+        app.config["DATA_KEYS"] = [NEW, *app.config["DATA_KEYS"]]
+        key_rotation.reencrypt_all()
+        app.config["DATA_KEYS"] = [NEW]
+        held = db.session.scalars(select(own.c.encrypted_token).order_by(own.c.service))
+        assert list(map(decrypt, held)) == ["a", "b"]
+    finally:
+        db.session.rollback()
+        own.drop(db.engine)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from sqlalchemy import Column, ColumnElement, func, select, true
+from sqlalchemy import Column, ColumnElement, func, select, true, tuple_
 
 from app.adapters import hashing
 from app.adapters.secrets import InvalidToken, reencrypt
@@ -46,22 +46,25 @@ def _rewrite(
     column: Column[Any], only: ColumnElement[bool], change: Callable[[Any], Any], outcome: Outcome
 ) -> None:
     table, name = column.table, f"{column.table.name}.{column.name}"
-    key = next(iter(table.primary_key))
-    ids = db.session.scalars(select(key).where(only, column.is_not(None)).order_by(key)).all()
+    key = list(table.primary_key)  # which may have several columns
+    found = select(*key).where(only, column.is_not(None)).order_by(*key)
+    ids = [tuple(row) for row in db.session.execute(found)]
     for start in range(0, len(ids), BATCH):
         if start:
             give_way()
         with transaction():
             # Locked as they are read, so that a secret which has just been replaced is not undone.
-            batch = table.update().where(key.in_(ids[start : start + BATCH]), column.is_not(None))
-            held = batch.values({column: column}).returning(key, column)
-            for row_id, value in db.session.execute(held).all():
+            in_batch = tuple_(*key).in_(ids[start : start + BATCH])
+            batch = table.update().where(in_batch, column.is_not(None))
+            held = batch.values({column: column}).returning(*key, column)
+            for *row_id, value in db.session.execute(held).all():
                 try:
                     rewritten = {column: change(value)}
                 except InvalidToken:
                     outcome.unreadable[name] += 1
                 else:
-                    db.session.execute(table.update().where(key == row_id).values(rewritten))
+                    this = (part == own for part, own in zip(key, row_id, strict=True))
+                    db.session.execute(table.update().where(*this).values(rewritten))
                     outcome.moved[name] += 1
 
 
