@@ -4,7 +4,7 @@ import logging
 import re
 from codecs import BOM_UTF8
 from functools import cache
-from gettext import GNUTranslations, NullTranslations
+from gettext import GNUTranslations, NullTranslations, c2py
 from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -23,6 +23,8 @@ TAG = re.compile(r"(<[^<>]*>)")
 # %(name)s, and in a sentence of the audit log or the security history, {name} or {}.
 PLACEHOLDER = re.compile(r"%\(\w+\)[sd]|\{\w*\}")
 COUNTS = {"%(num)s", "%(num)d"}  # a plural form may spell its number out
+# Empty, a comment, or quoted text with or without a keyword before it.
+SOUND_LINE = re.compile(rb'(#.*|(msg\S+\s+)?".*")?')
 
 
 class Unreadable(Exception):
@@ -45,7 +47,9 @@ def of(language: str) -> NullTranslations:
     if language == PSEUDO:
         return _Pseudo()
     found = NullTranslations()
-    for path in (FOLDER / language / name for name in (OWN, KIT) if language != ENGLISH):
+    if language == ENGLISH:
+        return found
+    for path in (FOLDER / language / OWN, FOLDER / language / KIT):
         try:
             if path.exists():
                 found.add_fallback(_compiled(read(path)))
@@ -64,12 +68,19 @@ def locale(language: str) -> "Locale":
 def read(path: Path) -> "Catalog":
     from babel.messages.pofile import PoFileError, read_po
 
+    lines = path.read_bytes().removeprefix(BOM_UTF8).splitlines()
     try:
-        return read_po(BytesIO(path.read_bytes().removeprefix(BOM_UTF8)), abort_invalid=True)
+        catalog = read_po(BytesIO(b"\n".join(lines)), abort_invalid=True)
+        c2py(catalog.plural_expr)  # Babel does not check it, and gettext would fail on each page
     except UnicodeError:
         raise Unreadable("Save it as UTF-8.") from None
     except (PoFileError, ValueError, LookupError) as error:
         raise Unreadable(str(error)) from None
+    # Babel cuts off a text's first and last character, whether or not they are quotes.
+    for number, line in enumerate(lines, 1):
+        if not SOUND_LINE.fullmatch(line.strip()):
+            raise Unreadable(f'The text on line {number} has to begin and end with a plain ".')
+    return catalog
 
 
 def fault_of(message: "Message") -> str | None:
@@ -81,6 +92,8 @@ def fault_of(message: "Message") -> str | None:
     for form in filter(None, forms):
         if not needed - optional <= set(PLACEHOLDER.findall(form)) <= needed:
             return f"Its placeholders have to be: {', '.join(sorted(needed)) or 'none'}."
+        if form.count("{}") > source.count("{}"):  # each takes a value of its own
+            return "It has {} more often than the English."
         if has_stray_sign(form) and not has_stray_sign(source):  # as a choice's "7%" may
             return "It has a stray %, { or }. A percent sign is written %%."
         if sorted(TAG.findall(form)) != sorted(TAG.findall(source)):

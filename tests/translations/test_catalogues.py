@@ -75,6 +75,7 @@ def test_a_translation_adds_no_markup(polish):
         ("Hi %(name)s", "%(name)d"),
         ("added {target}", "{target.__class__}"),
         ("added {target}", "{target} {"),
+        ("Linked a {} account", "Konto {} ({})"),
         ("<b>Hi</b>", "<b onclick=x>Cześć</b>"),
         ("<b>Hi</b>", "<b>Cześć"),
     ],
@@ -102,7 +103,11 @@ def test_with_english_compiled_in_every_message_comes_out_the_same(app):
     [
         (lambda text: text.encode("utf-8-sig"), "Ó"),
         (lambda text: text.replace("\n", "\r\n").encode(), "Ó"),
+        (lambda text: text.replace("\n", "\r").encode(), "Ó"),
         (lambda text: text.encode("latin-1"), "One"),
+        (lambda text: text.replace("n==1", "n=1").encode(), "One"),
+        (lambda text: text.replace('"Ó"', '"Óó').encode(), "One"),
+        (lambda text: text.replace('"Ó"', "Óóó").encode(), "One"),
         (lambda text: text.replace('\nmsgstr "Ó', '\nmsgtsr "Ó').encode(), "One"),
     ],
 )
