@@ -11,8 +11,8 @@ from sqlalchemy import select
 from app.domain import audit
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
-from app.domain.text import english_or, humanize, looked_up
-from app.i18n import Text, _, joined, ngettext, number
+from app.domain.text import humanize
+from app.i18n import Text, _, english_or, joined, looked_up, ngettext, number
 from app.models import db
 from app.models.feature_settings import FeatureSetting
 from app.tenancy import Actor, organization_in_scope

@@ -5,7 +5,9 @@ import re
 from email_validator import EmailNotValidError, validate_email
 
 from app.domain.errors import Refusal
-from app.i18n import ENGLISH, Text, _, catalogues, localized, ngettext, translate
+from app.i18n import _, ngettext
+from app.i18n import english_or as english_or
+from app.i18n import looked_up as looked_up
 
 MAX_NAME_LENGTH = 100
 MAX_EMAIL_LENGTH = 254
@@ -80,15 +82,3 @@ def plural(count: int, noun: str) -> str:
 def humanize(name: str) -> str:
     """As "In progress" for in_progress, and translated if a catalogue has those words."""
     return looked_up((name[:1].upper() + name[1:]).replace("_", " "))
-
-
-def looked_up(english: str) -> str:
-    """Text that need not be marked, and is translated if a catalogue has it."""
-    if not english or isinstance(english, Text):
-        return english
-    return localized(lambda language: catalogues.of(language).gettext(english))
-
-
-def english_or(english: str, otherwise: str) -> str:
-    """For exact words that exist only in English, as a library's do. Others read `otherwise`."""
-    return localized(lambda to: english if to == ENGLISH else translate(otherwise, to))

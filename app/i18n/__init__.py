@@ -83,6 +83,18 @@ def joined(separator: str, parts: list[str]) -> Text:
     return localized(lambda to: separator.join(translate(part, to) for part in parts))
 
 
+def looked_up(english: str) -> str:
+    """Text that need not be marked, and is translated if a catalogue has it."""
+    if not english or isinstance(english, Text):
+        return english
+    return localized(lambda language: catalogues.of(language).gettext(english))
+
+
+def english_or(english: str, otherwise: str) -> str:
+    """For exact words that exist only in English, as a library's do. Others read `otherwise`."""
+    return localized(lambda to: english if to == ENGLISH else translate(otherwise, to))
+
+
 def localized(say: Callable[[str], str]) -> Text:
     """Text from a function that takes a language."""
     text = Text(say(ENGLISH))

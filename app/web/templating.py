@@ -15,8 +15,8 @@ from app.domain import audit, flags
 from app.domain.accounts import history
 from app.domain.onboarding import social
 from app.domain.paging import Timeline
-from app.domain.text import humanize, looked_up, plural
-from app.i18n import _, joined, known_language, number
+from app.domain.text import humanize, plural
+from app.i18n import _, joined, known_language, looked_up, number
 from app.models import AuditEvent, Model, PlatformEvent
 from app.models.folding import fold
 from app.tenancy import current_actor, current_seats

@@ -11,8 +11,8 @@ from wtforms import BooleanField, SelectChoice, SelectField
 
 from app.domain import feature_settings
 from app.domain.feature_settings import Settings
-from app.domain.text import humanize, looked_up
-from app.i18n import _
+from app.domain.text import humanize
+from app.i18n import _, looked_up
 from app.tenancy import checked_with, current_actor, organization_blueprint, requires
 from app.web.fields import AmountField, LineField, WholeNumberField
 from app.web.forms import Form, done

@@ -11,8 +11,7 @@ from app.domain.billing import plans
 from app.domain.billing.standing import ENDING, FREE, GRANTED, STATES, Standing
 from app.domain.billing.terms import in_words, money
 from app.domain.organizations import roles
-from app.domain.text import english_or
-from app.i18n import ENGLISH, _, catalogues, joined, localized
+from app.i18n import ENGLISH, _, catalogues, english_or, joined, localized
 from app.models import Membership, db
 from app.models.billing import BillingAccount
 from app.tenancy import Actor, organization_in_scope

@@ -10,7 +10,7 @@ from sqlalchemy.orm.attributes import set_committed_value
 
 from app.domain.errors import Refusal
 from app.domain.text import humanize
-from app.i18n import ENGLISH, _, localized, translate
+from app.i18n import _, english_or
 from app.models import TenantModel
 
 
@@ -68,8 +68,7 @@ def _release(mapper: Mapper[Any], connection: Connection, row: TenantModel) -> N
 
 def _named(table: Table) -> str:
     """A catalogue knows it as a heading, such as "Orders"."""
-    english = table.name.replace("_", " ")
-    return localized(lambda to: english if to == ENGLISH else translate(humanize(table.name), to))
+    return english_or(table.name.replace("_", " "), humanize(table.name))
 
 
 def _going_with(table: Table, ids: Any, *above: Table) -> Iterator[tuple[Table, Any]]:
