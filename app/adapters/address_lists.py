@@ -199,12 +199,14 @@ def _name(field: dict[str, str]) -> str:
 
 def _find_headings(rows: Rows) -> int | None:
     """The row that names the most fields. After the first address, one is too few to be sure."""
-    found, after_address = [], False
+    ranks: dict[int, tuple[int, bool, int]] = {}
+    after_address = False
     for index, (_line, cells, _text) in enumerate(rows[:20]):
         after_address |= any("@" in cell for cell in cells)
-        if (fields := len(_columns(cells))) > after_address:
-            found.append((fields, not after_address, -index if after_address else index))
-    return abs(max(found)[2]) if found else None
+        if (fields := len(_columns(cells))) >= (2 if after_address else 1):
+            # Of equals, one above the first address wins, and then the nearest to that address.
+            ranks[index] = fields, not after_address, -index if after_address else index
+    return max(ranks, key=lambda index: ranks[index], default=None)
 
 
 def _without_headings(row: Row, roles: set[str]) -> list[Entry]:

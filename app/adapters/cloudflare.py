@@ -75,9 +75,8 @@ def _call(method: str, path: str, body: object = None) -> dict[str, Any]:
     }
     status, reply = public_http.call(method, url, headers, json.dumps(body) if body else None)
     reply = reply if isinstance(reply, dict) else {}
-    if status >= 400 or not reply.get(
-        "success", method == "DELETE"
-    ):  # a delete may give just an id
+    succeeded = reply.get("success", method == "DELETE")  # a delete may give just an id
+    if status >= 400 or not succeeded:
         log.warning("Cloudflare answered %s with %d: %s", method, status, reply.get("errors"))
         raise Failed("Cloudflare is busy." if status == 429 else f"Cloudflare refused ({status}).")
     if not isinstance(reply.get("result"), {"GET": list, "POST": dict}.get(method, object)):

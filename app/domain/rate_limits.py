@@ -69,7 +69,6 @@ class Limit:
             "Too many attempts. Try again in an hour%(advice)s.",
             "Too many attempts. Try again in %(num)s hours%(advice)s.",
             hours,
-            num=hours,
             advice=self.advice,
         )
 
@@ -161,9 +160,8 @@ class _DatabaseStorage(Storage):
         return db.session.scalar(live) or 0
 
     def get_expiry(self, key: str) -> float:
-        return (
-            db.session.scalar(select(RateCount.expires_at).filter_by(key=key)) or now()
-        ).timestamp()
+        expires_at = db.session.scalar(select(RateCount.expires_at).filter_by(key=key))
+        return (expires_at or now()).timestamp()
 
     def clear(self, key: str) -> None:
         with transaction():

@@ -103,17 +103,16 @@ class Samples:
 
     def _fitting_text(self, name: str, length: int) -> str:
         """A short column keeps the marker rather than the serial number, if it can."""
-        text, cut = self.text(), len(self.text()) - length
+        text = self.text()
+        cut = len(text) - length
         if cut <= 0:
             if length == URL_LENGTH:
                 return f"https://example.com/{text}"
             is_address = "email" in name or length == MAX_EMAIL_LENGTH
             return f"{text}@example.com"[:length] if is_address else text
-        return (
-            self.marker + text[len(self.marker) + cut :]
-            if len(self.marker) <= length
-            else text[cut:]
-        )
+        if len(self.marker) > length:
+            return text[cut:]
+        return self.marker + text[len(self.marker) + cut :]
 
 
 @adjust(Membership)

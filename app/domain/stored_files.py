@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from io import SEEK_END
 from pathlib import PureWindowsPath
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 from uuid import UUID, uuid4
 
 from sqlalchemy import Column, TextClause, delete, event, exists, inspect, select
@@ -44,12 +44,12 @@ def read(stored: StoredFile) -> tuple[Iterator[bytes], int]:
 
 
 def are_used() -> bool:
-    return bool(_holders(len(Base.metadata.tables))[0])
+    return bool(_holders().columns)
 
 
 @outbox.task("stored_files.sweep", atomic=False)
 def sweep() -> None:
-    columns = _holders(len(Base.metadata.tables))[0]
+    columns = _holders().columns
     loose = select(StoredFile.id).where(*(~exists().where(c == StoredFile.id) for c in columns))
     while columns and (ids := db.session.scalars(loose.limit(BATCH)).all()):
         with transaction():
@@ -62,7 +62,7 @@ def sweep() -> None:
 
 @event.listens_for(Session, "before_flush")
 def _notice_rows(session: Session, *_more: object) -> None:
-    columns, tables = _holders(len(Base.metadata.tables))
+    columns, tables = _holders()
     if not columns:
         return
     for row in [row for row in session.new if isinstance(row, StoredFile)]:
@@ -82,7 +82,7 @@ def _notice_statement(execution: ORMExecuteState) -> None:
         named = set(re.findall(r'delete\s+from\s+"?(\w+)', statement.text.lower()))
     else:
         return
-    if named & _holders(len(Base.metadata.tables))[1]:
+    if named & _holders().tables:
         _sweep_soon(execution.session, outbox.present_scope())
 
 
@@ -105,16 +105,25 @@ def _sweep_soon(session: Session, organization_id: UUID | None) -> None:
         sweep.enqueue().scope = organization_id
 
 
+class _Holders(NamedTuple):
+    columns: list[Column[Any]]  # those that refer to a file
+    tables: set[str]  # those in which a delete can cascade to such a column
+
+
+def _holders() -> _Holders:
+    return _find_holders(len(Base.metadata.tables))
+
+
 @lru_cache(maxsize=1)
-def _holders(number_of_tables: int) -> tuple[list[Column[Any]], set[str]]:
-    """The columns that refer to a file, and the tables in which a delete can cascade to one."""
+def _find_holders(number_of_tables: int) -> _Holders:
+    """The argument is only the cache's key, so that a model which is declared later counts too."""
     keys = [key for table in Base.metadata.tables.values() for key in table.foreign_keys]
     columns = [key.parent for key in keys if key.column is StoredFile.__table__.c.id]
     tables = {column.table.name for column in columns}
     cascades = [(key.parent.table.name, key.column.table.name) for key in keys if key.ondelete]
     while more := {parent for child, parent in cascades if child in tables} - tables:
         tables |= more
-    return columns, tables - {"organizations"}  # a purge removes every file
+    return _Holders(columns, tables - {"organizations"})  # a purge removes every file
 
 
 def _folder(file_id: UUID) -> str:

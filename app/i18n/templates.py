@@ -36,10 +36,8 @@ class EnglishOnly(Extension):
             before, name, opening, text, closing = tokens[at - 1 : at + 4]
             shape = (name.test("name:_"), opening.type, text.type, closing.type)
             if shape == (True, "lparen", "string", "rparen") and before.type != "dot":
-                pipe, filter_name = (
-                    Token(name.lineno, "pipe", "|"),
-                    name._replace(value="in_english"),
-                )
+                pipe = Token(name.lineno, "pipe", "|")
+                filter_name = name._replace(value="in_english")
                 tokens[at : at + 4] = [opening, text, pipe, filter_name, closing]
         return tokens
 

@@ -191,9 +191,8 @@ def end_all(user: User, keep: UserSession | None = None) -> None:
 
 def revoke(user: User, session_id: UUID, client: Client) -> None:
     with transaction():
-        if found := db.session.scalar(
-            select(UserSession).filter_by(id=session_id, user_id=user.id)
-        ):
+        own = select(UserSession).filter_by(id=session_id, user_id=user.id)
+        if found := db.session.scalar(own):
             end_family(found)
             history.record(user, Event.SESSION_REVOKED, client)
 

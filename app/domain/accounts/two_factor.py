@@ -113,9 +113,8 @@ def begin_sign_in(user: User, vouched_by: UUID | None = None) -> str:
 
 def vouched_by(token: str) -> UUID | None:
     """The organization whose provider gave the first factor, and which alone may be opened."""
-    organization_id = mailed_links.payload(mailed_links.peek(Purpose.SECOND_FACTOR, token)).get(
-        "vouched_by"
-    )
+    row = mailed_links.peek(Purpose.SECOND_FACTOR, token)
+    organization_id = mailed_links.payload(row).get("vouched_by")
     return UUID(organization_id) if organization_id else None
 
 

@@ -60,9 +60,8 @@ def request_confirmation(session: UserSession, client: Client) -> None:
 def confirm(token: str) -> UUID:
     """Confirm the session that asked, wherever the link is opened, and return its id."""
     with transaction():
-        session_id = UUID(
-            mailed_links.payload(mailed_links.spend(Purpose.CONFIRM, token))["session_id"]
-        )
+        spent = mailed_links.spend(Purpose.CONFIRM, token)
+        session_id = UUID(mailed_links.payload(spent)["session_id"])
         sessions.mark_authenticated(session_id)
     return session_id
 

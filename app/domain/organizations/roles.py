@@ -138,14 +138,8 @@ def delete(actor: Actor, role_id: UUID, replacement: str = "") -> None:
         row = _editable(actor, role_id)
         signals.role_deleting.send(row.name)
         if any(holders(row.name)):
-            new = next(
-                (
-                    role
-                    for role in replacements(actor, row)
-                    if role.name.casefold() == replacement.casefold()
-                ),
-                None,
-            )
+            by_name = {role.name.casefold(): role for role in replacements(actor, row)}
+            new = by_name.get(replacement.casefold())
             if new is None:
                 raise Refusal(_("Choose a role for those who hold this one."), "role")
             _move_holders(row.name, new.name)
