@@ -1,10 +1,15 @@
 """Search and sorting give the same on both databases."""
 
 from sqlalchemy import literal, select, union_all
+from werkzeug.datastructures import MultiDict
+from wtforms import Form
 
+from app.domain.operations import transaction
 from app.domain.paging import matching
-from app.models import db
+from app.models import DataExport, db, now
 from app.models.folding import fold, folded
+from app.tenancy import organization_scope
+from app.web import pickers
 
 FOUND = [
     ("山田\u3000太郎", "山田\u3000太郎"),
@@ -27,6 +32,28 @@ def test_text_is_found_whatever_its_spelling(app):
         return bool(db.session.scalar(select(matching(search, literal(None), literal(text)))))
 
     assert [pair for pair in FOUND + NOT_FOUND if is_found(*pair)] == FOUND
+
+
+def test_a_row_with_only_a_number_is_found_as_it_is_shown(app):
+    def is_found(search):
+        return bool(db.session.scalar(select(matching(search, literal(7), literal("Invoice")))))
+
+    searches = ["Invoice 7", "invoice #7", "#7", "7", "Invoice 8", "Order 7"]
+    assert [each for each in searches if is_found(each)] == searches[:4]
+
+
+def test_a_picker_finds_such_a_row_by_its_kind_and_number(acme, monkeypatch):
+    monkeypatch.setattr(pickers, "MAX_LISTED", 1)
+
+    class Choosing(Form):
+        export = pickers.ReferenceField("Export", DataExport)
+
+    with transaction(), organization_scope(acme.id):
+        seven, eight = (DataExport(byte_size=size, expires_at=now()) for size in (7, 8))
+        db.session.add_all([seven, eight])
+        db.session.flush()
+        offered = Choosing(MultiDict({"export-search": "Data export 7"})).export.iter_choices()
+        assert [choice.value for choice in offered] == ["", str(seven.id)]
 
 
 def test_the_database_folds_as_python_does(app):

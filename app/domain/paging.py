@@ -148,6 +148,7 @@ def matching(search: str, *columns: SQLColumnExpression[Any]) -> ColumnElement[b
         return true()
     texts: list[ColumnElement[str]] = [func.coalesce(cast(each, Text), "") for each in columns]
     whole = folded(reduce(lambda left, right: left + "\n" + right, texts or [literal("")]))
+    # People type "#7" for a number, and "Lee, Ann" for a name.
     wanted = (word.lstrip("#").rstrip(",") or word for word in islice(words, MAX_WORDS))
     return and_(*(whole.contains(word, autoescape=True) for word in wanted))
 
