@@ -11,8 +11,8 @@ from sqlalchemy import select
 from app.domain import audit
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
-from app.domain.text import humanize
-from app.i18n import Text, _, english_or, joined, looked_up, ngettext, number
+from app.domain.text import humanize, too_long, too_short
+from app.i18n import Text, _, english_or, joined, looked_up, number
 from app.models import db
 from app.models.feature_settings import FeatureSetting
 from app.tenancy import Actor, organization_in_scope
@@ -113,17 +113,9 @@ def _advice(fault: str, context: Mapping[str, Any]) -> str | None:
         case "less_than_equal":
             return _("Enter %(bound)s or less.", bound=bound)
         case "string_too_short":
-            return ngettext(
-                "Use at least %(num)s character.",
-                "Use at least %(num)s characters.",
-                context["min_length"],
-            )
+            return too_short(context["min_length"])
         case "string_too_long":
-            return ngettext(
-                "Use at most %(num)s character.",
-                "Use at most %(num)s characters.",
-                context["max_length"],
-            )
+            return too_long(context["max_length"])
     return _("This value is not allowed. Enter another.")
 
 

@@ -29,7 +29,7 @@ def store(filename: str, stream: IO[bytes], max_mb: int = MAX_MB) -> StoredFile:
     ending = path.suffix[:20]
     name = path.stem[: MAX_NAME_LENGTH - len(ending)] + ending or "file"
     if size > max_mb * files.MB:
-        message = _("%(name)s is over the limit of %(size)s MB.", name=name, size=max_mb)
+        message = _("%(name)s is over the limit of %(limit)s MB.", name=name, limit=max_mb)
         raise Refusal(message, "file")
     stream.seek(0)
     stored = StoredFile(id=uuid4(), name=name, byte_size=size)

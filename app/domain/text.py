@@ -70,6 +70,14 @@ def refuse_unprintable(value: str, field: str | None = None) -> None:
         raise Refusal(_("This contains an invisible control character. Type it again."), field)
 
 
+def too_short(least: int) -> str:
+    return ngettext("Use at least %(num)s character.", "Use at least %(num)s characters.", least)
+
+
+def too_long(most: int) -> str:
+    return ngettext("Use at most %(num)s character.", "Use at most %(num)s characters.", most)
+
+
 def fit(value: str, limit: int) -> str:
     """Cut down text that nobody typed and nobody can correct, such as a User-Agent."""
     return " ".join(UNPRINTABLE.sub("", value).split())[:limit]

@@ -13,7 +13,7 @@ from app.domain.accounts.history import Client, Event
 from app.domain.accounts.mailed_links import Purpose
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
-from app.domain.text import clean_email
+from app.domain.text import clean_email, too_long, too_short
 from app.i18n import _
 from app.models import Credentials, PersonalKey, User, UserSession, db
 
@@ -23,9 +23,9 @@ MAX_LENGTH = 1024
 def check_new(password: str) -> None:
     least = current_app.config["MIN_PASSWORD_LENGTH"]
     if len(password) < least:
-        raise Refusal(_("Use at least %(least)s characters.", least=least), "password")
+        raise Refusal(too_short(least), "password")
     if len(password) > MAX_LENGTH:
-        raise Refusal(_("Use at most %(most)s characters.", most=MAX_LENGTH), "password")
+        raise Refusal(too_long(MAX_LENGTH), "password")
     if current_app.config["REFUSE_COMMON_PASSWORDS"] and _is_common(password):
         raise Refusal(_("This password is too common. A few unrelated words do well."), "password")
 

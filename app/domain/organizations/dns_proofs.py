@@ -10,6 +10,7 @@ from sqlalchemy import func, select
 from app.adapters import dns_records
 from app.domain.errors import Refusal
 from app.domain.operations import lock, transaction
+from app.domain.text import too_long
 from app.i18n import _
 from app.models import Organization, db
 from app.models.domain_claims import DomainClaim
@@ -29,7 +30,7 @@ def clean(value: str) -> str:
     if not name or "." not in name or name.rpartition(".")[2].isdecimal():
         raise Refusal(_("Enter a domain name, such as example.com or app.example.com."), "name")
     if len(name) > MAX_NAME_LENGTH:
-        raise Refusal(_("Use at most %(limit)s characters.", limit=MAX_NAME_LENGTH), "name")
+        raise Refusal(too_long(MAX_NAME_LENGTH), "name")
     return name
 
 

@@ -7,6 +7,7 @@ from uuid import UUID
 from anyascii import anyascii
 
 from app.domain.errors import Refusal
+from app.domain.text import too_long
 from app.i18n import _
 from app.models import Slug, db
 from app.models.engine import upsert
@@ -24,7 +25,7 @@ def from_name(name: str) -> str:
 def clean(value: str) -> str:
     slug = value.strip().lower()
     if len(slug) > MAX_SLUG_LENGTH:
-        raise Refusal(_("Use at most %(limit)s characters.", limit=MAX_SLUG_LENGTH), "slug")
+        raise Refusal(too_long(MAX_SLUG_LENGTH), "slug")
     if not SLUG.fullmatch(slug):
         raise Refusal(_("Use letters a to z and digits, with single hyphens between them."), "slug")
     if slug in RESERVED:
