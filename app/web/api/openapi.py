@@ -141,13 +141,24 @@ def _parameters(rule: Rule, operation: Operation) -> list[Json]:
         for converter, name in ARGUMENT.findall(rule.rule)
     ]
     query = operation.query.model_json_schema() if operation.query else {}
-    for name, schema in query.get("properties", {}).items():
-        if "anyOf" in schema:  # a query string has no null: an optional value is left out
-            del schema["default"]
-            schema |= schema.pop("anyOf")[0]
+    for name, field in query.get("properties", {}).items():
+        schema = _in_a_query(field, query.get("$defs", {}))
         required = name in query.get("required", [])
         parameters.append({"name": name, "in": "query", "required": required, "schema": schema})
     return parameters
+
+
+def _in_a_query(field: Json, enums: Json) -> Json:
+    """Without null, which a query string cannot say, and with an enum's values in place."""
+    schema = {key: value for key, value in field.items() if value is not None}
+    kinds = [each for each in schema.pop("anyOf", []) if each.get("type") != "null"]
+    if len(kinds) > 1:
+        return schema | {"anyOf": [_in_a_query(each, enums) for each in kinds]}
+    if kinds:
+        schema |= kinds[0]
+    if reference := schema.pop("$ref", None):
+        schema = enums[reference.rpartition("/")[2]] | schema
+    return schema
 
 
 def _responses(method: str, operation: Operation, refer: Refer) -> Json:

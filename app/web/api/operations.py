@@ -101,11 +101,13 @@ def _parse(validate: Callable[[Any], BaseModel], data: object) -> BaseModel:
         return validate(data)
     except ValidationError as invalid:
         errors = invalid.errors(include_url=False, include_input=False)
-        if not errors[0]["loc"]:
-            abort(400, f"{errors[0]['msg']}.")
-        raise InvalidFields(
-            [(".".join(map(str, e["loc"])), e["msg"].removeprefix("Value error, ")) for e in errors]
-        ) from None
+        faults = [
+            (".".join(map(str, error["loc"])), error["msg"].removeprefix("Value error, "))
+            for error in errors
+        ]
+        if not errors[0]["loc"]:  # it is no JSON object, or a validator of the whole has refused
+            abort(400, faults[0][1].removesuffix(".") + ".")
+        raise InvalidFields(faults) from None
 
 
 def _respond(result: BaseModel | Response | None, status: int) -> Response:
