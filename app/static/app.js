@@ -69,7 +69,8 @@ for (const finder of document.querySelectorAll(".finder")) {
 // something that is shown only once.
 const sentAt = new WeakMap();
 document.addEventListener("submit", (event) => {
-  if (event.target.method !== "post" || event.defaultPrevented) return;
+  // Not `.method`, which a field of that name would hide.
+  if (event.target.getAttribute("method") !== "post" || event.defaultPrevented) return;
   if (Date.now() - sentAt.get(event.target) < 3000) event.preventDefault();
   else sentAt.set(event.target, Date.now());
 });

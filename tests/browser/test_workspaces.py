@@ -50,3 +50,16 @@ def test_the_menus_work_by_keyboard_without_javascript(browser, acme):
     page.locator(".user-menu summary").press("Enter")
     page.get_by_role("button", name="Sign out").press("Enter")
     expect(page.get_by_role("link", name="Sign in")).to_be_visible()
+
+
+@pytest.mark.only_on("sqlite")
+def test_a_double_click_sends_a_form_once_though_a_field_is_named_method(browser):
+    page = browser()
+    page.goto("/auth/signin")
+    held_back = page.evaluate("""() => {
+        const form = document.querySelector("form[method=post]");
+        form.append(Object.assign(document.createElement("input"), { name: "method" }));
+        const send = () => new Event("submit", { bubbles: true, cancelable: true });
+        return [!form.dispatchEvent(send()), !form.dispatchEvent(send())];
+    }""")
+    assert held_back == [False, True]
