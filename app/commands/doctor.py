@@ -60,7 +60,7 @@ def command() -> None:
         "Storage": _storage,
         "Mail": _mail,
     }
-    is_healthy = all([_report(name, check) for name, check in checks.items()])  # noqa: C419
+    is_healthy = _report_all(checks)
     # Not the app's own engine, which refuses the very role that we may have to report.
     engine = bare_engine(db.engine.url)
     try:
@@ -87,7 +87,13 @@ def _examine(connection: Connection) -> bool:
     }
     for name in COMMAND_MODULES:  # a feature's module can have `doctor_checks()`, which gives more
         checks |= getattr(import_module(f"app.commands.{name}"), "doctor_checks", dict)()
-    return all([_report(name, partial(check, connection)) for name, check in checks.items()])  # noqa: C419
+    return _report_all({name: partial(check, connection) for name, check in checks.items()})
+
+
+def _report_all(checks: dict[str, Callable[[], Findings]]) -> bool:
+    """One that fails does not stop the rest."""
+    passed = [_report(name, check) for name, check in checks.items()]
+    return all(passed)
 
 
 def _report(name: str, check: Callable[[], Findings]) -> bool:
@@ -191,7 +197,8 @@ def _jobs(connection: Connection) -> Findings:
     for status in job_status.of_all(connection):
         name = status.job.name
         if status.failures:
-            yield Finding(status.failure, f"Mend the cause, then: flask jobs run {name}", False)
+            fix = f"Mend the cause, then: flask jobs run {name}"
+            yield Finding(status.failure, fix, is_fatal=False)
         if status.is_late:
             yield Finding(f"{name} is late.", START_A_WORKER, is_fatal=False)
 

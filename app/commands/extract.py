@@ -74,7 +74,8 @@ class _Copier:
     """Copies the tenant tables, and from the global ones, just the rows that those refer to."""
 
     def __init__(self, source: Connection, copy: Connection) -> None:
-        self.source, self.copy, self.tables = source, copy, Base.metadata.tables
+        self.source, self.copy = source, copy
+        self.tables = Base.metadata.tables
         self.wanted: dict[Column[Any], set[object]] = defaultdict(set)
 
     def copy_all(self, organization: Organization) -> None:

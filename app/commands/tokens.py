@@ -23,8 +23,10 @@ def rotate(withdraw_old: bool) -> None:
 @click.argument("slug")
 def revoke(slug: str) -> None:
     """Make all of an organization's tokens stale."""
-    with operation(), organization_scope(all_organizations.by_slug(slug).id):
-        if not all_organizations.by_slug(slug).is_open:
+    with operation():
+        organization = all_organizations.by_slug(slug)
+        if not organization.is_open:
             raise Refusal(f"{slug} is closed, so its tokens are stale already.")
-        version = tenant_jwts.revoke_all(ACTOR)
+        with organization_scope(organization.id):
+            version = tenant_jwts.revoke_all(ACTOR)
     click.echo(f"The session version of {slug} is now {version}.")

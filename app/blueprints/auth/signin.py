@@ -60,8 +60,10 @@ def second_factor() -> ResponseReturnValue:
 @on_any_host
 def signout() -> ResponseReturnValue:
     authentication.sign_out()
-    origin, path = (current_app.config[name] for name in ("BASE_URL", "AFTER_SIGNOUT_PATH"))
-    return redirect((origin if own_host() else "") + path if path else url_for("home.index"))
+    if not (path := current_app.config["AFTER_SIGNOUT_PATH"]):
+        return redirect(url_for("home.index"))
+    # The path is one of the main host, which an organization's own host does not serve.
+    return redirect(current_app.config["BASE_URL"] + path if own_host() else path)
 
 
 @bp.route("/confirm", methods=["GET", "POST"])

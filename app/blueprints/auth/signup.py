@@ -38,7 +38,7 @@ def index() -> ResponseReturnValue:
         del form["organization_name"]
     if form.submitted():
         with form.showing_refusals():
-            fields = {name: form.text_of(name) for name in form.data if name != "csrf_token"}
+            fields = {name: form.text_of(name) for name in form.cleaned()}
             user, session["sign_up"] = signups.sign_up(client(), **fields)
             if user:
                 return authentication.sign_in(user, _first_page(user))

@@ -60,6 +60,7 @@ def _restore_postgresql(file: Path) -> None:
         for name in filter(_cannot_create, re.findall(r" EXTENSION - (\S+)", "\n".join(entries))):
             echo(f"The extension {name} is left out. If you need it, have an admin create it.")
             entries = [each for each in entries if f" EXTENSION - {name} " not in f"{each} "]
+        # Such an entry is an extension's comment, which only its owner may set.
         contents.write_text("\n".join(each for each in entries if " - EXTENSION " not in each))
         options = "--single-transaction", "--no-owner", "--no-acl", f"--use-list={contents}"
         _run("pg_restore", *options, str(file))
@@ -100,5 +101,6 @@ def _run(program: str, *arguments: str, connect: bool = True) -> None:
     bare = url._replace(drivername="postgresql", password=None).set(query={}).render_as_string()
     target = f"--dbname={bare}?{urlencode(query, doseq=True, quote_via=quote)}"
     password = {"PGPASSWORD": url.password} if url.password else {}  # not for `ps` to show
-    if subprocess.call([program, *[target] * connect, *arguments], env=os.environ | password):
+    command = [program, target, *arguments] if connect else [program, *arguments]
+    if subprocess.call(command, env=os.environ | password):
         raise ClickException(f"{program} has failed; its message is above.")

@@ -84,9 +84,10 @@ def _copy(source: Connection, target: Connection) -> dict[str, int]:
             _copy_table(source, target, table)
     counts = {}
     for table in tables:
-        counts[table.name], _ = before = _summary(source, table)
-        if _summary(target, table) != before:
+        count, checksum = _summary(source, table)
+        if _summary(target, table) != (count, checksum):
             raise ClickException(f"Nothing has been copied: {table.name} would have changed.")
+        counts[table.name] = count
     return counts
 
 

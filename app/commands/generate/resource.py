@@ -47,6 +47,7 @@ TEMPLATES.filters.update(
 TEMPLATES.globals["max_file_mb"] = MAX_MB
 RENAME = "Choose another name, or another --plural."
 LAYOUT_VARIABLES = {"back", "bootstrap", "lead", "loop", "self", "super", "theme", "title"}
+FIXTURES = {"acme", "admin", "app", "database", "owner"}  # which a test's variable must not hide
 
 
 def plan(resource: Resource, api: bool) -> list[Change]:
@@ -64,7 +65,8 @@ def plan(resource: Resource, api: bool) -> list[Change]:
     # A first draft shows which names the code needs for itself, so a Lead or a Request can be one.
     stand_in = _stand_in(resource)
     draft = _render(context | {"r": stand_in, "it": "stand_in"}, stand_in)
-    in_code, taken = _names_in_code(draft), _names_in_code(draft) | _names_in_pages(draft)
+    in_code = _names_in_code(draft)
+    taken = in_code | _names_in_pages(draft)
     if {resource.model, f"{resource.model}Form"} & {*taken, *dir(builtins)}:
         raise CannotGenerate(
             f"The generated code has a use for “{resource.model}”. Choose another."
@@ -184,13 +186,7 @@ def _above(resource: Resource) -> Above | None:
 def _names_in_code(files: dict[str, str]) -> set[str]:
     trees = (ast.parse(text) for path, text in files.items() if path.endswith(".py"))
     names = (node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Name))
-    return {node.id for node in names if isinstance(node.ctx, ast.Load)} | {
-        "acme",
-        "admin",
-        "app",
-        "database",
-        "owner",
-    }
+    return {node.id for node in names if isinstance(node.ctx, ast.Load)} | FIXTURES
 
 
 def _names_in_pages(files: dict[str, str]) -> set[str]:

@@ -57,7 +57,7 @@ def of_user(user: User) -> Sequence[PersonalKey]:
 def create_personal(user: User, name: str, days: int | None, client: Client) -> str:
     token, columns = _new(PERSONAL_PREFIX, name, days)
     with transaction():
-        rate_limits.KEYS_BY_USER.hit(user.id)
+        rate_limits.KEYS_BY_USER.hit(user.id)  # in here, so that a refused key is not counted
         sessions.hold_for_change(user)
         _refuse_if_full(of_user(user))
         db.session.add(PersonalKey(user_id=user.id, **columns))

@@ -152,7 +152,7 @@ def _signing_key() -> ECKey:
     return _signing_key()
 
 
-def _add_key() -> SigningKey:
+def _add_key() -> None:
     from joserfc.jwk import ECKey
 
     from tenant_tokens import ALGORITHM
@@ -163,7 +163,6 @@ def _add_key() -> SigningKey:
         public_jwk=key.as_dict(private=False), encrypted_private_jwk=private, created_at=now()
     )
     db.session.add(row)
-    return row
 
 
 def _public_key(key_id: str) -> ECKey | Failure:

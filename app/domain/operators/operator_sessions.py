@@ -81,7 +81,7 @@ def sign_in(email: str, password: str, code: str, ip_address: str | None) -> str
     rate_limits.CODES_BY_USER.hit(operator.id)  # only now, so that a stranger cannot use it up
     if (secret := try_decrypt(credentials.encrypted_totp_secret)) is None:
         raise Refusal("Your authenticator no longer works here. Ask for a new enrolment link.")
-    step = two_factor.step_of(secret, code) or 0
+    step = two_factor.step_of(secret, code) or 0  # a wrong code then fails as a used one does
     renewed = hashing.make_hash(password) if hashing.is_outdated(stored) else stored
     with transaction():
         unused = update(OperatorCredentials).where(OperatorCredentials.last_totp_step < step)

@@ -35,6 +35,7 @@ def _identify() -> None:
         return
     # By user or organization, so that making more keys buys no more requests.
     limit = rate_limits.Limit("api", f"{current_app.config['API_REQUESTS_PER_MINUTE']} per minute")
+    # Reading goes on, uncounted, when the count cannot be written.
     with if_possible() if request.method == "GET" else nullcontext():
         limit.hit(key.user_id if isinstance(key, PersonalKey) else key.organization_id)
     if isinstance(key, PersonalKey):
