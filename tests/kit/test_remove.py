@@ -89,6 +89,13 @@ def test_it_changes_nothing_unless_it_is_told_to_and_nothing_needs_the_feature(c
     assert clone.files() == before
 
 
+def test_it_finds_the_uses_of_a_feature_that_is_off(clone):
+    uses = "has_feature('reports'), url_for('pricing.index'), config['BILLING']"
+    clone.write("app/templates/mine.html", uses)
+    refusal = clone.run("flask", "remove", "billing", "--dry-run", status=1)
+    assert re.findall(r"uses (.+)", refusal) == ["BILLING", "has_feature", "pricing.index"]
+
+
 @pytest.mark.parametrize(
     ("page", "left"),
     [

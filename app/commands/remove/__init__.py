@@ -15,14 +15,14 @@ from app.domain.text import plural
 
 
 @click.command("remove")
-@click.argument("name", metavar="FEATURE", type=click.Choice(sorted(FEATURES)))
+@click.argument("name", type=click.Choice(sorted(FEATURES)))
 @click.option("--dry-run", is_flag=True, help="Say what would go, and change nothing.")
 @click.option("--yes", is_flag=True, help="Do not ask.")
 @with_appcontext
 def command(name: str, dry_run: bool, yes: bool) -> None:
     """Delete a feature's code, templates, tests and docs, and write its migration.
 
-    FEATURE is billing, gallery, hostnames or sso. The database changes only at `flask db upgrade`.
+    The database changes only at `flask db upgrade`.
     """
     feature = FEATURES[name]
     if not (ROOT / feature.model_file).exists():

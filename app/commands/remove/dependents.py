@@ -3,8 +3,10 @@
 import ast
 import re
 from collections.abc import Iterator
+from importlib import import_module
+from inspect import getmembers, isfunction
 
-from flask import current_app
+from flask import Blueprint
 
 from app.commands.generate.changes import ROOT
 from app.commands.remove import data
@@ -20,13 +22,12 @@ def find(feature: Feature, paths: list[str]) -> list[str]:
     modules = {module_of(path) for path in paths if path.endswith(".py")}
     names = modules | {f"app.models.{model.__name__}" for model in data.models(feature)}
     names |= {old.replace(":", ".") for old, new in MOVED.items() if new in modules}
-    views = current_app.view_functions.items()
-    quoted = {endpoint for endpoint, view in views if view.__module__ in modules}
-    quoted |= {path.removeprefix("app/templates/") for path in paths}
-    source = "".join((ROOT / path).read_text("utf-8") for path in paths if path.endswith(".py"))
+    quoted = {*_endpoints(modules), *(path.removeprefix("app/templates/") for path in paths)}
+    domain = (path for path in paths if path.startswith("app/domain/") and path.endswith(".py"))
+    source = "".join((ROOT / path).read_text("utf-8") for path in domain)
     quoted |= set(re.findall(r'^permission\(\s*"(.+?)"', source, re.MULTILINE))
     # Once a setting has gone, a template's `config.NAME` is just false. `config["NAME"]` raises.
-    settings = set(re.findall(r'"([A-Z_]+)": env\.', source))
+    settings = set(re.findall(r'"([A-Z_]+)": ', source))
     columns = {each.partition(".")[2] for each in feature.columns}
 
     found = list(_references(feature))
@@ -37,15 +38,28 @@ def find(feature: Feature, paths: list[str]) -> list[str]:
             continue
         text = file.read_text(errors="replace")
         used = quoted.intersection(re.findall(r"""(?<=["'])[\w./:]+(?=["'])""", text))
-        used |= names.intersection(_imports(text) if file.suffix == ".py" else ())
         used |= settings.intersection(re.findall(r"""config\[["'](\w+)""", text))
-        used |= columns.intersection(re.findall(r"\w+", text))
+        words = set(re.findall(r"\w+", text))
+        used |= columns & words
+        if file.suffix == ".py":
+            used |= names.intersection(_imports(text))
+        else:
+            used |= words.intersection(feature.template_helpers)
         found += [f"{path} uses {name}" for name in used]
     return sorted(found)
 
 
 def module_of(path: str) -> str:
     return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+
+
+def _endpoints(modules: set[str]) -> Iterator[str]:
+    """Read from its modules, since a feature that is off may have no routes in the app."""
+    for name in (each for each in modules if each.startswith("app.blueprints.")):
+        module = import_module(name)
+        own = [view for view, each in getmembers(module, isfunction) if each.__module__ == name]
+        for blueprint in (each for each in vars(module).values() if isinstance(each, Blueprint)):
+            yield from (f"{blueprint.name}.{view}" for view in own)
 
 
 def _references(feature: Feature) -> Iterator[str]:

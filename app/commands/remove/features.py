@@ -25,6 +25,8 @@ class Feature:
     rows: list[tuple[str, str, str]] = field(default_factory=list)
     # For a table that has to be in one file, a word in each line of this feature's.
     lines: dict[str, str] = field(default_factory=dict)
+    # The names that it gives to every template.
+    template_helpers: list[str] = field(default_factory=list)
 
     @property
     def model_file(self) -> str:
@@ -37,6 +39,11 @@ class Feature:
         files = (file for place in places for file in (place, *place.rglob("*")) if file.is_file())
         return sorted(file.relative_to(ROOT).as_posix() for file in files if file.suffix != ".pyc")
 
+
+DNS_PROOFS = (
+    "Once hostnames and sso have both gone, no feature uses organizations/dns_proofs.py, "
+    "models/domain_claims.py, components/dns.html or `.record` in theme.css."
+)
 
 GALLERY = Feature(
     "gallery",
@@ -69,6 +76,7 @@ HOSTNAMES = Feature(
     notes=[
         "Subdomains and custom hostnames stop leading to their organizations. Audit events stay.",
         "Certificates at Cloudflare are not withdrawn: remove the hostnames first if you use it.",
+        DNS_PROOFS,
     ],
 )
 SSO = Feature(
@@ -83,6 +91,7 @@ SSO = Feature(
         "Organizations that require single sign-on stop requiring it. Members who have no password "
         "can sign in by mail. Audit events stay.",
         "Sign-in with Google and GitHub is another feature, and stays.",
+        DNS_PROOFS,
     ],
 )
 BILLING = Feature(
@@ -94,6 +103,7 @@ BILLING = Feature(
         ("outbox", "name LIKE 'billing.%' OR topic = 'recurring:billing'", "its queued tasks"),
         ("recurring_jobs", "name = 'billing'", "its place in the schedule"),
     ],
+    template_helpers=["billing_plans", "billing_terms", "has_feature"],
     notes=[
         "Subscriptions at Stripe go on being charged: cancel them there first. Audit events stay.",
         "You can drop the `billing` extra from pyproject.toml, bin/lock, bin/_dev.py and the "
@@ -107,9 +117,10 @@ PASSKEYS = Feature(
     app/templates/mail/passkeys_left.txt
     """,
     lines={"app/models/__init__.py": '"account_passkeys"'},
+    template_helpers=["passkey_origin"],
     notes=[
         "People sign in by password or by mail instead. Their security history stays.",
-        "You can drop webauthn from pyproject.toml.",
+        "You can drop webauthn from pyproject.toml, and then run bin/lock.",
     ],
 )
 WEBHOOKS = Feature(
@@ -124,7 +135,8 @@ WEBHOOKS = Feature(
     ],
     notes=[
         "Customers' endpoints hear nothing more, and are not told. Audit events stay.",
-        "You can drop standardwebhooks from pyproject.toml.",
+        "You can drop `.columns` from theme.css, and standardwebhooks from pyproject.toml. "
+        "Then run bin/lock.",
     ],
 )
 FEATURES = {each.name: each for each in (BILLING, GALLERY, HOSTNAMES, PASSKEYS, SSO, WEBHOOKS)}
