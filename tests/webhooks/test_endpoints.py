@@ -76,6 +76,15 @@ def test_a_replaced_secret_goes_on_signing_for_a_day(owner, receiver, secret):
         receiver.events(secret)
 
 
+def test_the_present_secret_and_the_oldest_outlast_many_replacements(owner, receiver, secret, api):
+    url = f"{ACME_API}/webhooks/{rows(OutgoingWebhook)[0].id}/secret"
+    program = api(owner)
+    *_, previous, new = (program.post(url).json["secret"] for _ in range(5))
+    rename(owner)
+    outbox.run_due()
+    assert receiver.events(previous) == receiver.events(new) == receiver.events(secret) != []
+
+
 def test_bad_input_is_refused_beside_its_field(owner, zone, monkeypatch):
     zone["inside.test", "A"] = ["127.0.0.1"]
     hosts = [

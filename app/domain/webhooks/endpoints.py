@@ -118,8 +118,10 @@ def replace_secret(actor: Actor, webhook_id: UUID) -> tuple[OutgoingWebhook, str
     secret = messages.new_secret()
     with exclusively(actor, "webhooks:manage") as actor:
         webhook = _held(actor, webhook_id)
-        # They may have failed to copy the last, so the oldest is the likeliest to be in use.
-        old = messages.secrets_of(webhook)[-MAX_OLD_SECRETS:]
+        old = messages.secrets_of(webhook)
+        # In use is the present one, or if they have failed to copy the later ones, the oldest.
+        if len(old) > MAX_OLD_SECRETS:
+            del old[1]
         webhook.encrypted_old_secret, webhook.rotated_at = encrypt(" ".join(old)), now()
         webhook.encrypted_secret = encrypt(secret)
         audit.record(actor, ROTATED, webhook)
@@ -165,9 +167,10 @@ def _name_those_left(membership: Membership, **_more: object) -> None:
 
 
 def _person_behind(actor: Actor) -> UUID | None:
-    """For an organization's key, whoever made it."""
+    """For an organization's key, whoever made it. Only the audit log has their id."""
     if actor.kind != "key":
         return actor.id
+    # The action's name is spelled out, since features do not import each other.
     made = select(AuditEvent.actor_id).filter_by(action="api_key.created", target_id=actor.id)
     return db.session.scalar(made)
 
