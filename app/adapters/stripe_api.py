@@ -103,7 +103,7 @@ def start_checkout(customer: str, price: str, quantity: int, trial_days: int, ur
 def close_checkouts(customer: str, *, but_newest: bool = False) -> str | None:
     """Returns the URL of the one that stays open."""
     found = list(_every("checkout.sessions", customer=customer, status="open"))
-    for session in found[but_newest:]:
+    for session in found[1:] if but_newest else found:
         try:
             with _calling() as api:
                 api.checkout.sessions.expire(session["id"])
@@ -138,9 +138,8 @@ def save(kind: str, existing: Json | None, values: Json) -> str:
     """Create or update a product, a price or the portal's configuration. Returns its id."""
     with _calling() as api:
         service = attrgetter(kind)(api)
-        return str(
-            (service.update(existing["id"], values) if existing else service.create(values)).id
-        )
+        saved = service.update(existing["id"], values) if existing else service.create(values)
+        return str(saved.id)
 
 
 def customer_in_event(body: bytes, signature: str) -> str | None:

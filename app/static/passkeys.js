@@ -44,7 +44,8 @@ const show = (error) => {
 const byButton = async (event) => {
   event.preventDefault();
   if (isBusy) return;
-  isBusy = notice.hidden = true;
+  isBusy = true;
+  notice.hidden = true;
   try {
     const credential = await ask();
     if (credential) await send(credential);

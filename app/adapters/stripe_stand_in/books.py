@@ -87,9 +87,8 @@ class Books:
         self.tell(f"customer.subscription.{'deleted' if has_ended else 'updated'}", subscription)
 
     def set_card(self, customer: str, works: bool) -> None:
-        self.declined = [each for each in self.declined if each != customer] + [customer] * (
-            not works
-        )
+        others = [each for each in self.declined if each != customer]
+        self.declined = others if works else [*others, customer]
         for subscription in self.live(customer=customer):
             if works and subscription["status"] in ("past_due", "unpaid"):
                 self.change(subscription, status="active")

@@ -12,5 +12,7 @@ def add_to_app(app: Flask) -> None:
     from app.blueprints.billing import _console, _plan, _public, _stand_in
 
     billing.check_plans()
-    for module in (_public, _plan, _console, *[_stand_in] * (app.config["BILLING"] == "demo")):
+    for module in (_public, _plan, _console):
         app.register_blueprint(module.bp)
+    if app.config["BILLING"] == "demo":
+        app.register_blueprint(_stand_in.bp)

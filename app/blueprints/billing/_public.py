@@ -36,17 +36,13 @@ def choose() -> ResponseReturnValue:
         way_in = "signup.index" if current_app.config["ALLOW_SIGNUP"] else "auth.signin"
         return redirect(url_for(way_in, next=url_for(".choose", **choice)))
     places = {
-        url_for(
-            "billing.index", organization_slug=seat.organization.slug, **choice
-        ): seat.organization
-        for seat in current_seats()
-        if "billing:manage" in seat.role.permissions
+        url_for("billing.index", organization_slug=organization.slug, **choice): organization
+        for organization, role in current_seats()
+        if "billing:manage" in role.permissions
     }
-    return (
-        redirect(min(places))
-        if len(places) == 1
-        else render_template("billing/choose.html", places=places)
-    )
+    if len(places) == 1:
+        return redirect(next(iter(places)))
+    return render_template("billing/choose.html", places=places)
 
 
 @bp.get("/terms")

@@ -62,6 +62,6 @@ def arrive() -> ResponseReturnValue:
 def ask() -> ResponseReturnValue:
     """Caddy asks here before it gets a certificate for a name."""
     name = hosts.normalize(argument("domain"))
-    return (
-        ("yes", 200) if name and (hosts.is_ours(name) or resolution.resolve(name)) else ("no", 404)
-    )
+    if name and (hosts.is_ours(name) or resolution.resolve(name)):
+        return "yes", 200
+    return "no", 404

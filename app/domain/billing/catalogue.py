@@ -16,7 +16,7 @@ def offered() -> list[Plan]:
 
 def price_of(plan: Plan, interval: Interval) -> str | None:
     """Its id, if Stripe would charge just what the plans file says."""
-    found = stripe_api.price(f"{plan.product}_{interval}")
+    found = stripe_api.price(_lookup_key(plan, interval))
     return str(found["id"]) if found and _is_right(found, plan, interval) else None
 
 
@@ -38,7 +38,7 @@ def _changes(dry_run: bool) -> Iterator[str]:
             save("products", product, {"name": translate(plan.name, ENGLISH), **which})
         ids = []
         for interval in plan.prices:
-            price = stripe_api.price(f"{plan.product}_{interval}")
+            price = stripe_api.price(_lookup_key(plan, interval))
             if price and _is_right(price, plan, interval):
                 ids.append(price["id"])
                 continue
@@ -64,9 +64,13 @@ def _price(plan: Plan, interval: Interval) -> Json:
         "currency": plans.CURRENCY.lower(),
         "unit_amount": to_units(plan.prices[interval], plans.CURRENCY),
         "recurring": {"interval": interval},
-        "lookup_key": f"{plan.product}_{interval}",
+        "lookup_key": _lookup_key(plan, interval),
         "transfer_lookup_key": True,
     }
+
+
+def _lookup_key(plan: Plan, interval: Interval) -> str:
+    return f"{plan.product}_{interval}"
 
 
 def _is_right(price: Json, plan: Plan, interval: Interval) -> bool:

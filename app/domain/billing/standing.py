@@ -23,6 +23,7 @@ STATES = {
     "unpaid": _("Unpaid"),
     "paused": _("Paused"),
 }
+FAILING = ("past_due", "unpaid")  # the statuses in which the grace period runs
 FREE, GRANTED, ENDING = _("Free"), _("Granted"), pgettext("subscription", "Ending")
 
 
@@ -48,7 +49,7 @@ class Standing:
     @property
     def is_paid(self) -> bool:
         """A status that we do not know counts, until an operator has looked."""
-        if self.account.status in ("past_due", "unpaid"):
+        if self.account.status in FAILING:
             return self.grace_ends_at is not None and now() < self.grace_ends_at
         return self.account.status not in (None, "incomplete", "paused")
 
@@ -72,7 +73,7 @@ class Standing:
     def notice(self) -> str | None:
         """What those who can act have to be told, in a banner and by mail."""
         account = self.account
-        if account.status in ("past_due", "unpaid"):
+        if account.status in FAILING:
             return "failed" if self.is_paid else "lapsed"
         is_near = account.renews_at and account.renews_at - now() <= TRIAL_WARNING
         return "trial" if account.status == "trialing" and is_near and not account.ends_at else None

@@ -35,7 +35,8 @@ from app.tenancy import (
 log = logging.getLogger(__name__)
 
 # Many joining at once are one change, of the 200 an hour that Stripe takes.
-SEATS_AFTER, MAX_ROUNDS = timedelta(seconds=20), 3
+SEATS_AFTER = timedelta(seconds=20)
+MAX_ROUNDS = 3  # of fetching, and correcting the quantity, in one sync
 COPIED = ("status", "interval", "currency", "unit_amount", "quantity", "renews_at", "ends_at")
 
 TROUBLED = platform_log.action(
@@ -154,10 +155,9 @@ def _cancel(customer: str, deleted_at: str) -> None:
     if not is_back:
         with suppress(stripe_api.Missing):
             stripe_api.close_checkouts(customer)
-    for each in (each for each in _fetch(customer) if each.is_live):
-        if not (
-            is_back and each.created_at and each.created_at > datetime.fromisoformat(deleted_at)
-        ):
+    for each in _fetch(customer):
+        is_newer = each.created_at and each.created_at > datetime.fromisoformat(deleted_at)
+        if each.is_live and not (is_back and is_newer):  # one bought since a restore stays
             stripe_api.cancel(each.id)
     with transaction():
         queue_sync()
@@ -183,8 +183,8 @@ def _write(account: BillingAccount, every: Sequence[Subscription]) -> Subscripti
         setattr(account, name, current and getattr(current, name))
     account.status = account.status and account.status[:40]
     account.plan = plan.key if plan else current and account.plan  # an unknown price takes nothing
-    account.has_subscribed |= any(each.status[:10] != "incomplete" for each in every)
-    is_failing = account.status in ("past_due", "unpaid")
+    account.has_subscribed |= any(not each.status.startswith("incomplete") for each in every)
+    is_failing = account.status in standing.FAILING
     account.failing_since = (account.failing_since or now()) if is_failing else None
     account.fingerprint = _fingerprint(live)
     _report(account, _problem(current, len(live), is_known=plan is not None))

@@ -20,7 +20,6 @@ from app.domain import audit, outbox, platform_log, rate_limits, samples, signal
 from app.domain.accounts import sessions
 from app.domain.errors import Refusal
 from app.domain.hostnames import problems
-from app.domain.hostnames import settings as settings
 from app.domain.operations import exclusively, transaction
 from app.domain.organizations import dns_proofs, members
 from app.domain.text import fit

@@ -20,15 +20,9 @@ from app.domain.sso import domains, providers
 from app.domain.sso.providers import Provider
 from app.domain.text import clean_email, fit
 from app.i18n import _
-from app.models import Invitation, Membership, Organization, Slug, User, db
-from app.models.base import now
+from app.models import Invitation, Membership, Organization, Slug, User, db, now
 from app.models.sso import BY_SSO, SsoDomain, SsoIdentity
-from app.tenancy import (
-    Actor,
-    NotAMember,
-    organization_in_scope,
-    organization_scope,
-)
+from app.tenancy import Actor, NotAMember, organization_in_scope, organization_scope
 from app.tenancy.gate import could_be_slug, is_served
 
 
