@@ -27,7 +27,7 @@ class Text(str):
     say: Callable[[str], str]
 
     def __html__(self) -> Markup:
-        return escape(self.say(current_language()))
+        return escape(translate(self))
 
     def __str__(self) -> Self:
         return self  # so that it survives `str(error)`
@@ -104,7 +104,10 @@ def localized(say: Callable[[str], str]) -> Text:
 
 def translate(value: T, to: str | None = None) -> T | str:
     """Marked text as a plain string, by default in the reader's language. Anything else stays."""
-    return value.say(to or current_language()) if isinstance(value, Text) else value
+    if not isinstance(value, Text):
+        return value
+    to = to or current_language()
+    return value[:] if to == ENGLISH else value.say(to)  # a slice is a plain string
 
 
 def current_language() -> str:

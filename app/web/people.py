@@ -2,6 +2,7 @@
 
 import re
 import zlib
+from functools import lru_cache
 from html import escape
 
 from markupsafe import Markup
@@ -23,6 +24,7 @@ def person(name: str, email: str, note: str | None = None) -> Markup:
     return Markup(f'<span class="person">{_avatar(name or email)} {lines}</span>')  # noqa: S704
 
 
+@lru_cache(4096)
 def _avatar(name: str, style: str = "") -> str:
     initials = "".join(INITIAL.findall(name.partition("@")[0])[:2]).upper() or name[:1]
     classes = f"avatar avatar-{zlib.crc32(name.encode()) % AVATAR_COLOURS} {style}"
