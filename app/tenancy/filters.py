@@ -81,7 +81,7 @@ def _with_conditions(query: Any, places: list[naming.Unnamed]) -> Any:
         is_inner = any(element is each.query for each in inner)
         return _with_conditions(element, inner) if is_inner else None
 
-    held = query
+    held = query.options()  # a copy: a clone refers to its original, which `_FILTERED` would keep
     for table, source, _, is_optional in (place for place in places if place.query is query):
         is_ours = _is_ours(table, source.c.id)
         held = held.where(is_ours | source.c.id.is_(None) if is_optional else is_ours)

@@ -1,5 +1,7 @@
 """In a scope, users and organizations are the scope's own, unless a statement names its rows."""
 
+import gc
+import weakref
 from types import SimpleNamespace
 
 import pytest
@@ -290,3 +292,24 @@ def test_a_write_that_only_reads_them_is_held_too(people):
     assert found(select(RateCount.key)) == MEMBERS
     s.execute(update(AccountEvent).where(AccountEvent.user_id == User.id).values(detail=User.name))
     assert found(select(AccountEvent.detail)) == ["", *MEMBERS]
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: select(User),
+        lambda: select(Membership).where(Membership.user_id.in_(select(User.id))),
+        lambda: select(func.count()).select_from(select(User).subquery()),
+        lambda: union(select(User.id), select(Organization.id)),
+        lambda: update(Invitation).where(exists(select(User.id))).values(role="viewer"),
+    ],
+)
+def test_a_statement_is_not_kept_once_its_caller_has_dropped_it(acme, build):
+    with organization_scope(acme.id):
+        s.execute(build())  # SQLAlchemy keeps the first of each shape
+        s.execute(statement := build())
+        s.rollback()
+    kept = weakref.ref(statement)
+    del statement
+    gc.collect()
+    assert kept() is None
