@@ -1,12 +1,14 @@
 """Search and sorting give the same on both databases."""
 
+import pytest
+from flask import get_template_attribute
 from sqlalchemy import literal, select, union_all
 from werkzeug.datastructures import MultiDict
 from wtforms import Form
 
 from app.domain.operations import transaction
 from app.domain.paging import matching
-from app.models import DataExport, db, now
+from app.models import DataExport, Membership, db, now
 from app.models.folding import fold, folded
 from app.tenancy import organization_scope
 from app.web import pickers
@@ -54,6 +56,20 @@ def test_a_picker_finds_such_a_row_by_its_kind_and_number(acme, monkeypatch):
         db.session.flush()
         offered = Choosing(MultiDict({"export-search": "Data export 7"})).export.iter_choices()
         assert [choice.value for choice in offered] == ["", str(seven.id)]
+
+
+@pytest.mark.parametrize(("most", "ending"), [(2, ", and there may be more."), (3, ".")])
+def test_a_picker_says_when_it_has_stopped_short(app, acme, monkeypatch, most, ending):
+    monkeypatch.setattr(pickers, "MAX_LISTED", 1)
+    monkeypatch.setattr(pickers, "MAX_FOUND", most)
+
+    class Choosing(Form):
+        member = pickers.ReferenceField("Member", Membership)
+
+    with app.test_request_context(), organization_scope(acme.id):
+        form = Choosing(MultiDict({"member-search": "w"}))  # the owner and the viewer
+        html = get_template_attribute("components/forms.html", "field")(form.member)
+    assert f"2 found for “w”{ending}" in html
 
 
 def test_the_database_folds_as_python_does(app):

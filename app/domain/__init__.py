@@ -1,6 +1,6 @@
 """The rules, one module for each concept. Pages, commands and tasks all call these functions.
 
-The kit's own are in the packages. The loose modules are the toolkit, the gallery, and yours.
+The kit's own are in the packages. The loose modules are the toolkit and the product's own.
 """
 
 from typing import Any

@@ -158,6 +158,10 @@ def check_routes(app: Flask) -> None:
         raise AccessError("\n".join(faults))
 
 
+def is_console_request() -> bool:
+    return f"{request.path}/".startswith(f"{OPERATOR_PREFIX}/")
+
+
 def is_api_request() -> bool:
     """Keys authenticate these, and cookies never do."""
     return request.path.startswith(f"{API_PREFIX}/")

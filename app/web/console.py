@@ -23,6 +23,7 @@ from app.tenancy.access import (
     OPERATOR_PREFIX,
     access_of,
     is_api_request,
+    is_console_request,
     is_for_visitors,
     is_static,
 )
@@ -71,10 +72,6 @@ def support_has_ended(status: int) -> Response:
     console = operators.console_link("operator_organizations.index")
     page = make_response(render_template("support/ended.html", console=console), status)
     return with_cookie(page, SUPPORT_COOKIE, None)
-
-
-def is_console_request() -> bool:
-    return f"{request.path}/".startswith(f"{OPERATOR_PREFIX}/")
 
 
 def _keep_hosts_apart() -> ResponseReturnValue | None:

@@ -13,7 +13,7 @@ from app import i18n
 from app.domain.operations import transaction
 from app.i18n import ENGLISH, catalogues, templates
 from app.models import User
-from app.tenancy.access import OPERATOR_PREFIX, is_api_request
+from app.tenancy.access import is_api_request, is_console_request
 from config_reader import Reader
 
 COOKIE = "language"
@@ -76,8 +76,8 @@ def of_browser() -> str:
 
 
 def _begin() -> None:
-    is_console = f"{request.path}/".startswith(f"{OPERATOR_PREFIX}/")
-    if current_app.config["LANGUAGES"] != [ENGLISH] and not (is_console or is_api_request()):
+    has_choice = current_app.config["LANGUAGES"] != [ENGLISH]
+    if has_choice and not (is_console_request() or is_api_request()):
         i18n.speak(cache(_choose))
 
 

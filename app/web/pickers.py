@@ -47,6 +47,10 @@ class _Picker(SelectField):
         self.searched_for, self.found = "", 0
         self.choices = lambda *_args: self._offer()
 
+    @property
+    def may_be_more(self) -> bool:
+        return self.found == MAX_FOUND
+
     def process(self, formdata: Any, *args: Any, **kwargs: Any) -> None:
         super().process(formdata, *args, **kwargs)
         if formdata and (typed := formdata.get(f"{self.name}-search", "")[:300]).strip():

@@ -18,7 +18,7 @@ from app.domain import audit, rate_limits, samples, signals, webhooks
 from app.domain.errors import Refusal
 from app.domain.operations import assign, exclusively, lock
 from app.domain.organizations import members
-from app.domain.text import fit
+from app.domain.text import fit, too_long
 from app.domain.webhooks import messages, sending
 from app.i18n import _
 from app.models import AuditEvent, Base, Membership, db, now
@@ -190,9 +190,7 @@ def _clean_url(url: str) -> str:
     """Each call checks it again. A name that leads nowhere yet is taken: a test will show that."""
     url = url.strip()
     if len(url) > public_http.MAX_URL_LENGTH:
-        raise Refusal(
-            _("Use at most %(limit)s characters.", limit=public_http.MAX_URL_LENGTH), "url"
-        )
+        raise Refusal(too_long(public_http.MAX_URL_LENGTH), "url")
     try:
         public_http.address_of(url)
     except public_http.Unresolved as failure:
