@@ -80,7 +80,8 @@ def _source(world: World, text: str, allowed: Allowance) -> str:
         if not allowed.name:
             return "its name"
     plain = text.replace("-", "")
-    ids = {each for each in world.their_ids if each.hex in plain}
+    if not (ids := {each for digits, each in world.their_ids_by_hex.items() if digits in plain}):
+        return ""
     ids -= {*map(UUID, ANY_ID.findall(allowed.sent)), *([world.theirs.id] * allowed.name)}
     tables = (t for t, rows in world.store.start.rows.items() for r in rows if r.get("id") in ids)
     return f"an id of its {next(tables).name}" if ids else ""
@@ -106,4 +107,5 @@ def _table_with(world: World, text: str) -> str:
 
 
 def _news(pattern: re.Pattern[str], text: str, sent: str) -> list[str]:
-    return sorted(set(pattern.findall(text)) - set(pattern.findall(sent)))
+    found = set(pattern.findall(text))
+    return sorted(found and found - set(pattern.findall(sent)))

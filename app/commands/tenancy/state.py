@@ -33,7 +33,7 @@ class Store:
         self._selects = {t: str(t.select().compile(connection)) for t in self.tables}
         self.start = State({}, {})
         self._version: object = None
-        self._raw: dict[Table, list[str]] = {}
+        self._raw: dict[Table, object] = {}
         self._dated: list[Path] = []
 
     def keep(self) -> None:
@@ -77,13 +77,13 @@ class Store:
                     rows[table] = sorted(map(dict, found), key=_order)
         return rows
 
-    def _read_raw(self, connection: Connection) -> dict[Table, list[str]]:
+    def _read_raw(self, connection: Connection) -> dict[Table, object]:
         if connection.dialect.name == "postgresql":  # in one round trip
             texts = ", ".join(AS_TEXTS.format(select=sql) for sql in self._selects.values())
             found = connection.exec_driver_sql(f"SELECT {texts}").one()
             return dict(zip(self._selects, found, strict=True))
         driver: Any = connection.connection.driver_connection
-        return {t: sorted(map(repr, driver.execute(sql))) for t, sql in self._selects.items()}
+        return {t: set(driver.execute(sql)) for t, sql in self._selects.items()}
 
     def _read_files(self) -> dict[str, bytes]:
         return {str(path): path.read_bytes() for path in self.folder.rglob("*") if path.is_file()}

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+from uuid import UUID
 
 from werkzeug.routing import Rule
 
@@ -232,7 +233,8 @@ class Trial:
         arguments = resolve(request.arguments, in_url) | {SLUG_ARGUMENT: (at or ours).slug}
         _, url = self.rule.build(arguments, append_unknown=False) or ("", "")
         # A view may read an id from either place. The API refuses a body with more than it takes.
-        query = body = resolve(request.fields, in_fields)
+        fields = resolve(request.fields, in_fields).items()
+        query = body = {k: str(v) if isinstance(v, UUID) else v for k, v in fields}
         if self.operation:
             body = {name: value for name, value in query.items() if name in {*self.form, "file"}}
         caller, sent = caller or self.caller, f"{url} {query}".lower()

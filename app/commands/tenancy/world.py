@@ -79,6 +79,7 @@ class World:
                 db.session.execute(update(model).values(last_used_at=now()))
         self.store.keep()
         self.their_ids = _ids(self.theirs) - _ids(self.ours)
+        self.their_ids_by_hex = {each.hex: each for each in self.their_ids}
 
     def look(self) -> State:
         return self.store.look()
