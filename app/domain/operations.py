@@ -5,11 +5,12 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from typing import TypeVar
 from uuid import UUID
 
 from flask import has_request_context
-from sqlalchemy import ColumnElement, Table, select, tuple_, update
+from sqlalchemy import ColumnElement, Executable, Table, bindparam, select, tuple_, update
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 from sqlalchemy.orm.attributes import instance_state
@@ -99,9 +100,10 @@ def lock(model: type[Row], row_id: UUID) -> Row | None:
     An UPDATE that changes nothing does this on both databases; SQLite has no FOR UPDATE.
     To rule out deadlocks, lock organizations before users.
     """
-    touch = update(model).where(model.id == row_id).values(created_at=model.created_at)
-    db.session.execute(touch, execution_options={"synchronize_session": False})
-    return db.session.get(model, row_id, populate_existing=True)
+    touch, read = _statements_to_lock(model)
+    db.session.execute(touch, {"id_to_lock": row_id})
+    row: Row | None = db.session.scalars(read, {"id_to_lock": row_id}).unique().one_or_none()
+    return row
 
 
 def assign(row: Model, values: Mapping[str, object]) -> str:
@@ -146,6 +148,17 @@ def as_of_now(actor: Actor, organization: Organization | None, permission: str |
             raise Suspended(organization)
         actor.require(permission)
     return actor
+
+
+@cache
+def _statements_to_lock(model: type[Model]) -> tuple[Executable, Executable]:
+    """Built once, since nearly every change begins with them."""
+    is_it = model.id == bindparam("id_to_lock")
+    touch = update(model).where(is_it).values(created_at=model.created_at)
+    return (
+        touch.execution_options(synchronize_session=False),
+        select(model).where(is_it).execution_options(populate_existing=True),
+    )
 
 
 def _refuse_circle(row: Model, name: str, new_parent: object) -> None:

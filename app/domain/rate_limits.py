@@ -15,7 +15,7 @@ from flask import current_app
 from limits import parse
 from limits.storage import RedisStorage, Storage
 from limits.strategies import FixedWindowRateLimiter
-from sqlalchemy import case, delete, select
+from sqlalchemy import Executable, bindparam, case, delete, select
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.adapters.secrets import digest
@@ -145,15 +145,11 @@ class _DatabaseStorage(Storage):
     base_exceptions = SQLAlchemyError
 
     def incr(self, key: str, expiry: int, amount: int = 1) -> int:
-        end, is_over = now() + timedelta(seconds=expiry), RateCount.expires_at <= now()
-        insert = upsert(RateCount).values(key=key, count=amount, expires_at=end)
-        changes = {
-            "count": case((is_over, amount), else_=RateCount.count + amount),
-            "expires_at": case((is_over, insert.excluded.expires_at), else_=RateCount.expires_at),
-        }
-        counted = insert.on_conflict_do_update(index_elements=["key"], set_=changes)
+        end = now() + timedelta(seconds=expiry)
+        values = {"key": key, "count": amount, "expires_at": end, "now": now()}
         with transaction():
-            return db.session.execute(counted.returning(RateCount.count)).scalar_one()
+            count: int = db.session.scalar(_counting(db.engine.dialect.name), values)
+        return count
 
     def get(self, key: str) -> int:
         live = select(RateCount.count).where(RateCount.key == key, RateCount.expires_at > now())
@@ -173,3 +169,16 @@ class _DatabaseStorage(Storage):
 
     def check(self) -> bool:
         return db.session.scalar(select(1)) == 1
+
+
+@cache
+def _counting(database: str) -> Executable:
+    """Built once for each kind of database, since building it takes longer than running it."""
+    insert, old = upsert(RateCount), RateCount.__table__.c
+    new, is_over = insert.excluded, old.expires_at <= bindparam("now")
+    changes = {
+        "count": case((is_over, new["count"]), else_=old["count"] + new["count"]),
+        "expires_at": case((is_over, new.expires_at), else_=old.expires_at),
+    }
+    counted = insert.on_conflict_do_update(index_elements=["key"], set_=changes)
+    return counted.returning(old["count"]).execution_options(dml_strategy="raw")

@@ -1,7 +1,7 @@
 """An account: made, its mailbox proved, its profile changed, and deleted."""
 
+from sqlalchemy import bindparam, select
 from sqlalchemy import delete as delete_rows
-from sqlalchemy import select
 
 from app.domain import mail, signals
 from app.domain.accounts import history, mailed_links, sessions, two_factor
@@ -15,9 +15,11 @@ from app.models import Credentials, LinkedAccount, Membership, Organization, Use
 from app.models.engine import upsert
 from app.tenancy import across_organizations, seats_of
 
+_BY_EMAIL = select(User).where(User.email == bindparam("email"))
+
 
 def find(email: str) -> User | None:
-    user: User | None = db.session.scalar(select(User).filter_by(email=clean_email(email)))
+    user: User | None = db.session.scalar(_BY_EMAIL, {"email": clean_email(email)})
     return user
 
 

@@ -6,7 +6,7 @@ import time
 from datetime import timedelta
 from typing import Self
 
-from sqlalchemy import ColumnElement, and_, or_, select, text, update
+from sqlalchemy import ColumnElement, and_, bindparam, or_, select, text, update
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.domain.operations import transaction
@@ -18,26 +18,36 @@ LEASE = timedelta(minutes=5)  # without a renewal in this time, the worker is ta
 RENEW_SECONDS, BEAT_SECONDS = 30, 1
 TIME_TO_EXIT = timedelta(seconds=3)
 
+_IS_FREE = or_(OutboxTask.leased_until.is_(None), OutboxTask.leased_until < bindparam("now"))
+_IS_DUE = and_(OutboxTask.run_at <= bindparam("now"), OutboxTask.failed_at.is_(None), _IS_FREE)
+_FIRST = (
+    select(OutboxTask.id)
+    .where(_IS_DUE)
+    .order_by(OutboxTask.priority, OutboxTask.run_at)
+    .limit(1)
+    .with_for_update(skip_locked=True)
+)
+# SQLite locks no rows: of several workers that have picked a task, one finds it still due.
+_TAKE = (
+    update(OutboxTask)
+    .where(OutboxTask.id == bindparam("task_id"), _IS_DUE)
+    .values(leased_until=bindparam("until"), attempts=OutboxTask.attempts + 1)
+    .returning(OutboxTask)
+    .execution_options(populate_existing=True, synchronize_session=False)
+)
+
 
 def take(only: ColumnElement[bool]) -> OutboxTask | None:
     """The most pressing task that is due."""
     while True:
-        is_free = or_(OutboxTask.leased_until.is_(None), OutboxTask.leased_until < now())
-        is_due = and_(OutboxTask.run_at <= now(), OutboxTask.failed_at.is_(None), is_free)
-        first = select(OutboxTask.id).where(is_due, only).limit(1)
-        first = first.order_by(OutboxTask.priority, OutboxTask.run_at)
         with transaction():
             if db.engine.dialect.name == "postgresql":
                 # It does not expect a sudden backlog, and would sort all of it for each task.
                 db.session.execute(text("SET LOCAL enable_sort = off"))
-            if not (task_id := db.session.scalar(first.with_for_update(skip_locked=True))):
+            if not (task_id := db.session.scalar(_FIRST.where(only), {"now": now()})):
                 return None
-            # SQLite locks no rows: of several workers that picked this one, one finds it still due.
-            lease = update(OutboxTask).where(OutboxTask.id == task_id, is_due)
-            lease = lease.values(leased_until=now() + LEASE, attempts=OutboxTask.attempts + 1)
-            row: OutboxTask | None = db.session.scalar(
-                lease.returning(OutboxTask), execution_options={"populate_existing": True}
-            )
+            lease = {"task_id": task_id, "now": now(), "until": now() + LEASE}
+            row: OutboxTask | None = db.session.scalar(_TAKE, lease)
         if row:
             db.session.expunge(row)
             return row
