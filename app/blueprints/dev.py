@@ -74,15 +74,18 @@ def components() -> ResponseReturnValue:
         }
         for path in sorted(templates.glob("components/*.html"))
     }
-    imports = "".join(
+    examples = dict(EXAMPLE.findall((templates / "dev/examples.html").read_text("utf-8")))
+    shown = {name: _render_example(_imports(files, text) + text) for name, text in examples.items()}
+    return render_template("dev/components.html", files=files, examples=examples, shown=shown)
+
+
+def _imports(files: dict[str, dict[str, str]], example: str) -> str:
+    return "".join(
         f'{{% from "{file}" import {name} %}}'
         for file, macros in files.items()
         for name in macros
-        if not name.startswith("_")
+        if name in example and not name.startswith("_")
     )
-    examples = dict(EXAMPLE.findall((templates / "dev/examples.html").read_text("utf-8")))
-    shown = {name: _render_example(imports + source) for name, source in examples.items()}
-    return render_template("dev/components.html", files=files, examples=examples, shown=shown)
 
 
 def _render_example(source: str) -> Markup:

@@ -15,6 +15,8 @@ from werkzeug.routing import MapAdapter, Rule
 from app.tenancy.access import SLUG_ARGUMENT
 from app.web import hosts, lifetime, static_files
 
+NONE_YET = None, ""
+
 
 class Templates(Environment):
     def make_globals(self, d: MutableMapping[str, Any] | None) -> MutableMapping[str, Any]:
@@ -64,14 +66,15 @@ class App(Flask):
     def _static_url(self, endpoint: str, values: dict[str, Any]) -> str:
         """In production, files do not change under a running process."""
         key, known = (endpoint, values["filename"]), self.extensions.setdefault("static_urls", {})
-        is_lasting = len(values) == 1 and self.config["APP_ENV"] == "production"
-        if is_lasting and key in known:
-            return str(known[key])
+        seen, url = known.get(key, NONE_YET) if len(values) == 1 else NONE_YET
+        if seen and self.config["APP_ENV"] == "production":
+            return url
         version = static_files.fingerprint(self, *key)
-        values.setdefault("v", version)
-        url = super().url_for(endpoint, **values)
-        if is_lasting and version:
-            known[key] = url
+        if not version or version != seen:
+            versioned: dict[str, Any] = {"v": version} | values
+            url = super().url_for(endpoint, **versioned)
+        if version and len(values) == 1:
+            known[key] = version, url
         return url
 
     def _plain_url(self, current: Request, endpoint: str, values: dict[str, Any]) -> str | None:

@@ -20,7 +20,10 @@ def init_app(app: Flask) -> None:
 
 def fingerprint(app: Flask, endpoint: str, filename: str) -> str | None:
     path = _path(app, endpoint, filename)
-    return _fingerprint(path, path.stat().st_mtime_ns) if path else None
+    try:
+        return _fingerprint(path, path.stat().st_mtime_ns) if path else None
+    except (OSError, ValueError):  # no such file
+        return None
 
 
 def is_static_request() -> bool:
@@ -34,7 +37,7 @@ def _finish(response: Response) -> Response:
     # Halfway through a deploy, this node may have an older file than the page asks for.
     if request.args.get("v", "") == fingerprint(*where):
         response.headers["Cache-Control"] = FOR_GOOD
-    if (path := _path(*where)) and path.suffix in COMPRESSIBLE:
+    if (path := _path(*where)) and path.suffix in COMPRESSIBLE and path.is_file():
         response.vary.add("Accept-Encoding")
         if response.status_code == 200 and request.accept_encodings["gzip"]:
             response.close()
@@ -45,8 +48,7 @@ def _finish(response: Response) -> Response:
 
 
 def _path(app: Flask, endpoint: str, filename: str) -> Path | None:
-    path = _joined(app.blueprints.get(endpoint.rpartition(".")[0], app).static_folder, filename)
-    return path if path and path.is_file() else None
+    return _joined(app.blueprints.get(endpoint.rpartition(".")[0], app).static_folder, filename)
 
 
 @lru_cache(maxsize=256)

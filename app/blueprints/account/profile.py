@@ -8,7 +8,7 @@ from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 from wtforms import SelectChoice, SelectField, StringField
 from wtforms.fields.choices import Choice
-from wtforms.widgets import Select
+from wtforms.widgets import Select, html_params
 
 from app.domain import accounts
 from app.domain.accounts import (
@@ -23,7 +23,7 @@ from app.domain.accounts.mailed_links import Purpose
 from app.domain.onboarding import social
 from app.domain.organizations import members
 from app.domain.text import clean_name
-from app.i18n import _, translate
+from app.i18n import _, current_language, translate
 from app.tenancy import public, signed_in
 from app.web import languages
 from app.web.authentication import (
@@ -60,23 +60,24 @@ def _language_choices() -> list[SelectChoice]:
     return [AS_THE_BROWSER, *(SelectChoice(*each) for each in languages.names().items())]
 
 
-class _ZoneSelect(Select):
+def _zone_select(field: SelectField, **attributes: object) -> Markup:
     """Building its 600 options anew would take longer than the rest of the page."""
-
-    @classmethod
-    def render_option(cls, choice: Choice, **kwargs: object) -> Markup:
-        return _zone_option(choice.value, translate(choice.label), choice.selected)
+    tag = html_params(**{"id": field.id, "name": field.name} | attributes)
+    chosen = html_params(value=field.data or "")
+    options = _zone_options(current_language()).replace(chosen, f"selected {chosen}")
+    return Markup(f"<select {tag}>{options}</select>")  # noqa: S704
 
 
 @cache
-def _zone_option(value: str, label: str, selected: bool) -> Markup:
-    return Select.render_option(Choice(value, label, selected, {}))
+def _zone_options(language: str) -> str:
+    choices = (Choice(c.value, translate(c.label, language), False, {}) for c in _zone_choices())
+    return "".join(map(Select.render_option, choices))
 
 
 class ProfileForm(Form):
     name = StringField(_("Name"), [rule(partial(clean_name, required=False))])
     time_zone = SelectField(
-        _("Time zone"), choices=_zone_choices, coerce=lambda zone: zone or "", widget=_ZoneSelect()
+        _("Time zone"), choices=_zone_choices, coerce=lambda zone: zone or "", widget=_zone_select
     )
     language = SelectField(_("Language"), choices=_language_choices)
 
