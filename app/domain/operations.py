@@ -33,6 +33,7 @@ Row = TypeVar("Row", bound=Model)
 BATCH, GIVE_WAY_SECONDS = 2000, 0.12
 
 _in_transaction: BlockVar[Session | None] = BlockVar("in_transaction", default=None)
+_LIVE = select(UserSession.id).filter_by(id=bindparam("id"))
 
 
 @contextmanager
@@ -88,10 +89,9 @@ def require_live_session(session: UserSession | None = None) -> None:
     """By default the request's own. It may have been ended since the gate, as during an upload."""
     session = session or (current_caller().user_session if has_request_context() else None)
     # Reading `id` would fail if the row has gone and the object has expired.
-    if session and (key := instance_state(session).identity):
-        live = select(UserSession.id).filter_by(id=key[0])
-        if db.session.execute(live).first() is None:
-            raise SignInRequired
+    key = session and instance_state(session).identity
+    if key and db.session.scalar(_LIVE, {"id": key[0]}) is None:
+        raise SignInRequired
 
 
 def lock(model: type[Row], row_id: UUID) -> Row | None:

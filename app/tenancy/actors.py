@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple, Self
 from uuid import UUID
 
@@ -137,15 +138,22 @@ def present_role(actor: Actor) -> Role:
     """The actor's role as it is now, in the organization in scope. Raises if they have gone."""
     if not actor.is_customer:
         return actor.role
-    holder = Membership if actor.kind == "user" else OrganizationKey
-    is_actor = Membership.user_id if actor.kind == "user" else OrganizationKey.id
-    held = (
-        select(holder.role, CustomRole.permissions).select_from(holder).where(is_actor == actor.id)
-    )
-    found = db.session.execute(held.outerjoin(CustomRole, CustomRole.name == holder.role)).first()
+    found = db.session.execute(_role_held(actor.kind), {"actor_id": actor.id}).first()
     if found is None:
         raise NotAMember
     return role_from(*found)
+
+
+@cache
+def _role_held(kind: str) -> Select[*tuple[Any, ...]]:
+    holder = Membership if kind == "user" else OrganizationKey
+    its_id = Membership.user_id if kind == "user" else OrganizationKey.id
+    return (
+        select(holder.role, CustomRole.permissions)
+        .select_from(holder)
+        .outerjoin(CustomRole, CustomRole.name == holder.role)
+        .where(its_id == bindparam("actor_id"))
+    )
 
 
 def role_from(name: str, ticked: list[str] | None) -> Role:

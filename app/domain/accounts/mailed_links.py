@@ -7,7 +7,7 @@ from enum import StrEnum
 from typing import Any
 
 from flask import current_app
-from sqlalchemy import delete, select
+from sqlalchemy import bindparam, delete, select
 
 from app.adapters.secrets import decrypt, digest, encrypt, new_token, try_decrypt
 from app.domain import mail
@@ -16,6 +16,8 @@ from app.domain.operations import lock
 from app.domain.outbox import Priority
 from app.i18n import _
 from app.models import AccountToken, User, db, now
+
+_BY_HASH = select(AccountToken).filter_by(purpose=bindparam("of"), token_hash=bindparam("hash"))
 
 
 class Purpose(StrEnum):
@@ -71,8 +73,7 @@ def mail_to(
 
 def peek(purpose: Purpose, token: str) -> AccountToken:
     """Find a live token and leave it so. This is all that a GET may do: mail scanners make them."""
-    found = select(AccountToken).filter_by(purpose=purpose, token_hash=digest(token))
-    row = db.session.scalar(found)
+    row: AccountToken | None = db.session.scalar(_BY_HASH, {"of": purpose, "hash": digest(token)})
     if row is None or row.expires_at <= now() or row.email != row.user.email or not _opens(row):
         raise DeadLink(_("This link has expired or has already been used."))
     return row

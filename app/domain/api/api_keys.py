@@ -8,7 +8,7 @@ from datetime import timedelta
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import bindparam, delete, select, update
 
 from app.adapters.secrets import digest, new_token
 from app.domain import audit, mail, rate_limits, signals
@@ -36,13 +36,16 @@ CREATED = audit.action(
 )
 REVOKED = audit.action("api_key.revoked", _("revoked the API key {target}"))
 
+_PERSONAL = select(PersonalKey).filter_by(token_hash=bindparam("token_hash"))
+_OF_ORGANIZATION = select(OrganizationKey).filter_by(token_hash=bindparam("token_hash"))
+
 
 def authenticate(token: str) -> PersonalKey | OrganizationKey | None:
     hashed = {"token_hash": digest(token)}
-    if personal := db.session.scalar(select(PersonalKey).filter_by(**hashed)):
+    if personal := db.session.scalar(_PERSONAL, hashed):
         return None if personal.is_expired or personal.user.locked_out_at else _note_use(personal)
     with across_organizations("the key itself says which organization it belongs to"):
-        key = db.session.scalar(select(OrganizationKey).filter_by(**hashed))
+        key = db.session.scalar(_OF_ORGANIZATION, hashed)
     if not key or key.is_expired or key.organization.deleted_at or not is_served(key.organization):
         return None
     with organization_scope(key.organization_id):

@@ -26,6 +26,8 @@ STATES = {
 FAILING = ("past_due", "unpaid")  # the statuses in which the grace period runs
 FREE, GRANTED, ENDING = _("Free"), _("Granted"), pgettext("subscription", "Ending")
 
+_ACCOUNT = select(BillingAccount).execution_options(populate_existing=True)
+
 
 @dataclass(frozen=True)
 class Standing:
@@ -93,9 +95,7 @@ def present(*, afresh: bool = False) -> Standing:
         return Standing(BillingAccount())
     known = g.setdefault("billing", {}) if has_request_context() else {}
     if (scope := current_organization_id()) not in known or afresh:
-        account = db.session.scalar(
-            select(BillingAccount), execution_options={"populate_existing": True}
-        )
+        account = db.session.scalar(_ACCOUNT)
         known[scope] = Standing(account or BillingAccount(has_subscribed=False))
     standing: Standing = known[scope]
     return standing

@@ -112,12 +112,15 @@ def invite_all(actor: Actor, entries: Sequence[Entry]) -> list[Outcome]:
         give_way()
 
 
+_MEMBERS_ADDRESSES = select(User.email).join(Membership)
+
+
 class _Plan:
     """The rules for sending, with what they need read once for any number of addresses."""
 
     def __init__(self, actor: Actor, listed: set[str] | None = None) -> None:
         self.actor, self.roles, self.places = actor, roles.available(), members.free_places()
-        self.members = set(db.session.scalars(select(User.email).join(Membership)))
+        self.members = set(db.session.scalars(_MEMBERS_ADDRESSES))
         still_open = db.session.scalars(select(Invitation).filter_by(accepted_at=None))
         self.invited = {invitation.email: invitation for invitation in still_open}
         self.listed = set() if listed is None else listed

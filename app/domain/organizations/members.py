@@ -50,8 +50,10 @@ _LISTING = (
     .join(Membership.user)
     .order_by(Membership.created_at, Membership.id)
 )
-_TOTAL = select(func.count(Membership.id)).correlate(None).scalar_subquery()
+_COUNT = select(func.count(Membership.id))
+_TOTAL = _COUNT.correlate(None).scalar_subquery()
 _EVERYONE = _LISTING.add_columns(_TOTAL).execution_options(prepared=True)
+_OWNERS = select(User.email).join(Membership).filter_by(role=OWNER)
 
 
 class LastOwner(Refusal):
@@ -86,7 +88,7 @@ def get(user_id: UUID | None) -> Membership:
 
 
 def count() -> int:
-    return db.session.execute(select(func.count(Membership.id))).scalar_one()
+    return db.session.execute(_COUNT).scalar_one()
 
 
 def count_without_two_factor() -> int:
@@ -225,8 +227,7 @@ def transfer_ownership(actor: Actor, user_id: UUID) -> None:
 def tell_owners(template: str, *, but: User | None = None, **context: Any) -> None:
     """Mail each of them, with `organization` in the template's context."""
     organization = organization_in_scope()
-    owners = select(User.email).join(Membership).filter_by(role=OWNER)
-    for email in db.session.scalars(owners).all():
+    for email in db.session.scalars(_OWNERS).all():
         if not (but and email == but.email):
             mail.send(template, email, organization=organization, **context)
 

@@ -49,11 +49,13 @@ REPLACED = audit.action(
 )
 LAPSED = audit.action("invitation.lapsed", _("ended the invitation for {target}"))
 
+_BY_NAME = select(CustomRole).order_by(folded(CustomRole.name))
+
 
 def custom() -> Sequence[CustomRole]:
     if not current_app.config["ALLOW_CUSTOM_ROLES"]:
         return []
-    return db.session.scalars(select(CustomRole).order_by(folded(CustomRole.name))).all()
+    return db.session.scalars(_BY_NAME).all()
 
 
 def available() -> list[Role]:

@@ -130,7 +130,7 @@ def is_in_view() -> ColumnElement[bool]:
 def run_due(only: ColumnElement[bool] | None = None, until: threading.Event | None = None) -> int:
     """Run every task that is due, and return how many were tried."""
     tried = 0
-    while not (until and until.is_set()) and (row := leases.take(true() if only is None else only)):
+    while not (until and until.is_set()) and (row := leases.take(only)):
         run(row)
         tried += 1
     return tried

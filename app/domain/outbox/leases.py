@@ -37,14 +37,15 @@ _TAKE = (
 )
 
 
-def take(only: ColumnElement[bool]) -> OutboxTask | None:
+def take(only: ColumnElement[bool] | None) -> OutboxTask | None:
     """The most pressing task that is due."""
+    first = _FIRST if only is None else _FIRST.where(only)
     while True:
         with transaction():
             if db.engine.dialect.name == "postgresql":
                 # It does not expect a sudden backlog, and would sort all of it for each task.
                 db.session.execute(text("SET LOCAL enable_sort = off"))
-            if not (task_id := db.session.scalar(_FIRST.where(only), {"now": now()})):
+            if not (task_id := db.session.scalar(first, {"now": now()})):
                 return None
             lease = {"task_id": task_id, "now": now(), "until": now() + LEASE}
             row: OutboxTask | None = db.session.scalar(_TAKE, lease)

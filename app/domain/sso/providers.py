@@ -7,10 +7,11 @@ replaced secret locks nobody out.
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import NamedTuple
 from uuid import UUID
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import Executable, bindparam, delete, select, update
 
 from app.adapters import oidc, public_http
 from app.adapters.secrets import InvalidToken, decrypt, encrypt
@@ -46,11 +47,11 @@ class Provider(NamedTuple):
 
 
 def live() -> Provider | None:
-    return _read(is_live=True)
+    return _read("is_live", True)
 
 
 def untested() -> Provider | None:
-    return _read(is_live=False)
+    return _read("is_live", False)
 
 
 def latest() -> Provider | None:
@@ -58,7 +59,7 @@ def latest() -> Provider | None:
 
 
 def by_id(provider_id: UUID) -> Provider:
-    if provider := _read(id=provider_id):
+    if provider := _read("id", provider_id):
         return provider
     raise Refusal(_("The settings for single sign-on have just changed. Start again."))
 
@@ -129,10 +130,15 @@ def remove(actor: Actor) -> None:
             _forget_sign_ins()
 
 
-def _read(**where: object) -> Provider | None:
-    columns = (getattr(SsoProvider, name) for name in Provider._fields)
-    row = db.session.execute(select(*columns).filter_by(**where)).first()
+def _read(column: str, value: object) -> Provider | None:
+    row = db.session.execute(_by(column), {"value": value}).first()
     return Provider(*row) if row else None
+
+
+@cache
+def _by(column: str) -> Executable:
+    columns = (getattr(SsoProvider, name) for name in Provider._fields)
+    return select(*columns).filter_by(**{column: bindparam("value")})
 
 
 def _encrypted_secret(provider: Provider) -> str | None:
