@@ -9,6 +9,7 @@ from app.domain import mail, outbox
 from app.models import OutboxTask, db
 
 MAX_ROUNDS = 3  # a task can queue another, even for ever
+EVERY_TASK = select(OutboxTask).order_by(OutboxTask.run_at)
 
 
 class Aftermath(NamedTuple):
@@ -32,6 +33,6 @@ def play_out(app: Flask) -> Aftermath:
 
 
 def _queued() -> list[OutboxTask]:
-    tasks = list(db.session.scalars(select(OutboxTask).order_by(OutboxTask.run_at)))
+    tasks = list(db.session.scalars(EVERY_TASK))
     db.session.close()
     return tasks

@@ -2,13 +2,15 @@
 
 import html
 import re
+from contextlib import closing
 from contextvars import Context
 from dataclasses import dataclass, field
 from io import BytesIO
 from typing import Any, NamedTuple, Self
 
-from flask import got_request_exception, message_flashed, template_rendered
-from werkzeug.test import TestResponse
+from flask import Flask, got_request_exception, message_flashed, template_rendered
+from flask.testing import EnvironBuilder
+from werkzeug import Response
 from wtforms import Field, FileField, Form, HiddenField, SelectField
 
 from app.commands.shared import first_line
@@ -19,6 +21,7 @@ from app.web.api import problems
 from app.web.security import local_path
 
 MAX_REDIRECTS = 5
+CLIENT = {"REMOTE_ADDR": "127.0.0.1", "HTTP_USER_AGENT": "flask tenancy check"}
 # Where the gate sends those whom it turns away. Each is tried as a route of its own.
 TURNED_AWAY = re.compile(r"/auth/signin\?.*|/organizations/")
 
@@ -104,31 +107,42 @@ def _send(world: World, call: Call, reply: Reply) -> None:
     def note_error(app: object, exception: Exception, **_: object) -> None:
         reply.complaint = first_line(exception)
 
-    client = world.app.test_client()
-    client.set_cookie(world.app.config["SESSION_COOKIE_NAME"], call.caller.cookie)
+    cookies = {world.app.config["SESSION_COOKIE_NAME"]: call.caller.cookie}
     with (
         template_rendered.connected_to(note_forms, world.app),
         message_flashed.connected_to(note_message, world.app),
         got_request_exception.connected_to(note_error, world.app),
         watching(reply.seen),
     ):
-        response = client.open(call.url, method=call.method, buffered=True, **_options(call))
+        response = _open(world.app, call.url, call.caller, cookies, **_options(call))
     reply.status = response.status_code
     _note_refused_fields(response, reply)
     for _ in range(MAX_REDIRECTS):
-        with response:
-            reply.text += f"{response.headers}{response.data.decode(errors='replace')}".lower()
+        reply.text += f"{response.headers}{response.data.decode(errors='replace')}".lower()
         location = local_path(response.location)
         if not location or (TURNED_AWAY.fullmatch(location) and not world.store.has_been_written()):
             break
-        response = client.get(location, headers=call.caller.headers)
+        response = _open(world.app, location, call.caller, cookies)
+
+
+def _open(
+    app: Flask, url: str, caller: Caller, cookies: dict[str, str], **options: Any
+) -> Response:
+    """Flask's test client would take longer over the long URL than most views do."""
+    headers = caller.headers | {"Cookie": "; ".join(map("=".join, cookies.items()))}
+    builder = EnvironBuilder(app, url, headers=headers, **options)
+    with closing(builder):
+        response = Response.from_app(app, builder.get_environ() | CLIENT, buffered=True)
+    for header in response.headers.getlist("Set-Cookie"):
+        name, _, cookies[name] = header.partition(";")[0].partition("=")
+    return response
 
 
 def _options(call: Call) -> dict[str, Any]:
     query = {
         name: value for name, value in call.query.items() if not isinstance(value, bytes | dict)
     }
-    options: dict[str, Any] = {"query_string": query, "headers": call.caller.headers}
+    options: dict[str, Any] = {"method": call.method, "query_string": query}
     if call.as_json:
         options["json"] = {k: v for k, v in call.body.items() if not isinstance(v, bytes)}
     elif call.method != "GET":
@@ -142,11 +156,11 @@ def _as_form_value(value: object) -> object:
     return list(map(str, value)) if isinstance(value, list) else str(value)
 
 
-def _note_refused_fields(response: TestResponse, reply: Reply) -> None:
+def _note_refused_fields(response: Response, reply: Reply) -> None:
     if response.mimetype == problems.MIMETYPE:
         problem = problems.Problem.model_validate_json(response.data)
         reply.fields += [FormField(each.field, error=each.detail) for each in problem.errors]
         reply.complaint = reply.complaint or problem.detail
     if response.status_code == 400:  # as for request.form["name"]
-        missing = re.findall(r"KeyError: '(\w+)'", html.unescape(response.text))
+        missing = re.findall(r"KeyError: '(\w+)'", html.unescape(response.get_data(as_text=True)))
         reply.fields += [FormField(name, error="It is missing.") for name in missing]

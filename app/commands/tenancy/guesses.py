@@ -14,6 +14,7 @@ from app.commands.tenancy.calls import FormField
 from app.commands.tenancy.world import LINKS, Side, World
 from app.tenancy.access import SLUG_ARGUMENT
 from app.tenancy.hints import UNRELATED_USER
+from app.web import edits, receipts
 
 MAX_COMBINATIONS = 24
 TYPED = ["Sample text", "1", "someone@example.com", "2030-01-31", "2030-01-31T09:30", "09:30"]
@@ -26,7 +27,9 @@ ADDRESS, SECRET = (
     re.compile(r"mail|address|^to$|recipient"),
     re.compile(r"token|secret|^(key|code)$"),
 )
+# No row is looked up by these.
 PAGING = {"after", "before", "csrf_token", "cursor", "limit", "next", "page"}
+OF_EVERY_FORM = {edits.NAME, receipts.NAME}
 
 
 class Cell(NamedTuple):
@@ -143,7 +146,7 @@ def values_for(world: World, field: FormField) -> Iterator[object]:
 
 def cells_for(world: World, rule: Rule, name: str) -> list[Cell]:
     """What a view might look up with a value that it reads under this name, the likeliest first."""
-    if name in PAGING:
+    if name in PAGING | OF_EVERY_FORM:
         return []
     tables = _ranked(world, name.removesuffix("_id"), rule)
     cells = [
