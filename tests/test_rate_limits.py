@@ -131,8 +131,8 @@ def test_attempts_at_once_are_counted_exactly(app, store):
 
 def test_another_process_shares_the_count(app, store, tmp_path):
     code = (
-        "from app import create_app; from app.domain.rate_limits import MAIL_BY_ADDRESS\n"
-        f"with create_app().app_context(): MAIL_BY_ADDRESS.hit({ANN!r}, cost=5)"
+        "from wsgi import app; from app.domain.rate_limits import MAIL_BY_ADDRESS\n"
+        f"with app.app_context(): MAIL_BY_ADDRESS.hit({ANN!r}, cost=5)"
     )
     environ = config.for_throwaway_data(
         app.config["DATABASE_URL"].render_as_string(False), tmp_path

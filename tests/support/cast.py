@@ -19,6 +19,7 @@ from app.models import Credentials, Membership, User, db, now
 from app.tenancy import Actor, organization_scope, seats_of
 from app.web import authentication
 from tests.support.client import PASSWORD, Client
+from tests.support.copies import built_or_copied
 
 ACME, GLOBEX = "/organizations/acme", "/organizations/globex"
 ROLES = ("owner", "admin", "member", "viewer")
@@ -95,8 +96,7 @@ def _cookie_of(app, user_id, environ):
         return app.session_interface.get_signing_serializer(app).dumps(dict(session))
 
 
-@pytest.fixture
-def acme(app):
+def _acme():
     with transaction():
         owner, *others = _accounts(ROLES)
         organization = organizations.create(owner, "Acme")
@@ -106,10 +106,19 @@ def acme(app):
     return organization
 
 
-@pytest.fixture
-def globex(app):
+def _globex():
     with transaction():
         return organizations.create(*_accounts(["outsider"]), "Globex")
+
+
+@pytest.fixture
+def acme(app, request):
+    return built_or_copied(_acme, app, request)
+
+
+@pytest.fixture
+def globex(app, request):
+    return built_or_copied(_globex, app, request)
 
 
 @pytest.fixture

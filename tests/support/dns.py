@@ -39,8 +39,8 @@ class Zone(dict):
 
 
 @pytest.fixture
-def zone(app, monkeypatch):
-    records = Zone()
+def zone(app):
+    records, monkeypatch = Zone(), pytest.MonkeyPatch()
 
     class Handler(socketserver.BaseRequestHandler):
         def handle(self):
@@ -58,3 +58,4 @@ def zone(app, monkeypatch):
         app.config["DNS_SERVERS"] = [server.server_address]
         yield records
         server.shutdown()
+    monkeypatch.undo()

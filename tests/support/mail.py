@@ -3,6 +3,7 @@
 import re
 from contextvars import Context
 from email import message_from_bytes, policy
+from functools import cache, cached_property
 
 import pytest
 
@@ -15,8 +16,14 @@ class Mail:
     def __init__(self, data, recipients=()):
         self.message = message = message_from_bytes(data, policy=policy.default)
         self.to, self.subject, self.recipients = message["To"], message["Subject"], recipients
-        self.text = message.get_body(["plain"]).get_content()
-        self.html = message.get_body(["html"]).get_content()
+
+    @cached_property
+    def text(self):
+        return self.message.get_body(["plain"]).get_content()
+
+    @cached_property
+    def html(self):
+        return self.message.get_body(["html"]).get_content()
 
     @property
     def link(self):
@@ -27,13 +34,13 @@ class Mailbox:
     """Looking in it runs the background tasks, which is what sends the mail."""
 
     def __init__(self, app):
-        self.app = app
+        self.app, self._parse = app, cache(Mail)
 
     def to(self, address):
         """Oldest first."""
         db.session.commit()
         Context().run(self._deliver)
-        mails = (Mail(path.read_bytes()) for path in sorted(smtp.folder().glob("*.eml")))
+        mails = (self._parse(path.read_bytes()) for path in sorted(smtp.folder().glob("*.eml")))
         return [mail for mail in mails if mail.to == address]
 
     def subjects(self, address):

@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import pytest
 import segno
-from jinja2 import BytecodeCache
+from jinja2 import FileSystemBytecodeCache
 from werkzeug.routing import Rule
 
 from app.web.application import App
@@ -33,13 +33,10 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.hookimpl(wrapper=True, optionalhook=True)
 def pytest_xdist_auto_num_workers():
-    """Tests wait for browsers and servers, which on a small machine leaves a core idle."""
+    """The slow tests wait for servers, which on a small machine would leave a core idle."""
     cores = yield
-    return cores + 1 if cores <= 2 and "PYTEST_XDIST_AUTO_NUM_WORKERS" not in os.environ else cores
-
-
-def pytest_configure():
-    gc.set_threshold(100_000)
+    is_free = "PYTEST_XDIST_AUTO_NUM_WORKERS" not in os.environ
+    return cores + 1 if cores <= 2 and is_free and os.environ.get("CI") else cores
 
 
 def pytest_collection_finish():
@@ -55,19 +52,14 @@ def _spare_the_collector():
     gc.freeze()
 
 
-class _Compiled(BytecodeCache, dict):
-    def load_bytecode(self, bucket):
-        bucket.code = self.get((bucket.key, bucket.checksum))
-
-    def dump_bytecode(self, bucket):
-        self[bucket.key, bucket.checksum] = bucket.code
-
-
 @pytest.fixture(scope="session", autouse=True)
-def _do_less_twice():
+def _do_less_twice(request, tmp_path_factory):
+    own = tmp_path_factory.getbasetemp()
+    of_the_run = own.parent if hasattr(request.config, "workerinput") else own
     with pytest.MonkeyPatch.context() as patch:
         # The apps of a run compile each template once between them.
-        patch.setattr(App, "jinja_options", App.jinja_options | {"bytecode_cache": _Compiled()})
+        compiled = {"bytecode_cache": FileSystemBytecodeCache(of_the_run)}
+        patch.setattr(App, "jinja_options", App.jinja_options | compiled)
         # Any of a QR code's eight masks is valid, and finding the best takes most of the time.
         patch.setattr(segno, "make_qr", partial(segno.make_qr, mask=0))
         patch.setattr(Rule, "_compile_builder", _when_first_used(Rule._compile_builder))
