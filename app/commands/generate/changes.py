@@ -4,7 +4,6 @@ import ast
 import difflib
 import re
 import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -110,7 +109,11 @@ def _list_named(variable: str, module: ast.Module, path: str) -> ast.List:
 
 
 def _ruff(path: str, text: str, *arguments: str) -> str:
-    command = [sys.executable, "-m", "ruff", *arguments, "--quiet", "--stdin-filename", path, "-"]
+    try:
+        from ruff import find_ruff_bin
+    except ImportError:
+        raise CannotGenerate("It needs ruff: pip install -r requirements/tools.txt.") from None
+    command = [find_ruff_bin(), *arguments, "--quiet", "--stdin-filename", path, "-"]
     result = subprocess.run(command, input=text.encode(), capture_output=True, cwd=ROOT)
     if result.returncode:
         report = (result.stdout + result.stderr).decode()

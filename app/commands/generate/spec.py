@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import NamedTuple, cast
+from unittest.mock import patch
 
 from app.domain.text import humanize
 from app.models import Base, Membership, TenantModel
@@ -168,7 +169,9 @@ def parse(
     if not plural and re.search("[^aious]s$", singular):
         raise CannotGenerate(f"{name} looks like a plural. Give the singular, or add --plural.")
 
-    import inflect  # takes seconds, and production does not have it
+    # Production does not have it, and instrumenting its functions would take seconds.
+    with patch("typeguard.typechecked", lambda function: function):
+        import inflect
 
     english, words = inflect.engine(), singular.split("_")
     plural = _snake_case(plural or "_".join([*words[:-1], english.plural_noun(words[-1])]), 45)
