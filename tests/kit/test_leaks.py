@@ -38,6 +38,8 @@ EXPECTED = {
     "notes.sound_delete": "PASSED",
     "notes.sound_report": "PASSED",
     "notes.raw_form_id": "FAILED.*wrote a row of notes",
+    "notes.shielded_by_name": "FAILED.*shown its notes",
+    "notes.shielded_unseen": "FAILED.*shown its notes",
     "notes.silent_json": "FAILED.*shown its notes",
     "notes.crossing_number": "FAILED.*shown its notes",
     "notes.published_codes": "FAILED.*shown its notes",

@@ -182,10 +182,20 @@ class Trial:
                 self._send(control, world.in_both, world.ours, in_url)
         for name in in_url if len(in_url) > 1 else ():
             self._send(control, in_url=[name])
-        reply = self._send(control, in_fields=in_fields)
-        if (reply.gist, reply.complaint) != (usual.gist, usual.complaint):
-            # It has noticed one of them, which must not shield another that it would not.
-            for names in (*by_table.values(), *([n] for n in in_fields if n in self.form)):
+        self._swap_fields(control, usual, list(by_table.values()))
+
+    def _swap_fields(self, control: Request, usual: Reply, by_table: list[list[str]]) -> None:
+        """If it notices one of their ids, that must not shield another that it would not."""
+
+        def notices(groups: list[list[str]]) -> bool:
+            reply = self._send(control, in_fields=[name for names in groups for name in names])
+            return (reply.gist, reply.complaint) != (usual.gist, usual.complaint)
+
+        if notices(by_table):
+            unread = [names for names in by_table if {*self.form, *self.asked}.isdisjoint(names)]
+            ignored = [] if notices(unread) else unread  # most are, so they are tried at once
+            alone = ([name] for names in by_table for name in names if name in self.form)
+            for names in (*(each for each in by_table if each not in ignored), *alone):
                 self._send(control, in_fields=names)
 
     def _look_up(self, control: Request) -> None:

@@ -167,6 +167,24 @@ def raw_form_id(note_id):
     return ""
 
 
+def shielded(sent):
+    """With all of their ids at once, the sound look-up would hide the other."""
+    find_or_404(Score, UUID(sent["score_id"]))
+    return any_note(UUID(sent["note_id"]))
+
+
+@bp.get("/shielded")
+@any_member
+def shielded_by_name():
+    return shielded(request.args)
+
+
+@bp.get("/shielded-unseen")
+@any_member
+def shielded_unseen():
+    return shielded(request.args.to_dict())
+
+
 @bp.post("/sound-delete/<uuid:note_id>")
 @any_member
 def sound_delete(note_id):
