@@ -44,6 +44,10 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+def pytest_sessionfinish():
+    gc.freeze()  # or it would do so several times more on the way out
+
+
 @pytest.fixture(scope="module", autouse=True)
 def _spare_the_collector():
     """Likewise the apps and caches that earlier modules have built."""
