@@ -21,8 +21,9 @@ def install(name: str) -> None:
     for old in VENV.glob(f"installed-{name}-*"):
         old.unlink()
     pip = ["pip", "install", "--quiet", "--disable-pip-version-check", "--require-hashes"]
-    if run(*pip, "-r", f"requirements/{name}.txt"):
+    if run(*pip, "--no-compile", "-r", f"requirements/{name}.txt"):
         sys.exit("The install failed; pip's message is above. Run this again to retry.")
+    run("compileall", "-qq", "-j0", str(VENV / ("Lib" if os.name == "nt" else "lib")))  # every core
     _stamp(name).touch()
 
 
