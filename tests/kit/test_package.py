@@ -16,10 +16,17 @@ def token_of(page):
     return re.search(r'name="csrf_token" value="(.+?)"', page)[1]
 
 
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """An empty environment. The second test finds the dependencies that the first has brought."""
+    folder = tmp_path_factory.mktemp("elsewhere")
+    subprocess.check_call([sys.executable, "-m", "venv", folder])
+    return folder
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_it_migrates_loads_the_demo_and_serves_the_workspaces(clone, tmp_path, source):
-    home, port = tmp_path / "elsewhere", free_port()
-    subprocess.check_call([sys.executable, "-m", "venv", home])
+def test_it_migrates_loads_the_demo_and_serves_the_workspaces(clone, home, tmp_path, source):
+    port = free_port()
     # The locked versions, so that a release elsewhere cannot fail this. pip keeps your settings.
     pins = re.findall(r"^(\w.*) \\$", (clone.root / "requirements/base.txt").read_text(), re.M)
     assert pins
@@ -37,10 +44,11 @@ def test_it_migrates_loads_the_demo_and_serves_the_workspaces(clone, tmp_path, s
         identity = "-c user.name=Test -c user.email=test@example.com"
         clone.run("bash", "-ec", f"git init -q; git add -A; git {identity} commit -qm Test")
         target = f"git+{clone.root.as_uri()}"
+    pip("uninstall", "--yes", "bulkhead")
     pip("install", "--no-compile", "--constraint=pins.txt", target)
     clone.root.rename(tmp_path / "gone")
 
-    where = {"cwd": home, "env": {"APP_ENV": "development", "PORT": str(port)}}
+    where = {"cwd": tmp_path, "env": {"APP_ENV": "development", "PORT": str(port)}}
     where["env"]["LANGUAGES"] = "en,de"
     for command in (["db", "upgrade"], ["demo"]):
         subprocess.check_call([home / "bin/flask", "--app", "wsgi", *command], **where)

@@ -41,6 +41,7 @@ class Team(RuleBasedStateMachine):
 
     def __init__(self):
         super().__init__()
+        self.seen = {}  # each table's rows, until the next step that could change them
         with across_organizations("starting afresh"):
             db.session.execute(delete(Organization))
             db.session.execute(delete(Slug))
@@ -55,7 +56,10 @@ class Team(RuleBasedStateMachine):
             invitations.invite(actor(account("cy"), self.place), "di@example.com", "viewer")
 
     def all(self, model, **where):
-        return rows(model, organization_id=self.place.id, **where)
+        if model not in self.seen:
+            self.seen[model] = rows(model, organization_id=self.place.id)
+        db.session.close()
+        return [r for r in self.seen[model] if all(getattr(r, k) == where[k] for k in where)]
 
     def powers(self):
         """What each address may do, or is invited to. Worked out here, not by the code on trial."""
@@ -71,6 +75,7 @@ class Team(RuleBasedStateMachine):
     @contextmanager
     def acting(self, number, name):
         who, before = actor(self.member(number), self.place), self.powers()
+        self.seen.clear()
         try:
             with organization_scope(self.place.id):
                 yield who
@@ -90,6 +95,7 @@ class Team(RuleBasedStateMachine):
         if not (waiting := self.all(Invitation, accepted_at=None)):
             return
         invitation, before = pick(waiting, which), self.powers()
+        self.seen.clear()
         try:
             if step == "expire":
                 change(Invitation, expires_at=invitation.created_at)
