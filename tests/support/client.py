@@ -18,6 +18,7 @@ PASSWORD = "correct horse battery"
 CSRF_FIELD = re.compile(r'name="csrf_token"[^>]* value="(.+?)"')
 MARKUP = re.compile(r"<!--.*?-->|<(script|style|template)\b.*?</\1>|<[/!]?[a-zA-Z][^>]*>", re.S)
 ICON_SHAPES = re.compile(rb"<path [^>]*/>")
+PLAIN_START = re.compile(r"(?P<mark>[#.]?)(?P<name>[\w-]+)( [\w#.][^,]*)?")  # of a CSS selector
 
 
 class Client:
@@ -86,14 +87,14 @@ class Page:
 
     @cached_property
     def soup(self):
-        return BeautifulSoup(ICON_SHAPES.sub(b"", self.data), "html.parser")
+        return _parsed(self.data)
 
     @cached_property
     def text(self):
         return _text_of(self.data.decode(errors="replace"))
 
     def texts(self, selector):
-        return [_words(element) for element in self.soup.select(selector)]
+        return [_words(element) for element in self._soup_for(selector).select(selector)]
 
     def error(self, field):
         """The message beside a field, or ""."""
@@ -130,6 +131,15 @@ class Page:
             return self.client.get(url.partition("?")[0], query_string=data)
         return self.client.open("POST", url, data=data, headers={"Referer": self.url})
 
+    def _soup_for(self, selector):
+        """What comes before the first tag that could match, such as the sidebar, is not parsed."""
+        if "soup" in vars(self) or not (start := PLAIN_START.fullmatch(selector)):
+            return self.soup
+        name = start["name"].encode()
+        pattern = rb"<[a-z][^<>]*%s" if start["mark"] else rb"<%s"
+        first = re.search(pattern % name, self.data, re.IGNORECASE)
+        return _parsed(self.data[first.start() :] if first else b"")
+
     def _labelled(self, tag, label, inside=None):
         """Only the parts of the page that hold the label are parsed."""
         outer, html = inside or tag, self.data.decode(errors="replace")
@@ -137,6 +147,10 @@ class Page:
         likely = "".join(p for p in parts if label in _text_of(p) or label in unescape(p))
         found = BeautifulSoup(likely, "html.parser").find_all(tag)
         return [each for each in found if label in (_words(each), each.get("aria-label"))]
+
+
+def _parsed(html):
+    return BeautifulSoup(ICON_SHAPES.sub(b"", html), "html.parser", from_encoding="utf-8")
 
 
 def _text_of(html):
