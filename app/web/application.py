@@ -15,7 +15,7 @@ from werkzeug.routing import MapAdapter, Rule
 from app.tenancy.access import SLUG_ARGUMENT
 from app.web import hosts, lifetime, static_files
 
-NONE_YET = None, ""
+NONE_YET = "", ""  # a static file's fingerprint, and its URL
 
 
 class Templates(Environment):
@@ -65,11 +65,12 @@ class App(Flask):
 
     def _static_url(self, endpoint: str, values: dict[str, Any]) -> str:
         """In production, files do not change under a running process."""
-        key, known = (endpoint, values["filename"]), self.extensions.setdefault("static_urls", {})
+        key = request.root_path, endpoint, values["filename"]
+        known: dict[object, tuple[str, str]] = self.extensions.setdefault("static_urls", {})
         seen, url = known.get(key, NONE_YET) if len(values) == 1 else NONE_YET
         if seen and self.config["APP_ENV"] == "production":
             return url
-        version = static_files.fingerprint(self, *key)
+        version = static_files.fingerprint(self, endpoint, values["filename"])
         if not version or version != seen:
             versioned: dict[str, Any] = {"v": version} | values
             url = super().url_for(endpoint, **versioned)

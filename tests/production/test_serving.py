@@ -116,6 +116,14 @@ def test_a_changed_file_gets_a_new_url(app, tmp_path, monkeypatch):
 
 
 @on_sqlite
+def test_a_files_url_follows_the_prefix_and_a_missing_one_has_no_version(app):
+    for prefix in ("", "/app", ""):
+        with app.test_request_context(base_url=f"http://localhost{prefix}"):
+            assert url_for("static", filename="theme.css").startswith(f"{prefix}/static/theme.css?")
+            assert url_for("static", filename="none.css") == f"{prefix}/static/none.css"
+
+
+@on_sqlite
 def test_the_quick_way_to_a_url_agrees_with_flasks_own(app):
     with app.test_request_context():
         for rule in app.url_map.iter_rules():
