@@ -1,9 +1,11 @@
 """Every role against every guarded route. Both are read from the app, so yours are covered too."""
 
+import re
 from urllib.parse import urlsplit
 from uuid import uuid4
 
 import pytest
+from bs4 import BeautifulSoup
 
 from app.domain.organizations import roles
 from app.tenancy import Actor, organization_scope
@@ -15,6 +17,7 @@ from tests.support.journeys import invite
 # The built-in roles, and for each permission a custom role that holds it alone.
 HELD = {name: role.permissions for name, role in BUILT_IN_ROLES.items()}
 HELD |= {permission.name: {permission.name} for permission in PERMISSIONS}
+LINKS_AND_FORMS = re.compile(rb"</?(?:a|form)\b[^>]*>")  # quicker to parse than the whole page
 
 
 @pytest.fixture(params=HELD)
@@ -52,10 +55,11 @@ def test_no_link_or_button_leads_to_a_refusal(app, holder, owner):
     while to_visit:
         page = holder.get(to_visit.pop())
         assert page.status == 200, page
-        for form in page.soup.select(f'form[method=post][action^="{ACME}"]'):
+        tags = BeautifulSoup(b"".join(LINKS_AND_FORMS.findall(page.data)).decode(), "html.parser")
+        for form in tags.select(f'form[method=post][action^="{ACME}"]'):
             needed = access_of(app, routes.match(form["action"], "POST", return_rule=True)[0])
             assert not needed.permissions or holder.permissions & set(needed.permissions), form
-        for link in page.soup.select(f'a[href^="{ACME}"]'):
+        for link in tags.select(f'a[href^="{ACME}"]'):
             path = urlsplit(link["href"]).path
             if (endpoint := routes.match(path)[0]) not in seen:
                 seen.add(endpoint)
