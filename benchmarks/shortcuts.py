@@ -35,9 +35,10 @@ def main() -> None:
         with app.app_context():
             with transaction():
                 users = [accounts.create(f"{n}@example.com", f"No. {n}", None) for n in range(50)]
-                with organization_scope(organizations.create(users[0], "Acme").id):
+                acme = organizations.create(users[0], "Acme")
+                with organization_scope(acme.id):
                     db.session.add_all(Membership(user_id=u.id, role="member") for u in users[1:])
-            headers = [("Cookie", installed.browser_of(users[0]).cookie)]
+            headers = [("Cookie", installed.browser_of(users[0], acme.id).cookie)]
             variants = without_each(app, db.engine)
         app.config["LOG_REQUESTS"] = True
         page = EnvironBuilder("/organizations/acme/members", "http://127.0.0.1", headers=headers)

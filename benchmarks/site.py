@@ -13,6 +13,7 @@ from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
+from uuid import UUID
 
 import flask_migrate
 from flask import Flask, g, session
@@ -62,11 +63,17 @@ class Site(NamedTuple):
     settings: dict[str, str]
     log: Path
 
-    def browser_of(self, user: User) -> Browser:
-        """In an app context. Signs them in without the cost of a password."""
+    def browser_of(self, user: User, last_organization: UUID | None = None) -> Browser:
+        """In an app context. Signs them in without the cost of a password.
+
+        A real browser keeps the cookie that notes its last organization. One that does not is
+        sent it anew with each page.
+        """
         with self.app.test_request_context():
             vars(g).clear()  # of the last one's user and CSRF token
             authentication.start_session(user, "/")
+            if last_organization:
+                session["last_organization"] = str(last_organization)
             token, response = generate_csrf(), self.app.response_class()
             self.app.session_interface.save_session(self.app, session, response)
         return Browser(response.headers["Set-Cookie"].partition(";")[0], token)
