@@ -1,11 +1,9 @@
 """Every role against every guarded route. Both are read from the app, so yours are covered too."""
 
-import re
 from urllib.parse import urlsplit
 from uuid import uuid4
 
 import pytest
-from bs4 import BeautifulSoup
 
 from app.domain.organizations import roles
 from app.tenancy import Actor, organization_scope
@@ -17,7 +15,6 @@ from tests.support.journeys import invite
 # The built-in roles, and for each permission a custom role that holds it alone.
 HELD = {name: role.permissions for name, role in BUILT_IN_ROLES.items()}
 HELD |= {permission.name: {permission.name} for permission in PERMISSIONS}
-LINKS_AND_FORMS = re.compile(rb"</?(?:a|form)\b[^>]*>")  # quicker to parse than the whole page
 
 
 @pytest.fixture(params=HELD)
@@ -55,12 +52,12 @@ def test_no_link_or_button_leads_to_a_refusal(app, holder, owner):
     while to_visit:
         page = holder.get(to_visit.pop())
         assert page.status == 200, page
-        tags = BeautifulSoup(b"".join(LINKS_AND_FORMS.findall(page.data)).decode(), "html.parser")
-        for form in tags.select(f'form[method=post][action^="{ACME}"]'):
-            needed = access_of(app, routes.match(form["action"], "POST", return_rule=True)[0])
-            assert not needed.permissions or holder.permissions & set(needed.permissions), form
-        for link in tags.select(f'a[href^="{ACME}"]'):
-            path = urlsplit(link["href"]).path
+        for form in page.tree.css(f'form[method=post][action^="{ACME}"]'):
+            rule, _ = routes.match(form.attrs["action"], "POST", return_rule=True)
+            needed = access_of(app, rule)
+            assert not needed.permissions or holder.permissions & set(needed.permissions), rule
+        for link in page.tree.css(f'a[href^="{ACME}"]'):
+            path = urlsplit(link.attrs["href"]).path
             if (endpoint := routes.match(path)[0]) not in seen:
                 seen.add(endpoint)
                 to_visit.append(path)

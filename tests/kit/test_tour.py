@@ -28,7 +28,7 @@ from app.web.forms import Form
 from tests.kit import unmarked
 from tests.passkeys.conftest import Device
 from tests.support.cast import ACME, account, join, signed_in
-from tests.support.client import PASSWORD, Client, _values
+from tests.support.client import PASSWORD, Client, form_values
 from tests.support.clone import ROOT
 from tests.support.databases import count, rows
 from tests.support.pictures import picture
@@ -108,21 +108,21 @@ class Tour:
     def explore(self, *pages):
         pages, forms = list(pages), []
         for page in filter(self.read, pages):  # which grows meanwhile
-            for link in page.soup.select("a[href]"):
-                if self._is_new(page, "link", url := urljoin(page.url, link["href"])):
+            for link in page.tree.css("a[href]"):
+                if self._is_new(page, "link", url := urljoin(page.url, link.attrs["href"])):
                     pages.append(page.client.get(url))
-            for form in page.soup.select("form[method=post]"):
-                url = urljoin(page.url, form.get("action", ""))
-                if self._is_new(page, tuple(_values(form)), url):
+            for form in page.tree.css("form[method=post]"):
+                url = urljoin(page.url, form.attrs.get("action"))
+                if self._is_new(page, tuple(form_values(form)), url):
                     forms.append((page, form, url))
         for page, form, url in forms:
             self._try(page, form, url)
 
     def _try(self, page, form, url):
-        client, given = page.client, _values(form)
-        if button := form.select_one("button[name]"):
-            given[button["name"]] = button["value"]
-        names = {each["name"] for each in form.select("[name]:not([type=hidden], button)")}
+        client, given = page.client, form_values(form)
+        if button := form.css_first("button[name]"):
+            given[button.attrs["name"]] = button.attrs["value"]
+        names = {each.attrs["name"] for each in form.css("[name]:not([type=hidden], button)")}
         special = (each for part, each in ELSEWHERE.items() if part in url)
         answers = self.answers | next(special, {})
         typed = {name: answers[name] for name in names & answers.keys()}

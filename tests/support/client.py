@@ -6,19 +6,16 @@ from functools import cached_property
 from html import unescape
 from urllib.parse import urljoin, urlsplit
 
-from bs4 import BeautifulSoup
 from flask import session
 from flask_wtf.csrf import generate_csrf
+from selectolax.lexbor import LexborHTMLParser, SelectolaxError
 
 from app.models import db
 
 PASSWORD = "correct horse battery"
 
-# Parsing a page takes longer than serving it, so these do without where they can.
 CSRF_FIELD = re.compile(r'name="csrf_token"[^>]* value="(.+?)"')
 MARKUP = re.compile(r"<!--.*?-->|<(script|style|template)\b.*?</\1>|<[/!]?[a-zA-Z][^>]*>", re.S)
-ICON_SHAPES = re.compile(rb"<path [^>]*/>")
-PLAIN_START = re.compile(r"(?P<mark>[#.]?)(?P<name>[\w-]+)( [\w#.][^,]*)?")  # of a CSS selector
 
 
 class Client:
@@ -86,75 +83,83 @@ class Page:
         return f"<{self.status} {self.path}: {' '.join(self.texts('main'))[:600]}>"
 
     @cached_property
+    def tree(self):
+        """The page in selectolax, which parses it in a fraction of the time that `soup` takes."""
+        html = self.data.decode(errors="replace")
+        return LexborHTMLParser(html.replace("\r", "&#13;"))  # or a value would lose it
+
+    @cached_property
     def soup(self):
-        return _parsed(self.data)
+        from bs4 import BeautifulSoup  # slow to import
+
+        return BeautifulSoup(self.data, "html.parser", from_encoding="utf-8")
 
     @cached_property
     def text(self):
-        return _text_of(self.data.decode(errors="replace"))
+        return " ".join(unescape(MARKUP.sub("", self.data.decode(errors="replace"))).split())
 
     def texts(self, selector):
-        return [_words(element) for element in self._soup_for(selector).select(selector)]
+        try:
+            return [_words(element) for element in self.tree.css(selector)]
+        except SelectolaxError:  # such as :-soup-contains()
+            return [" ".join(element.get_text().split()) for element in self.soup.select(selector)]
 
     def error(self, field):
         """The message beside a field, or ""."""
         return " ".join(self.texts(f"#{field}-notes .field-error"))
 
     def value(self, field):
-        return _values(self.soup)[field]
+        return form_values(self.tree)[field]
 
     def fact(self, label):
         """What a list of terms and descriptions gives for this label."""
-        (term, *_) = (each for each in self.soup.find_all("dt") if _words(each) == label)
-        return _words(term.find_next_sibling("dd"))
+        (term, *_) = self._labelled("dt", label)
+        return _words(_nearest("dd", term, "next"))
 
     def offers(self, label):
         """Whether there is a link or a button with this label."""
-        return bool(self._labelled("a", label) or self._labelled("button", label))
+        return bool(self._labelled("a, button", label))
 
     def click(self, label):
         links = self._labelled("a", label)
         assert links, f"No link {label!r} on {self!r}"
-        return self.client.get(urljoin(self.url, links[0]["href"]))
+        return self.client.get(urljoin(self.url, links[0].attrs["href"]))
 
     def submit(self, label, /, **fields):
         """Press a button, with some of its form's fields changed."""
-        buttons = self._labelled("button", label, inside="form")
+        buttons = self._labelled("form button", label)
         assert buttons, f"No button {label!r} on {self!r}"
-        form = buttons[0].find_parent("form")
-        assert all(form.find(attrs={"name": name}) for name in fields), "No such field"
-        data = _values(form) | fields
-        if buttons[0].get("name"):
-            data[buttons[0]["name"]] = buttons[0]["value"]
-        url = urljoin(self.url, form.get("action", ""))
-        if form.get("method") != "post":
+        button, form = buttons[0].attrs, _nearest("form", buttons[0], "parent")
+        assert {each.attrs["name"] for each in form.css("[name]")} >= {*fields}, "No such field"
+        data = form_values(form) | fields
+        if button.get("name"):
+            data[button["name"]] = button["value"]
+        url = urljoin(self.url, form.attrs.get("action"))
+        if form.attrs.get("method") != "post":
             return self.client.get(url.partition("?")[0], query_string=data)
         return self.client.open("POST", url, data=data, headers={"Referer": self.url})
 
-    def _soup_for(self, selector):
-        """What comes before the first tag that could match, such as the sidebar, is not parsed."""
-        if "soup" in vars(self) or not (start := PLAIN_START.fullmatch(selector)):
-            return self.soup
-        name = start["name"].encode()
-        pattern = rb"<[a-z][^<>]*%s" if start["mark"] else rb"<%s"
-        first = re.search(pattern % name, self.data, re.IGNORECASE)
-        return _parsed(self.data[first.start() :] if first else b"")
-
-    def _labelled(self, tag, label, inside=None):
-        """Only the parts of the page that hold the label are parsed."""
-        outer, html = inside or tag, self.data.decode(errors="replace")
-        parts = re.findall(rf"<{outer}\b.*?</{outer}>", html, re.DOTALL)
-        likely = "".join(p for p in parts if label in _text_of(p) or label in unescape(p))
-        found = BeautifulSoup(likely, "html.parser").find_all(tag)
-        return [each for each in found if label in (_words(each), each.get("aria-label"))]
+    def _labelled(self, selector, label):
+        found = self.tree.css(selector)
+        return [each for each in found if label in (_words(each), each.attrs.get("aria-label"))]
 
 
-def _parsed(html):
-    return BeautifulSoup(ICON_SHAPES.sub(b"", html), "html.parser", from_encoding="utf-8")
-
-
-def _text_of(html):
-    return " ".join(unescape(MARKUP.sub("", html)).split())
+def form_values(form):
+    """What a form of a page's `tree` would send as it stands."""
+    values = {}
+    for field in form.css(":is(input, textarea, select)[name]"):
+        given = {name: value or "" for name, value in field.attributes.items()}
+        name, kind = given["name"], given.get("type")
+        if field.tag == "textarea":
+            values[name] = field.text().removeprefix("\r\n")
+        elif field.tag == "select":
+            option = field.css_first("[selected]") or field.css_first("option")
+            values[name] = option.attrs["value"] or ""
+        elif kind == "checkbox" and "checked" in given:
+            values.setdefault(name, []).append(given["value"])
+        elif kind not in ("radio", "checkbox", "file") or "checked" in given:
+            values[name] = given.get("value", "")
+    return values
 
 
 def _csrf_token(app, secret):
@@ -164,19 +169,10 @@ def _csrf_token(app, secret):
 
 
 def _words(element):
-    return " ".join(element.get_text().split())
+    return " ".join(element.text().split())
 
 
-def _values(form):
-    values = {}
-    for field in form.find_all(["input", "textarea", "select"], attrs={"name": True}):
-        name, kind = field["name"], field.get("type")
-        if field.name == "textarea":
-            values[name] = field.get_text().removeprefix("\r\n").removeprefix("\n")
-        elif field.name == "select":
-            values[name] = (field.select_one("[selected]") or field.option)["value"]
-        elif kind == "checkbox" and field.has_attr("checked"):
-            values.setdefault(name, []).append(field["value"])
-        elif kind not in ("radio", "checkbox", "file") or field.has_attr("checked"):
-            values[name] = field.get("value", "")
-    return values
+def _nearest(tag, element, direction):
+    while element.tag != tag:
+        element = getattr(element, direction)
+    return element
