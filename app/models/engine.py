@@ -2,6 +2,7 @@
 
 import sqlite3
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event
 from sqlalchemy.dialects import postgresql, sqlite
@@ -22,6 +23,7 @@ POSTGRESQL_OUTAGES = ("08", "40P01", "53", "55P03", "57")
 def configure(engine: Engine) -> None:
     if engine.dialect.name == "sqlite":
         Path(str(engine.url.database)).parent.mkdir(parents=True, exist_ok=True)
+        event.listen(engine, "do_connect", _keep_statements)
         event.listen(engine, "connect", _set_up_sqlite)
         event.listen(engine, "before_cursor_execute", _begin_before_writing)
     else:
@@ -53,6 +55,11 @@ def is_outage(error: OperationalError) -> bool:
 def upsert(model: type[Base]) -> postgresql.Insert | sqlite.Insert:
     """An INSERT that has `on_conflict_do_nothing` and `on_conflict_do_update` on both databases."""
     return sqlite.insert(model) if db.engine.dialect.name == "sqlite" else postgresql.insert(model)
+
+
+def _keep_statements(dialect: object, record: object, _: object, options: dict[str, Any]) -> None:
+    """The app has more than the driver's 128, and the guards make each slow to prepare."""
+    options.setdefault("cached_statements", 512)
 
 
 def _set_up_sqlite(connection: sqlite3.Connection, record: object) -> None:

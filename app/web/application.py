@@ -25,6 +25,14 @@ class Templates(Environment):
 
 
 class Cookies(SecureCookieSessionInterface):
+    def get_signing_serializer(self, app: Flask) -> Any:
+        """Flask would build one to read each cookie, and another to write it."""
+        keys = app.secret_key, *(app.config["SECRET_KEY_FALLBACKS"] or ())
+        known = app.extensions.setdefault("cookie_serializers", {})
+        if keys not in known:
+            known[keys] = super().get_signing_serializer(app)
+        return known[keys]
+
     def save_session(self, app: Flask, session: SessionMixin, response: Response) -> None:
         if not response.cache_control.immutable:  # "Vary: Cookie" would undo the caching
             super().save_session(app, session, response)

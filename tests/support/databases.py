@@ -9,7 +9,7 @@ from itertools import compress
 
 import pytest
 from flask import current_app
-from sqlalchemy import event, func, make_url, select, text
+from sqlalchemy import event, func, make_url, select
 
 from app.commands.tenancy.sandbox import throwaway_schema
 from app.models import Base, db
@@ -31,21 +31,16 @@ def empty(database, folder):
 def delete_every_row():
     with across_organizations("emptying the test database"):
         connection = db.session.connection()
-        for table in _tables_with_rows():
+        tables, is_each_filled = _asking_for_rows(len(Base.metadata.tables))
+        for table in compress(tables, connection.exec_driver_sql(is_each_filled).one()):
             connection.exec_driver_sql(f'DELETE FROM "{table.name}"')
         db.session.commit()
 
 
-def _tables_with_rows():
-    """Children come first."""
-    tables, query = _is_each_filled(len(Base.metadata.tables))
-    return list(compress(tables, db.session.execute(query).one()))
-
-
 @cache
-def _is_each_filled(number_of_tables):
-    tables = Base.metadata.sorted_tables[::-1]
-    return tables, text("SELECT " + ", ".join(f'EXISTS (SELECT 1 FROM "{t.name}")' for t in tables))
+def _asking_for_rows(number_of_tables):
+    tables = Base.metadata.sorted_tables[::-1]  # children first
+    return tables, "SELECT " + ", ".join(f'EXISTS (SELECT 1 FROM "{t.name}")' for t in tables)
 
 
 def rows(model, **where):

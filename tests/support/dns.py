@@ -1,12 +1,12 @@
 """A name server on loopback, which is the only one that the app then asks."""
 
 import socketserver
-import threading
 
 import pytest
 from dns import message, rcode, rdatatype, rrset
 
 from app.adapters import dns_records
+from tests.support.servers import serving
 
 
 class Zone(dict):
@@ -45,7 +45,7 @@ def zone(app):
     class Handler(socketserver.BaseRequestHandler):
         def handle(self):
             data, sender = self.request
-            if reply := records.answer(message.from_wire(data)):
+            if data and (reply := records.answer(message.from_wire(data))):
                 sender.sendto(reply.to_wire(), self.client_address)
 
     def go_silent():
@@ -53,9 +53,8 @@ def zone(app):
         monkeypatch.setattr(dns_records, "TIMEOUT_SECONDS", 0.1)
 
     records.go_silent = go_silent
-    with socketserver.UDPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+    server = socketserver.UDPServer(("127.0.0.1", 0), Handler)
+    with serving(server):
         app.config["DNS_SERVERS"] = [server.server_address]
         yield records
-        server.shutdown()
     monkeypatch.undo()

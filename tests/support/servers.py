@@ -38,14 +38,23 @@ def is_listening(port):
 
 
 @contextmanager
-def web_server(app, ssl_context=None, port=0):
-    server = make_server("127.0.0.1", port, app, threaded=True, ssl_context=ssl_context)
-    threading.Thread(target=server.serve_forever, args=[0.02]).start()
+def serving(server):
+    """Runs any `socketserver` in a thread."""
+    threading.Thread(target=server.serve_forever, args=[0.05]).start()
     try:
-        yield f"{'https' if ssl_context else 'http'}://127.0.0.1:{server.port}"
+        yield
     finally:
+        with suppress(OSError):
+            server.socket.shutdown(socket.SHUT_RDWR)  # on Linux this ends its wait at once
         server.shutdown()
         server.server_close()
+
+
+@contextmanager
+def web_server(app, ssl_context=None, port=0):
+    server = make_server("127.0.0.1", port, app, threaded=True, ssl_context=ssl_context)
+    with serving(server):
+        yield f"{'https' if ssl_context else 'http'}://127.0.0.1:{server.port}"
 
 
 @contextmanager

@@ -2,18 +2,29 @@
 
 import gc
 import os
-from functools import cache, partial
+from email.headerregistry import HeaderRegistry
+from functools import cache, lru_cache, partial
 
 import pytest
 import segno
+import werkzeug.sansio.utils
+import werkzeug.test
 from jinja2 import FileSystemBytecodeCache
 from werkzeug.routing import Rule
 
+from app.domain import text
 from app.web.application import App
 
 # Begun last, or all by one worker, these would leave the other cores waiting.
 LONG = ("tests/kit/test_generate.py", "tests/kit/test_docs.py", "tests/kit/test_remove.py")
 LONG += ("tests/test_tenancy_check.py", "tests/browser/", "tests/kit/")
+# Slow for what they do, asked the same again and again, and always giving the same answer.
+PURE = [
+    (werkzeug.sansio.utils, "uri_to_iri"),
+    (werkzeug.test, "iri_to_uri"),
+    (text, "validate_email"),
+    (HeaderRegistry, "__getitem__"),
+]
 
 
 @pytest.hookimpl(trylast=True)
@@ -67,6 +78,8 @@ def _do_less_twice(request, tmp_path_factory):
         # Any of a QR code's eight masks is valid, and finding the best takes most of the time.
         patch.setattr(segno, "make_qr", partial(segno.make_qr, mask=0))
         patch.setattr(Rule, "_compile_builder", _when_first_used(Rule._compile_builder))
+        for owner, name in PURE:
+            patch.setattr(owner, name, lru_cache(1024)(getattr(owner, name)))
         yield
 
 
