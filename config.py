@@ -144,6 +144,7 @@ def _library_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
         "SQLALCHEMY_DATABASE_URI": settings["DATABASE_URL"],
         "SQLALCHEMY_ENGINE_OPTIONS": {
             "hide_parameters": True,  # keeps hashes and customers' text out of error logs
+            "pool_use_lifo": True,  # the connection that was used last has the warmest caches
         },
         "PERMANENT_SESSION_LIFETIME": timedelta(days=settings["SESSION_DAYS"]),
         "SESSION_REFRESH_EACH_REQUEST": False,
