@@ -41,10 +41,10 @@ def find(feature: Feature, paths: list[str]) -> list[str]:
         used |= settings.intersection(re.findall(r"""config\[["'](\w+)""", text))
         words = set(re.findall(r"\w+", text))
         used |= columns & words
-        if file.suffix == ".py":
-            used |= names.intersection(_imports(text))
-        else:
+        if file.suffix != ".py":
             used |= words.intersection(feature.template_helpers)
+        elif any(words.issuperset(name.split(".")) for name in names):  # parsing is slow
+            used |= names.intersection(_imports(text))
         found += [f"{path} uses {name}" for name in used]
     return sorted(found)
 
