@@ -141,7 +141,9 @@ def as_of_now(actor: Actor, organization: Organization | None, permission: str |
     if organization is None or organization.deleted_at:
         raise NotAMember
     require_live_session()
-    db.session.expire_all()
+    for row in db.session.identity_map.values():
+        if row is not organization:  # locking it has read it
+            db.session.expire(row)
     actor = replace(actor, role=present_role(actor))
     if permission:
         if organization.suspended_at and actor.is_customer:

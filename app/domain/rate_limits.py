@@ -26,6 +26,10 @@ from app.models import RateCount, db, now
 from app.models.engine import upsert
 from app.tenancy import Actor
 
+_LIVE_COUNT = select(RateCount.count).where(
+    RateCount.key == bindparam("key"), RateCount.expires_at > bindparam("now")
+)
+
 
 class Limit:
     """Each method takes what the count is kept for, such as an address."""
@@ -152,8 +156,7 @@ class _DatabaseStorage(Storage):
         return count
 
     def get(self, key: str) -> int:
-        live = select(RateCount.count).where(RateCount.key == key, RateCount.expires_at > now())
-        return db.session.scalar(live) or 0
+        return db.session.scalar(_LIVE_COUNT, {"key": key, "now": now()}) or 0
 
     def get_expiry(self, key: str) -> float:
         expires_at = db.session.scalar(select(RateCount.expires_at).filter_by(key=key))

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from flask import current_app
-from sqlalchemy import select, update
+from sqlalchemy import bindparam, select, update
 
 from app.adapters import hashing
 from app.domain import accounts, mail, rate_limits, signals
@@ -18,6 +18,8 @@ from app.i18n import _
 from app.models import Credentials, PersonalKey, User, UserSession, db
 
 MAX_LENGTH = 1024
+
+_HASH = select(Credentials.password_hash).filter_by(user_id=bindparam("user_id"))
 
 
 def check_new(password: str) -> None:
@@ -141,4 +143,4 @@ def _is_common(password: str) -> bool:
 
 
 def _stored(user: User) -> str | None:
-    return db.session.scalar(select(Credentials.password_hash).filter_by(user_id=user.id))
+    return db.session.scalar(_HASH, {"user_id": user.id})

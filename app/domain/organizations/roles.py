@@ -9,7 +9,7 @@ from functools import cache
 from uuid import UUID
 
 from flask import current_app
-from sqlalchemy import func, select, update
+from sqlalchemy import bindparam, func, select, update
 
 from app.domain import audit, mail, signals
 from app.domain.errors import Refusal
@@ -50,6 +50,7 @@ REPLACED = audit.action(
 LAPSED = audit.action("invitation.lapsed", _("ended the invitation for {target}"))
 
 _BY_NAME = select(CustomRole).order_by(folded(CustomRole.name))
+_TICKED = select(CustomRole.permissions).filter_by(name=bindparam("name"))
 
 
 def custom() -> Sequence[CustomRole]:
@@ -68,7 +69,7 @@ def grantable_by(actor: Actor) -> list[Role]:
 
 
 def held_as(name: str) -> Role:
-    return role_from(name, db.session.scalar(select(CustomRole.permissions).filter_by(name=name)))
+    return role_from(name, db.session.scalar(_TICKED, {"name": name}))
 
 
 def grantable(actor: Actor, name: str, among: list[Role] | None = None) -> Role:
