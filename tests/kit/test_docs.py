@@ -19,7 +19,8 @@ def upgrade():
 
 def shortened(commands):
     own = " ".join(f"--only {name}" for name in ("customer", "tag", "ticket", "comment", "desk"))
-    return commands.replace("python3 bin/lint\n", "").replace(" check\n", f" check {own}\n")
+    check = f" check --jobs=1 {own}\n"  # other tests have the other cores
+    return commands.replace("python3 bin/lint\n", "").replace(" check\n", check)
 
 
 def test_the_tutorial_and_its_sequel(clone, database, environ):

@@ -39,11 +39,12 @@ def test_awkward_names_and_every_type_pass_lint_and_tests_untouched(clone):
     shutil.copy(ROOT / "tests/kit/planted/references.py", clone.root / "tests/test_references.py")
     names = [*RESOURCES, "references", "migrations", "security", "schema"]
     tests = [str(path) for name in names for path in clone.root.glob(f"tests/**/test_{name}.py")]
-    tests += ["--numprocesses=2", "--dist=worksteal", "-m", "slow or not slow"]
+    tests += ["-m", "slow or not slow"]
     # What takes longest goes by routes and schemas, which are the same on both databases.
     tests += ["-k", "not (postgresql and schemathesis)"]
     clone.run("python3", "bin/test", *tests, **on_every_database())
-    clone.run("flask", "tenancy", "check", *(f"--only={name}" for name in [*RESOURCES, "folder"]))
+    only = (f"--only={name}" for name in [*RESOURCES, "folder"])
+    clone.run("flask", "tenancy", "check", "--jobs=1", *only)  # other tests have the other cores
     url = os.environ["TEST_DATABASE_URL"]
     clone.run("flask", "tenancy", "check", "--only=folder", DATABASE_URL=url)
 
