@@ -71,7 +71,10 @@ def read(path: Path) -> "Catalog":
     lines = path.read_bytes().removeprefix(BOM_UTF8).splitlines()
     try:
         catalog = read_po(BytesIO(b"\n".join(lines)), abort_invalid=True)
-        c2py(catalog.plural_expr)  # Babel does not check it, and gettext would fail on each page
+        form_for = c2py(catalog.plural_expr)  # Babel does not check it, and a page would fail
+        list(map(form_for, range(1001)))
+    except ZeroDivisionError:
+        raise Unreadable("Its Plural-Forms rule divides by zero.") from None
     except UnicodeError:
         raise Unreadable("Save it as UTF-8.") from None
     except (PoFileError, ValueError, LookupError) as error:

@@ -106,6 +106,7 @@ def test_with_english_compiled_in_every_message_comes_out_the_same(app):
         (lambda text: text.replace("\n", "\r").encode(), "Ó"),
         (lambda text: text.encode("latin-1"), "One"),
         (lambda text: text.replace("n==1", "n=1").encode(), "One"),
+        (lambda text: text.replace("n%10>=2", "10%n>=2").encode(), "One"),
         (lambda text: text.replace('"Ó"', '"Óó').encode(), "One"),
         (lambda text: text.replace('"Ó"', "Óóó").encode(), "One"),
         (lambda text: text.replace('\nmsgstr "Ó', '\nmsgtsr "Ó').encode(), "One"),
