@@ -71,6 +71,13 @@ def test_rotating_the_secret_key_locks_nobody_out(app, owner):
     assert owner.is_signed_in
 
 
+def test_an_old_secret_key_counts_just_while_it_is_a_fallback(app, owner, member):
+    app.config.update(SECRET_KEY="rotated", SECRET_KEY_FALLBACKS=[app.config["SECRET_KEY"]])
+    assert owner.is_signed_in
+    app.config["SECRET_KEY_FALLBACKS"] = None
+    assert not member.is_signed_in
+
+
 @pytest.mark.parametrize("setting", ["DATA_KEYS", "ARGON2_TIME_COST"])
 def test_a_hash_is_upgraded_at_sign_in(app, visitor, acme, setting):
     def stored():

@@ -1,14 +1,15 @@
 from datetime import timedelta
 
 import pytest
-from sqlalchemy import func, select
+from sqlalchemy import func, select, update
 
 from app.adapters import storage
 from app.domain import files, organizations, outbox
+from app.domain.operations import exclusively
 from app.models import AuditEvent, Base, Organization, OutboxTask, User, db, now
 from app.models.tenant import tenant_tables
 from app.tenancy import across_organizations, organization_scope
-from tests.support.cast import ACME, GLOBEX
+from tests.support.cast import ACME, GLOBEX, account, actor
 from tests.support.databases import change, count, rows, statements
 
 
@@ -74,6 +75,17 @@ def test_deleting_closes_at_once_and_keeps_the_data_for_thirty_days(owner, membe
     outbox.run_due()
     assert tenant_rows(acme) > 0
     assert round((rows(OutboxTask)[-1].run_at - now()) / timedelta(days=1)) == 30
+
+
+def test_a_change_sees_every_row_afresh_and_reads_the_organization_once(acme):
+    asker = actor(user := account("owner"), acme)
+    organization = db.session.get(Organization, acme.id)
+    with db.engine.begin() as another_request:
+        for model in (User, Organization):
+            another_request.execute(update(model).values(name="Renamed"))
+    with organization_scope(acme.id), statements() as seen, exclusively(asker, "org:manage"):
+        assert (user.name, organization.name) == ("Renamed", "Renamed")
+    assert sum("FROM organizations" in sql for sql in seen) == 1
 
 
 @pytest.mark.parametrize("grace_days", [0, 30])
