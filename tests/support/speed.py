@@ -12,7 +12,6 @@ import werkzeug.test
 from jinja2 import FileSystemBytecodeCache
 from werkzeug.routing import Rule
 
-from app.domain import text
 from app.web.application import App
 
 # Begun last, or all by one worker, these would leave the other cores waiting.
@@ -22,7 +21,6 @@ LONG += ("tests/test_tenancy_check.py", "tests/browser/", "tests/kit/")
 PURE = [
     (werkzeug.sansio.utils, "uri_to_iri"),
     (werkzeug.test, "iri_to_uri"),
-    (text, "validate_email"),
     (HeaderRegistry, "__getitem__"),
 ]
 
