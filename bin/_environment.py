@@ -4,11 +4,14 @@ import hashlib
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+PIP = ["pip", "install", "--quiet", "--disable-pip-version-check", "--require-hashes"]
+CORES = min(os.cpu_count() or 1, 4)
 
 
 def install(name: str) -> None:
@@ -18,13 +21,11 @@ def install(name: str) -> None:
     if _stamp(name).exists() or _stamp("dev").exists():  # dev.txt holds all the others
         return
     print(f"Installing requirements/{name}.txt into .venv ...", flush=True)
-    for old in VENV.glob(f"installed-{name}-*"):
-        old.unlink()
-    pip = ["pip", "install", "--quiet", "--disable-pip-version-check", "--require-hashes"]
-    if run(*pip, "--no-compile", "-r", f"requirements/{name}.txt"):
-        sys.exit("The install failed; pip's message is above. Run this again to retry.")
-    run("compileall", "-qq", "-j0", str(VENV / ("Lib" if os.name == "nt" else "lib")))  # every core
-    _stamp(name).touch()
+    if not _stamp("installer").exists():
+        _install("installer")
+    if not any(VENV.glob(f"installed-{name}-*")):
+        _make_a_start(name)
+    _install(name)
 
 
 def run(module: str, *arguments: str) -> int:
@@ -38,6 +39,28 @@ def become(*arguments: str) -> None:
     if os.name == "nt":  # has no real exec
         sys.exit(subprocess.call([PYTHON, *arguments]))
     os.execv(PYTHON, [str(PYTHON), *arguments])  # noqa: S606
+
+
+def _install(name: str) -> None:
+    for old in VENV.glob(f"installed-{name}-*"):
+        old.unlink()
+    if run(*PIP, "--no-compile", "-r", f"requirements/{name}.txt"):
+        sys.exit("The install failed; pip's message is above. Run this again to retry.")
+    run("compileall", "-qq", "-j0", str(VENV / ("Lib" if os.name == "nt" else "lib")))  # every core
+    _stamp(name).touch()
+
+
+def _make_a_start(name: str) -> None:
+    """pip uses one core, so each gets a share. The install that follows reports any trouble."""
+    lock = (ROOT / "requirements" / f"{name}.txt").read_text().replace("\\\n", "").splitlines()
+    with tempfile.TemporaryDirectory() as folder:
+        started = []
+        for number in range(CORES):
+            (share := Path(folder, f"{number}.txt")).write_text("\n".join(lock[number::CORES]))
+            command = [str(PYTHON), "-m", *PIP, "--no-compile", "--no-deps", "-r", str(share)]
+            started.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        for each in started:
+            each.wait()
 
 
 def _stamp(name: str) -> Path:
