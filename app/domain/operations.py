@@ -10,7 +10,7 @@ from typing import TypeVar
 from uuid import UUID
 
 from flask import has_request_context
-from sqlalchemy import ColumnElement, Executable, Table, bindparam, select, tuple_, update
+from sqlalchemy import ColumnElement, Executable, Table, Uuid, bindparam, inspect, select, tuple_
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 from sqlalchemy.orm.attributes import instance_state
@@ -155,11 +155,10 @@ def as_of_now(actor: Actor, organization: Organization | None, permission: str |
 @cache
 def _statements_to_lock(model: type[Model]) -> tuple[Executable, Executable]:
     """Built once, since nearly every change begins with them."""
-    is_it = model.id == bindparam("id_to_lock")
-    touch = update(model).where(is_it).values(created_at=model.created_at)
+    row_id, table = bindparam("id_to_lock", type_=Uuid()), inspect(model).c.created_at.table
     return (
-        touch.execution_options(synchronize_session=False),
-        select(model).where(is_it).execution_options(populate_existing=True),
+        table.update().where(table.c.id == row_id).values(created_at=table.c.created_at),
+        select(model).where(model.id == row_id).execution_options(populate_existing=True),
     )
 
 

@@ -177,11 +177,12 @@ class _DatabaseStorage(Storage):
 @cache
 def _counting(database: str) -> Executable:
     """Built once for each kind of database, since building it takes longer than running it."""
-    insert, old = upsert(RateCount), RateCount.__table__.c
+    table = RateCount.metadata.tables[RateCount.__tablename__]
+    insert, old = upsert(table), table.c
     new, is_over = insert.excluded, old.expires_at <= bindparam("now")
     changes = {
         "count": case((is_over, new["count"]), else_=old["count"] + new["count"]),
         "expires_at": case((is_over, new.expires_at), else_=old.expires_at),
     }
     counted = insert.on_conflict_do_update(index_elements=["key"], set_=changes)
-    return counted.returning(old["count"]).execution_options(dml_strategy="raw")
+    return counted.returning(old["count"])

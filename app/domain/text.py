@@ -2,8 +2,6 @@
 
 import re
 
-from email_validator import EmailNotValidError, validate_email
-
 from app.domain.errors import Refusal
 from app.i18n import _, ngettext
 from app.i18n import english_or as english_or
@@ -44,6 +42,8 @@ def clean_reason(value: str) -> str:
 
 def clean_email(value: str) -> str:
     """The one spelling under which an address is stored and compared."""
+    from email_validator import EmailNotValidError, validate_email  # slow to import
+
     value = value.strip()
     if not value:
         raise Refusal(_("Enter an email address."), "email")
@@ -62,6 +62,8 @@ def clean_email(value: str) -> str:
 
 def ascii_email(email: str) -> str:
     """The address as every mail server takes it, with bücher.de as xn--bcher-kva.de."""
+    from email_validator import validate_email
+
     return validate_email(email, check_deliverability=False).ascii_email or email
 
 

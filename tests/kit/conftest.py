@@ -6,6 +6,7 @@ from urllib.parse import urlencode
 from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
 import pytest
+from sqlalchemy import NullPool, create_engine, make_url
 
 from tests.support.clone import Clone
 from tests.support.servers import eventually, free_port, is_listening
@@ -14,6 +15,17 @@ from tests.support.servers import eventually, free_port, is_listening
 @pytest.fixture
 def clone(tmp_path):
     return Clone(tmp_path / "clone")
+
+
+def connected(url):
+    """To a database as it is, with every organization's rows in view."""
+    url = make_url(url)
+    if url.get_backend_name() == "sqlite":
+        return create_engine(url, poolclass=NullPool).connect()
+    url = url.set(drivername="postgresql+psycopg")
+    connection = create_engine(url, poolclass=NullPool).connect()
+    connection.exec_driver_sql("SET app.scope = '*'")
+    return connection
 
 
 def on_every_database():

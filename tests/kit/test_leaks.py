@@ -3,9 +3,8 @@
 import re
 import shutil
 
-from sqlalchemy import NullPool, create_engine, make_url
-
 from app.models import Base
+from tests.kit.conftest import connected
 from tests.support.clone import ROOT
 
 PLANTED = ROOT / "tests/kit/planted"
@@ -139,19 +138,12 @@ def test_a_route_that_was_not_reached_is_enough_to_fail_the_run(clone):
     assert "TemplateNotFound" in clone.run("flask", "tenancy", "check", "--only=roles", status=2)
 
 
-def test_your_own_data_is_left_alone(clone, database, environ):
-    url = make_url(environ["DATABASE_URL"])
+def test_your_own_data_is_left_alone(clone, environ):
     clone.environ["DATABASE_URL"] = environ["DATABASE_URL"]
     clone.run("bash", "-ec", "flask db upgrade; flask demo")
-    engine = create_engine(
-        url if database == "sqlite" else url.set(drivername="postgresql+psycopg"),
-        poolclass=NullPool,
-    )
 
     def everything():
-        with engine.connect() as connection:
-            if database == "postgresql":
-                connection.exec_driver_sql("SET app.scope = '*'")
+        with connected(environ["DATABASE_URL"]) as connection:
             tables = Base.metadata.sorted_tables
             return clone.files(), [connection.execute(table.select()).all() for table in tables]
 

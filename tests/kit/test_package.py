@@ -20,7 +20,7 @@ def token_of(page):
 def home(tmp_path_factory):
     """An empty environment. The second test finds the dependencies that the first has brought."""
     folder = tmp_path_factory.mktemp("elsewhere")
-    subprocess.check_call([sys.executable, "-m", "venv", folder])
+    subprocess.check_call([sys.executable, "-m", "venv", "--without-pip", folder])
     return folder
 
 
@@ -34,7 +34,8 @@ def test_it_migrates_loads_the_demo_and_serves_the_workspaces(clone, home, tmp_p
 
     def pip(*arguments):
         environ = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-        subprocess.check_call([home / "bin/pip", "--quiet", *arguments], cwd=home, env=environ)
+        command = [sys.executable, "-m", "pip", "--python", home, "--quiet", *arguments]
+        subprocess.check_call(command, cwd=home, env=environ)
 
     (clone.root / ".venv").unlink()
     if source == "wheel":

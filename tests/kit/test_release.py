@@ -5,9 +5,9 @@ import re
 import shutil
 
 import pytest
-from sqlalchemy import MetaData, NullPool, create_engine, make_url
+from sqlalchemy import MetaData
 
-from tests.kit.conftest import on_only
+from tests.kit.conftest import connected, on_only
 from tests.kit.reader import blocks, follow
 from tests.support.clone import ROOT, Clone
 
@@ -67,11 +67,15 @@ def still_takes(old, new):
     return kept and all(each.endswith("?") for each in new[len(old) :])
 
 
-def test_a_product_of_the_release_takes_the_update_with_all_its_data(product, database, environ):
+def test_a_product_of_the_release_takes_the_update_with_all_its_data(
+    product, database, environ, tmp_path
+):
     url = environ["DATABASE_URL"]
     product.environ |= {"DATABASE_URL": url, "PYTHONPATH": ".", "OUTBOX_THREAD": "false"}
     product.environ |= {"BASE_URL": "http://localhost", "TOKEN_MINUTES": "60"}
-    product.shell(GENERATE)
+    # inflect would have typeguard rewrite it, which takes seconds at each start.
+    (stub := tmp_path / "typeguard.py").write_text("def typechecked(function): return function")
+    product.shell(GENERATE, PYTHONPATH=str(stub.parent))
     for kind, text in blocks("extending.md", root=product.root)[:-1]:
         for without_api, with_api in IMPORTS.items():
             text = text.replace(without_api, with_api)
@@ -119,12 +123,7 @@ def update(product):
 
 
 def stored(url):
-    url = make_url(url)
-    is_sqlite = url.get_backend_name() == "sqlite"
-    url = url if is_sqlite else url.set(drivername="postgresql+psycopg")
-    with create_engine(url, poolclass=NullPool).connect() as connection:
-        if not is_sqlite:
-            connection.exec_driver_sql("SET app.scope = '*'")
+    with connected(url) as connection:
         (schema := MetaData()).reflect(connection)
         return {
             name: [dict(row) for row in connection.execute(table.select()).mappings()]

@@ -3,10 +3,11 @@
 import re
 
 import pytest
+from sqlalchemy import inspect
 
 from app.commands.remove.features import FEATURES
 from app.commands.remove.mentions import without
-from tests.kit.conftest import dev_server
+from tests.kit.conftest import connected, dev_server
 from tests.kit.reader import blocks, dead_links, follow
 
 TABLES = {
@@ -20,7 +21,6 @@ TABLES = {
     "sso_domains",
     "sso_identities",
 }
-LIST_TABLES = "print(sorted(__import__('sqlalchemy').inspect(db.engine).get_table_names()))"
 
 
 def removing(features):
@@ -28,7 +28,8 @@ def removing(features):
 
 
 def tables(clone):
-    return set(re.findall(r"'(\w+)'", clone.shell(f'echo "{LIST_TABLES}" | flask shell')))
+    with connected(clone.environ["DATABASE_URL"]) as connection:
+        return set(inspect(connection).get_table_names())
 
 
 def test_without_them_all_a_product_is_whole(clone):

@@ -139,7 +139,9 @@ def test_the_quick_way_to_a_url_agrees_with_flasks_own(app):
 def test_a_worker_loads_no_library_that_it_has_not_needed(environ):
     script = "import sys, wsgi; wsgi.app.test_client().get('/auth/signin'); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=environ).split()
-    optional = b"alembic authlib dns joserfc obstore PIL psycopg redis segno".split()
+    optional = (
+        b"alembic authlib dns email_validator joserfc obstore PIL psycopg redis segno".split()
+    )
     assert (b"flask" in loaded, set(loaded) & set(optional)) == (True, set())
 
 

@@ -33,7 +33,8 @@ class Client:
 
     def open(self, method, url, follow=True, **options):
         """Follows redirects between the app's hosts. One to a server on a port ends the walk."""
-        db.session.commit()
+        if db.session().in_transaction():
+            db.session.commit()
         # In a context of its own, the request shares no scope, `g` or session with the test.
         response = Context().run(self.http.open, url, method=method, buffered=True, **options)
         db.session.close()  # what the test reads next is read afresh

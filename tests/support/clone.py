@@ -30,7 +30,7 @@ class Clone:
         # None of your settings: they could point at your data.
         path = f"{ROOT / '.venv/bin'}{os.pathsep}{os.environ['PATH']}"
         self.environ = {"PATH": path, "PYTHONUNBUFFERED": "1", "APP_ENV": "development"}
-        self.environ["PYTEST_XDIST_AUTO_NUM_WORKERS"] = "1"  # other tests have the other cores
+        self.environ["PYTEST_XDIST_AUTO_NUM_WORKERS"] = "0"  # other tests have the other cores
         for who in ("AUTHOR", "COMMITTER"):
             self.environ |= {f"GIT_{who}_NAME": "Test", f"GIT_{who}_EMAIL": "test@example.com"}
 

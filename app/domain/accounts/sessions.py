@@ -30,7 +30,7 @@ LAST_USE_PRECISION = timedelta(minutes=10)
 BASIS_SETTINGS: dict[str, str] = {}
 
 _BY_TOKEN = select(UserSession).where(UserSession.token_hash == bindparam("token_hash"))
-_NEEDED_BY_THE_GATE = ("expires_at", "last_used_at", "confined_to")
+_NEEDED_BY_THE_GATE = ("expires_at", "last_used_at", "authenticated_at", "confined_to")
 _WITH_SEATS = (
     joined_to_seats(_BY_TOKEN.outerjoin(Membership, Membership.user_id == UserSession.user_id))
     .options(load_only(*(getattr(UserSession, name) for name in _NEEDED_BY_THE_GATE)))

@@ -5,7 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from flask import current_app
-from sqlalchemy import delete, select, update
+from sqlalchemy import bindparam, delete, select, update
 
 from app.adapters import hashing, identity_proxy
 from app.adapters.secrets import digest, encrypt, new_token, try_decrypt
@@ -22,6 +22,13 @@ ACTIVITY_PRECISION = timedelta(minutes=1)
 NO_MATCH = "That email, password and code do not match an operator."
 
 SIGNED_IN = platform_log.action("operator.signed_in", "signed in")
+
+_LIVE = (
+    select(Operator)
+    .join(OperatorSession)
+    .where(OperatorSession.token_hash == bindparam("hash"))
+    .where(OperatorSession.expires_at > bindparam("now"))
+)
 
 
 class Failure(Enum):
@@ -119,8 +126,7 @@ def end(token: str) -> None:
 def _by_session(token: str | None) -> Operator | Failure:
     if not token:
         return Failure.MISSING_TOKEN
-    live = select(Operator).join(OperatorSession).where(OperatorSession.expires_at > now())
-    return db.session.scalar(live.filter_by(token_hash=digest(token))) or Failure.INVALID_TOKEN
+    return db.session.scalar(_LIVE, {"hash": digest(token), "now": now()}) or Failure.INVALID_TOKEN
 
 
 def _by_proxy(token: str | None) -> Operator | Failure:

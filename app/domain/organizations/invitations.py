@@ -62,7 +62,7 @@ def resend(actor: Actor, invitation_id: UUID) -> None:
 def revoke(actor: Actor, invitation_id: UUID) -> None:
     with exclusively(actor, "members:invite") as actor:
         invitation = _open(invitation_id)
-        _refuse_if_greater(actor, invitation)
+        _refuse_if_greater(actor, invitation.email, invitation.role)
         audit.record(actor, REVOKED, invitation, invitation.email)
         mail.cancel(invitation.topic)
         db.session.delete(invitation)
@@ -113,6 +113,9 @@ def invite_all(actor: Actor, entries: Sequence[Entry]) -> list[Outcome]:
 
 
 _MEMBERS_ADDRESSES = select(User.email).join(Membership)
+_STILL_OPEN = select(Invitation.email, Invitation.role, Invitation.expires_at).filter_by(
+    accepted_at=None
+)
 
 
 class _Plan:
@@ -121,8 +124,7 @@ class _Plan:
     def __init__(self, actor: Actor, listed: set[str] | None = None) -> None:
         self.actor, self.roles, self.places = actor, roles.available(), members.free_places()
         self.members = set(db.session.scalars(_MEMBERS_ADDRESSES))
-        still_open = db.session.scalars(select(Invitation).filter_by(accepted_at=None))
-        self.invited = {invitation.email: invitation for invitation in still_open}
+        self.invited = {row.email: row for row in db.session.execute(_STILL_OPEN)}
         self.listed = set() if listed is None else listed
 
     def admit(self, entry: Entry) -> Outcome:
@@ -133,8 +135,8 @@ class _Plan:
         if email in self.listed:
             raise Refusal(_("%(email)s is further up in this list.", email=email), "email")
         if earlier := self.invited.get(email):
-            _refuse_if_greater(self.actor, earlier)
-        if earlier is None or earlier.is_expired:
+            _refuse_if_greater(self.actor, email, earlier.role)
+        if earlier is None or earlier.expires_at <= now():
             members.require_place(self.places)
             self.places -= 1
         self.listed.add(email)
@@ -206,8 +208,6 @@ def _open(invitation_id: UUID) -> Invitation:
     return invitation
 
 
-def _refuse_if_greater(actor: Actor, invitation: Invitation) -> None:
-    if not actor.covers(roles.held_as(invitation.role)):
-        raise Refusal(
-            _("%(email)s is invited to a role greater than yours.", email=invitation.email), "email"
-        )
+def _refuse_if_greater(actor: Actor, email: str, role: str) -> None:
+    if not actor.covers(roles.held_as(role)):
+        raise Refusal(_("%(email)s is invited to a role greater than yours.", email=email), "email")
