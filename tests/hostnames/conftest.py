@@ -1,7 +1,9 @@
 import pytest
 
+from app.domain import hostnames
 from app.models.hostnames import Hostname
-from tests.support.cast import ACME
+from app.tenancy import organization_scope
+from tests.support.cast import ACME, actor
 from tests.support.databases import rows
 
 SUBDOMAIN, CUSTOM = "http://acme.localhost", "http://app.acme.test"
@@ -15,10 +17,12 @@ def app(app):
 
 
 @pytest.fixture
-def custom(owner, zone):
+def custom(app, acme, owner, zone):
     """Acme's active hostname."""
-    zone.point(add(owner))
-    assert "app.acme.test is active" in check(owner)
+    with app.app_context(), organization_scope(acme.id):  # a session of its own
+        asker = actor(owner.user, acme)
+        zone.point(hostname := hostnames.add(asker, "app.acme.test"))
+        assert hostnames.reconcile(asker, hostname.id).state == "active"
     return rows(Hostname)[0]
 
 

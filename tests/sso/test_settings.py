@@ -47,6 +47,13 @@ def test_it_cannot_be_used_or_required_before_a_test_has_passed(owner, visitor, 
     assert to_provider(visitor).offers("Sign in another way")
 
 
+def test_a_test_passes_whoever_of_the_domain_signs_in(owner, provider, zone):
+    save_provider(owner, provider)
+    prove_domain(owner, zone)
+    page = provider.approve(owner.get(f"{SSO}/test"), "tester@example.com")
+    assert ("The test has passed" in page, page.offers("Require")) == (True, True)
+
+
 def test_a_new_secret_takes_over_only_once_it_has_passed(owner, visitor, sso):
     page = save_provider(owner, sso, client_secret="the next one")
     assert "does not accept" in sso.approve(page.click("Test sign-in"))

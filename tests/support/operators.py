@@ -1,12 +1,17 @@
-"""Operators, enrolled and signed in through their own pages."""
+"""Operators, enrolled and signed in."""
 
 import time
+from urllib.parse import parse_qsl, urlsplit
 
 import pyotp
 import pytest
 
 from app.domain import operators
+from app.domain.operators import operator_sessions
+from app.models import db
 from app.tenancy import Actor
+from app.tenancy.access import OPERATOR_PREFIX
+from app.web.console import OPERATOR_COOKIE
 from tests.support.client import PASSWORD, Client
 
 SYSTEM = Actor.system("a test")
@@ -19,8 +24,15 @@ def enrol(client, link, name="Sam"):
 
 
 def operator(app, role, who=None):
+    """As after `enrol`, without the pages."""
     client, email = Client(app), f"{who or role}@ops.example.com"
-    enrol(client, operators.add(SYSTEM, email, role))
+    link, address = urlsplit(operators.add(SYSTEM, email, role)), "127.0.0.1"
+    token = dict(parse_qsl(link.query))["token"]
+    client.phone = pyotp.TOTP(operators.invited(token)[1])
+    enrolled = operators.enrol_with_password(token, "Sam", PASSWORD, client.phone.now(), address)
+    cookie = operator_sessions.start(enrolled, address)
+    client.http.set_cookie(OPERATOR_COOKIE, cookie, domain=link.hostname, path=OPERATOR_PREFIX)
+    db.session.close()
     client.operator = operators.find(email)
     return client
 

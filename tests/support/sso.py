@@ -2,7 +2,9 @@
 
 import pytest
 
-from app.domain.sso import domains, providers
+from app.adapters.oauth import Identity
+from app.domain.sso import domains, providers, sign_ins
+from app.models import db
 from app.models.sso import SsoDomain
 from app.tenancy import organization_scope
 from tests.support.cast import ACME, actor
@@ -20,8 +22,9 @@ def sso(app, acme, owner, provider, zone):
         providers.save(asker, provider.issuer, CLIENT_ID, SECRET, app.config["DEFAULT_ROLE"])
         zone.prove(domain := domains.add(asker, "example.com"))
         domains.verify(asker, domain.id)
-    page = provider.approve(owner.get(f"{SSO}/test"), "tester@example.com")
-    assert "The test has passed" in page
+        tester = Identity("id-tester@example.com", "tester@example.com", True, "")
+        sign_ins.pass_test(asker, providers.untested().id, tester)
+    db.session.close()
     return provider
 
 
