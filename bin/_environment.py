@@ -11,6 +11,7 @@ ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 PIP = ["pip", "install", "--quiet", "--disable-pip-version-check", "--require-hashes"]
+IN_MEMORY = "/dev/shm"  # noqa: S108
 CORES = min(os.cpu_count() or 1, 4)
 
 
@@ -39,6 +40,14 @@ def become(*arguments: str) -> None:
     if os.name == "nt":  # has no real exec
         sys.exit(subprocess.call([PYTHON, *arguments]))
     os.execv(PYTHON, [str(PYTHON), *arguments])  # noqa: S606
+
+
+def keep_temporary_files_in_memory() -> None:
+    """If there is room. In a container the folder is often small, and may allow no programs."""
+    if "TMPDIR" not in os.environ and sys.platform == "linux" and os.access(IN_MEMORY, os.W_OK):
+        found = os.statvfs(IN_MEMORY)
+        if found.f_bavail * found.f_frsize > 4 * 1024**3 and not found.f_flag & os.ST_NOEXEC:
+            os.environ["TMPDIR"] = IN_MEMORY
 
 
 def _install(name: str) -> None:

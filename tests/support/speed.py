@@ -17,6 +17,7 @@ from app.web.application import App
 # Begun last, or all by one worker, these would leave the other cores waiting.
 LONG = ("tests/kit/test_generate.py", "tests/kit/test_docs.py", "tests/kit/test_remove.py")
 LONG += ("tests/test_tenancy_check.py", "tests/browser/", "tests/kit/")
+LONG += ("tests/test_storage.py", "tests/upkeep/test_worker.py", "tests/faults/")  # these wait
 # Slow for what they do, asked the same again and again, and always giving the same answer.
 PURE = [
     (werkzeug.sansio.utils, "uri_to_iri"),
