@@ -4,9 +4,11 @@ import shutil
 
 import pytest
 from axe_playwright_python.base import AXE_SCRIPT
+from flask import current_app
 from playwright.sync_api import sync_playwright
 
 from app.models import db
+from tests.support.cast import account, signed_in
 from tests.support.client import PASSWORD
 from tests.support.servers import web_server
 
@@ -86,6 +88,16 @@ def sign_in(page, who):
     fill(page, email=f"{who}@example.com", password=PASSWORD)
     press(page, "Sign in")
     page.wait_for_url("**/organizations/**")
+    return page
+
+
+def arrive(page, who, path):
+    """Opens a page as someone who has signed in already, which is quicker than `sign_in`."""
+    app = current_app._get_current_object()
+    cookie = signed_in(app, account(who)).http.get_cookie(app.config["SESSION_COOKIE_NAME"])
+    where = {"url": app.config["BASE_URL"], "httpOnly": True, "sameSite": "Lax"}
+    page.context.add_cookies([{"name": cookie.key, "value": cookie.value, **where}])
+    page.goto(path)
     return page
 
 

@@ -1,7 +1,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.conftest import PHONE, audit, fill, follow, press, sign_in
+from tests.browser.conftest import PHONE, arrive, audit, fill, follow, press
+from tests.support.cast import ACME
 from tests.support.pictures import picture, upload
 
 DROP = """files => {
@@ -12,7 +13,7 @@ DROP = """files => {
 
 
 def test_drop_files_then_view_rename_download_and_delete_one(browser, acme):
-    page = sign_in(browser(), "member")
+    page = arrive(browser(), "member", f"{ACME}/dashboard")
     follow(page, "Gallery")
     audit(page)
     page.evaluate(DROP, [["Sunset.jpg", list(picture())], ["notes.txt", [1, 2, 3]]])
@@ -34,8 +35,7 @@ def test_drop_files_then_view_rename_download_and_delete_one(browser, acme):
 
 @pytest.mark.only_on("sqlite")
 def test_uploading_works_without_javascript(browser, acme):
-    page = sign_in(browser(java_script_enabled=False), "member")
-    follow(page, "Gallery")
+    page = arrive(browser(java_script_enabled=False), "member", f"{ACME}/gallery")
     files = [{"name": f"{n}.jpg", "mimeType": "image/jpeg", "buffer": picture()} for n in "ab"]
     page.set_input_files("#images", files)
     press(page, "Upload")
@@ -44,9 +44,7 @@ def test_uploading_works_without_javascript(browser, acme):
 
 @pytest.mark.only_on("sqlite")
 def test_a_visitor_opens_a_shared_image_and_passes_its_link_to_nobody(browser, member):
-    url = upload(member)
-    page = sign_in(browser(**PHONE), "member")
-    page.goto(url)
+    page = arrive(browser(**PHONE), "member", upload(member))
     press(page, "Share by link")
     audit(page)
 

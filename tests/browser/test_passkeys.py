@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from app.domain.paging import EPOCH
 from app.models import UserSession
 from app.models.passkeys import AccountPasskey
-from tests.browser.conftest import PHONE, audit, fill, follow, press, sign_in
+from tests.browser.conftest import PHONE, arrive, audit, fill, follow, press, sign_in
 from tests.support.cast import account
 from tests.support.databases import change, count
 
@@ -37,7 +37,7 @@ def page(app, browser, acme):
     device = cdp.send("WebAuthn.addVirtualAuthenticator", {"options": AUTHENTICATOR})
     page.device = lambda command, **more: cdp.send(f"WebAuthn.{command}", device | more)
     page.add_init_script(f"if (!location.search) {NO_AUTOFILL}")
-    sign_in(page, "member").goto("/account/passkeys")
+    arrive(page, "member", "/account/passkeys")
     fill(page, name="Phone")
     press(page, "Add a passkey")
     expect(page.get_by_text("The passkey has been added")).to_be_visible()
@@ -98,7 +98,7 @@ def test_a_replay_anothers_handle_a_subdomain_and_a_removed_passkey_all_fail(app
     page.device("clearCredentials")
     page.device("addCredential", credential=credential)
     answer = sign()
-    sign_in(page, "member").goto("/account/passkeys")
+    arrive(page, "member", "/account/passkeys")
     follow(page, "Remove Phone")
     press(page, "Remove passkey")
     expect(page.get_by_text("The passkey has been removed")).to_be_visible()

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from app.models.sso import SsoDomain
-from tests.browser.conftest import PHONE, audit, fill, follow, press, sign_in
+from tests.browser.conftest import PHONE, arrive, audit, fill, follow, press
 from tests.support.cast import ACME
 from tests.support.databases import rows
 from tests.support.servers import web_server
@@ -44,7 +44,7 @@ def test_an_owner_sets_it_up_and_a_newcomer_joins_from_the_subdomain(
     main, subdomain = f"http://localhost:{port}", f"http://acme.localhost:{port}"
     app.config.update(BASE_URL=main, OPERATOR_URL=main)
     page = offline(browser(base_url=main, **PHONE))
-    sign_in(page, "owner").goto(f"{ACME}/settings")
+    arrive(page, "owner", f"{ACME}/settings")
     follow(page, "Manage single sign-on")
     follow(page, "Add a provider")
     audit(page)

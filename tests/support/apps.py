@@ -2,9 +2,10 @@
 
 from functools import cache
 
+from flask import current_app
+
 import config
 from app import create_app
-from app.commands.tenancy.sandbox import spare_the_disk
 from app.models import db
 
 
@@ -13,10 +14,11 @@ def with_settings(shared_app, tmp_path_factory, **settings):
 
     @cache
     def get(database):
-        url = shared_app(database).config["DATABASE_URL"].render_as_string(False)
+        with shared_app(database).app_context():
+            engine, url = db.engine, current_app.config["DATABASE_URL"].render_as_string(False)
         app = create_app(config.for_throwaway_data(url, tmp_path_factory.mktemp("app")) | settings)
         with app.app_context():
-            spare_the_disk(db.engine)
+            db.engines[None] = engine  # with the statements that it has compiled
         return app
 
     return get
