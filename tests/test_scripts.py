@@ -19,6 +19,12 @@ def clone(tmp_path):
     return clone
 
 
+@pytest.fixture
+def scripts(tmp_path):
+    """Without the app, for what is refused before that is needed."""
+    return Clone(tmp_path / "clone", without=["app", "tests", "docs", "migrations"])
+
+
 def test_bin_dev_serves_the_demo_and_plain_flask_sees_the_same_data(clone):
     port = free_port()
     server = clone.start("python3", "bin/dev", PORT=str(port), DATA_DIR="elsewhere")
@@ -36,18 +42,18 @@ def test_bin_dev_serves_the_demo_and_plain_flask_sees_the_same_data(clone):
     assert not (clone.root / "instance").exists()
 
 
-def test_a_taken_port_gets_a_plain_message(clone):
+def test_a_taken_port_gets_a_plain_message(scripts):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = str(taken.getsockname()[1])
-        output = clone.run("python3", "bin/dev", PORT=port, status=1)
+        output = scripts.run("python3", "bin/dev", PORT=port, status=1)
     assert output.startswith(f"Port {port} is already in use.")
 
 
-def test_an_old_python_gets_a_plain_message(clone):
+def test_an_old_python_gets_a_plain_message(scripts):
     pretend = (
         "import sys; sys.version_info = (3, 9); sys.path[0] = 'bin'; exec(open('bin/dev').read())"
     )
-    output = clone.run("python3", "-c", pretend, status=1)
+    output = scripts.run("python3", "-c", pretend, status=1)
     assert output.startswith("This project needs Python 3.11 or newer")
 
 
@@ -63,16 +69,16 @@ def test_a_lock_pins_and_hashes_everything_and_names_no_url(lock):
     assert [r for r in requirements if not re.match(r"[\w.-]+==\S+ .*--hash=sha256:", r)] == []
 
 
-def test_an_old_sqlite_gets_a_plain_message(clone):
+def test_an_old_sqlite_gets_a_plain_message(scripts):
     pretend = "import sys, sqlite3; sqlite3.sqlite_version_info = (3, 34); sys.path[0] = 'bin'; "
     pretend += "exec(open('bin/dev').read())"
-    output = clone.run("python3", "-c", pretend, PORT=str(free_port()), status=1)
+    output = scripts.run("python3", "-c", pretend, PORT=str(free_port()), status=1)
     assert output.startswith("This project needs SQLite 3.35")
 
 
-def test_a_dotenv_is_read_as_editors_write_it_or_is_named(clone):
-    (dotenv := clone.root / ".env").write_text("PORT=none\t# é", "utf-8-sig")
-    assert "not 'none'" in clone.run("python3", "bin/dev", status=1)
+def test_a_dotenv_is_read_as_editors_write_it_or_is_named(scripts):
+    (dotenv := scripts.root / ".env").write_text("PORT=none\t# é", "utf-8-sig")
+    assert "not 'none'" in scripts.run("python3", "bin/dev", status=1)
     for encoding in ("cp1252", "utf-16"):
         dotenv.write_text("APP_NAME=Café", encoding)
-        assert ".env is not in UTF-8" in clone.run("python3", "bin/dev", status=1)
+        assert ".env is not in UTF-8" in scripts.run("python3", "bin/dev", status=1)

@@ -5,7 +5,6 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-import boto3
 import pytest
 from flask import Flask
 
@@ -27,6 +26,8 @@ def store(request, app, monkeypatch):
     if request.param == "folder":
         yield
         return
+    import boto3  # slow to import
+
     with s3_server() as environ:
         for name, value in environ.items():
             monkeypatch.setenv(name, value)

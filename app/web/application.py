@@ -34,7 +34,8 @@ class Cookies(SecureCookieSessionInterface):
         return known[keys]
 
     def save_session(self, app: Flask, session: SessionMixin, response: Response) -> None:
-        if not response.cache_control.immutable:  # "Vary: Cookie" would undo the caching
+        # "Vary: Cookie" would undo the caching.
+        if "immutable" not in response.headers.get("Cache-Control", ""):
             super().save_session(app, session, response)
 
 

@@ -7,7 +7,6 @@ from contextlib import suppress
 from datetime import timedelta
 
 import pytest
-import stripe
 
 from app.adapters import stripe_api
 from app.adapters.stripe_stand_in.books import deliver, item_of, opened
@@ -92,6 +91,8 @@ def test_the_daily_job_finds_what_was_lost_and_asks_no_more_than_it_must(app, ow
 @on_sqlite
 def test_only_what_stripe_has_signed_lately_is_taken(app, visitor):
     def send(body, secret="whsec_new", age=0, header=None):
+        import stripe  # slow to import
+
         sign = stripe.WebhookSignature.generate_signature_header
         header = header or sign(body.decode("latin1"), secret, int(time.time()) - age)
         return visitor.open(

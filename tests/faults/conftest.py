@@ -7,7 +7,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from uuid import uuid4
 
-import boto3
 import pytest
 
 from app.domain import organizations
@@ -29,6 +28,8 @@ class Service(ExitStack):
 
 @pytest.fixture
 def s3(monkeypatch):
+    import boto3  # slow to import
+
     service = Service(lambda port: s3_server(port, lambda: service.on_request()))
     service.on_request = lambda: None
     with service:

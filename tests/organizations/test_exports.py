@@ -93,7 +93,7 @@ def test_it_is_for_this_organizations_owners_and_for_a_week(owner, admin, outsid
 def test_it_is_built_in_bounded_memory(owner, acme):
     event = {"action": "a", "actor_kind": "user", "actor_name": "", "target_name": ""}
     with organization_scope(acme.id):
-        db.session.execute(insert(AuditEvent), [event | {"details": {"a": "x" * 2000}}] * 20_000)
+        db.session.execute(insert(AuditEvent), [event | {"details": {"a": "x" * 4000}}] * 10_000)
         files.save("large", os.urandom(40_000_000))
         db.session.commit()
     owner.post(PAGE)

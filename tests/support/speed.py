@@ -1,7 +1,6 @@
 """What makes a run shorter without changing any test."""
 
 import gc
-import os
 from email.headerregistry import HeaderRegistry
 from functools import cache, lru_cache, partial
 
@@ -14,10 +13,6 @@ from werkzeug.routing import Rule
 
 from app.web.application import App
 
-# Begun last, or all by one worker, these would leave the other cores waiting.
-LONG = ("tests/kit/test_generate.py", "tests/kit/test_docs.py", "tests/kit/test_remove.py")
-LONG += ("tests/test_tenancy_check.py", "tests/browser/", "tests/kit/")
-LONG += ("tests/test_storage.py", "tests/upkeep/test_worker.py", "tests/faults/")  # these wait
 # Slow for what they do, asked the same again and again, and always giving the same answer.
 PURE = [
     (werkzeug.sansio.utils, "uri_to_iri"),
@@ -26,36 +21,9 @@ PURE = [
 ]
 
 
-@pytest.hookimpl(trylast=True)
-def pytest_collection_modifyitems(config, items):
-    """Each worker starts with an equal stretch of the list, so the long ones head those."""
-    workers = getattr(config, "workerinput", {}).get("workercount", 1)
-    groups = {start: [] for start in (*LONG, "")}
-    for item in items:
-        groups[next(filter(item.nodeid.startswith, groups))].append(item)
-    rest, long, ordered = groups.pop(""), [each for each in groups.values() if each], []
-    for number in range(workers):
-        share = (len(items) - len(ordered)) // (workers - number)
-        head = [item for group in long[number::workers] for item in group]
-        ordered += head + [rest.pop(0) for _ in range(min(len(rest), share - len(head)))]
-    items[:] = ordered + rest
-
-
-@pytest.hookimpl(wrapper=True, optionalhook=True)
-def pytest_xdist_auto_num_workers():
-    """The slow tests wait for servers, which on a small machine would leave a core idle."""
-    cores = yield
-    is_free = "PYTEST_XDIST_AUTO_NUM_WORKERS" not in os.environ
-    return cores + 1 if cores <= 2 and is_free and os.environ.get("CI") else cores
-
-
 def pytest_collection_finish():
     """What has been imported stays, so the collector need not look through it again and again."""
     gc.freeze()
-
-
-def pytest_sessionfinish():
-    gc.freeze()  # or it would do so several times more on the way out
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -80,6 +48,7 @@ def _do_less_twice(request, tmp_path_factory):
         for owner, name in PURE:
             patch.setattr(owner, name, lru_cache(1024)(getattr(owner, name)))
         yield
+    gc.freeze()  # or the collector would look through it all several times more on the way out
 
 
 def _when_first_used(compile_builder):

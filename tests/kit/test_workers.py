@@ -1,0 +1,36 @@
+"""A plain run starts without conftest.py, which must never cost its owner a hook."""
+
+import pytest
+
+from tests.support.clone import ROOT
+from tests.support.workers import has_other_hooks
+
+HOOK = "def pytest_terminal_summary(terminalreporter):\n    terminalreporter.line('Mine')\n"
+
+
+def test_the_kit_itself_has_no_hook_that_needs_it():
+    assert not has_other_hooks(ROOT)
+
+
+@pytest.mark.parametrize(
+    ("path", "added"),
+    [
+        ("conftest.py", HOOK),
+        ("tests/support/mine.py", HOOK),
+        ("tests/conftest.py", "from mine import pytest_sessionstart"),
+        ("tests/conftest.py", "pytest_plugins += ['mine']"),
+    ],
+)
+def test_a_hook_is_noticed_wherever_it_is(tmp_path, path, added):
+    (tmp_path / "tests/support").mkdir(parents=True)
+    (tmp_path / path).write_text((ROOT / "tests/conftest.py").read_text())
+    assert not has_other_hooks(tmp_path)
+    with (tmp_path / path).open("a") as file:
+        file.write(added)
+    assert has_other_hooks(tmp_path)
+
+
+def test_and_it_runs(clone):
+    clone.write("tests/conftest.py", (ROOT / "tests/conftest.py").read_text() + HOOK)
+    few = {"PYTEST_ADDOPTS": "tests/test_scripts.py -k lock", "PYTEST_XDIST_AUTO_NUM_WORKERS": "1"}
+    assert "\nMine\n" in clone.run("python3", "bin/test", **few)
