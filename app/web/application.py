@@ -41,6 +41,7 @@ class Cookies(SecureCookieSessionInterface):
 
 class App(Flask):
     jinja_environment = Templates
+    jinja_options = {"cache_size": -1}  # all of them, in a plain dict  # noqa: RUF012
     session_interface = Cookies()
 
     def app_context(self) -> AppContext:

@@ -4,6 +4,7 @@ import gc
 from email.headerregistry import HeaderRegistry
 from functools import cache, lru_cache, partial
 
+import flask.app
 import pytest
 import segno
 import werkzeug.sansio.utils
@@ -15,6 +16,7 @@ from app.web.application import App
 
 # Slow for what they do, asked the same again and again, and always giving the same answer.
 PURE = [
+    (flask.app, "iscoroutinefunction"),
     (werkzeug.sansio.utils, "uri_to_iri"),
     (werkzeug.test, "iri_to_uri"),
     (HeaderRegistry, "__getitem__"),
