@@ -6,15 +6,20 @@ from urllib.parse import urlencode
 from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
 import pytest
+from alembic.script import ScriptDirectory
 from sqlalchemy import NullPool, create_engine, make_url
 
-from tests.support.clone import Clone
+from tests.support.clone import ROOT, Clone
 from tests.support.servers import eventually, free_port, is_listening
 
 
 @pytest.fixture
 def clone(tmp_path):
     return Clone(tmp_path / "clone")
+
+
+def last_migration():
+    return ScriptDirectory(str(ROOT / "migrations")).get_current_head()
 
 
 def connected(url):

@@ -1,7 +1,7 @@
 import re
 import shutil
 
-from tests.kit.conftest import dev_server, on_every_database, on_only
+from tests.kit.conftest import dev_server, last_migration, on_every_database, on_only
 from tests.kit.reader import blocks, follow
 from tests.support.clone import ROOT
 
@@ -74,10 +74,9 @@ def test_the_toolkit_and_the_flask_habits(clone):
 
 def test_two_migration_heads_are_merged(clone, environ):
     clone.environ["DATABASE_URL"] = environ["DATABASE_URL"]
-    head = clone.run("flask", "db", "heads").split()[0]
     clone.run("bash", "-ec", "flask generate resource Project name:string; flask db upgrade")
     update = clone.root / "migrations/versions/update.py"
-    update.write_text(MIGRATION.format(head=head))
+    update.write_text(MIGRATION.format(head=last_migration()))
     assert "Multiple head revisions" in clone.run("flask", "db", "upgrade", status=1)
     assert "flask db merge" in clone.run("flask", "generate", "resource", "Note", "a:int", status=1)
 

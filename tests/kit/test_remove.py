@@ -7,7 +7,7 @@ from sqlalchemy import inspect
 
 from app.commands.remove.features import FEATURES
 from app.commands.remove.mentions import without
-from tests.kit.conftest import connected, dev_server
+from tests.kit.conftest import connected, dev_server, last_migration
 from tests.kit.reader import blocks, dead_links, follow
 
 TABLES = {
@@ -56,7 +56,7 @@ def test_without_them_all_a_product_is_whole(clone):
 def test_the_migrations_drop_what_was_said_and_can_be_undone(clone, environ):
     clone.environ["DATABASE_URL"] = environ["DATABASE_URL"]
     clone.shell("flask db upgrade; flask demo")
-    head, before = clone.run("flask", "db", "heads").split()[0], tables(clone)
+    head, before = last_migration(), tables(clone)
     said = clone.shell(removing(FEATURES))
     assert set(re.findall(r"the table (\w+): \d+ rows? in this database", said)) == TABLES
     assert re.search(r"the table images: [1-9]", said)
