@@ -34,3 +34,9 @@ def test_and_it_runs(clone):
     clone.write("tests/conftest.py", (ROOT / "tests/conftest.py").read_text() + HOOK)
     few = {"PYTEST_ADDOPTS": "tests/test_scripts.py -k lock", "PYTEST_XDIST_AUTO_NUM_WORKERS": "1"}
     assert "\nMine\n" in clone.run("python3", "bin/test", **few)
+
+
+def test_an_app_that_cannot_be_imported_ends_the_run_with_the_line_at_fault(clone):
+    clone.write("app/domain/mine.py", "import nonsense\n")
+    output = clone.run("python3", "bin/test", status=4, PYTEST_XDIST_AUTO_NUM_WORKERS="1")
+    assert "app/domain/mine.py:1" in output.partition("A worker could not start.")[2]

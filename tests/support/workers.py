@@ -2,6 +2,8 @@
 
 import os
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -32,6 +34,15 @@ def pytest_load_initial_conftests(early_config):
     if is_controller and not has_other_hooks(ROOT):
         options.noconftest = True
         early_config.pluginmanager.import_plugin("tests.support.skips")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodedown(node, error):
+    """If the app cannot be imported, xdist would try again and again. A plain pytest says why."""
+    if error and not hasattr(node, "workerinfo"):  # it never got ready
+        command = [sys.executable, "-m", "pytest", "--collect-only", "-qq"]
+        said = subprocess.run(command, capture_output=True, text=True, check=False).stderr
+        pytest.exit(f"A worker could not start.\n{said}", pytest.ExitCode.USAGE_ERROR)
 
 
 def has_other_hooks(root):
