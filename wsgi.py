@@ -15,6 +15,6 @@ except SettingsError as error:
     print(error, file=sys.stderr)
     # On any status but 3, gunicorn would start the worker again, for ever.
     sys.exit(3 if os.environ.get("SERVER_SOFTWARE", "").startswith("gunicorn") else 1)
-
-gc.freeze()  # what has been loaded stays, so the collector need not walk it again and again
-gc.enable()
+finally:
+    gc.freeze()  # what has been loaded stays, so the collector need not walk it again and again
+    gc.enable()
