@@ -14,18 +14,23 @@ from tests.support.servers import web_server
 
 BROWSERS = ["chromium-headless-shell", "chromium", "google-chrome"]  # the lightest first
 PHONE = {"viewport": {"width": 360, "height": 740}, "color_scheme": "dark"}
-# This replaces Playwright's list, so the first group repeats from that. The second is for speed:
-# a window's toolbar is a web page too, and takes as much work as ours.
+# This replaces Playwright's list, so the first group repeats from that. The others are for speed:
+# a window's toolbar is a web page too, and no page here attacks the browser's memory.
 FEATURES_OFF = """
     AimEnabled HttpsUpgrades HttpsFirstBalancedModeAutoEnable MediaRouter PaintHolding
     NetworkTimeServiceQuerying OptimizationHints PreconnectToSearch
 
     InitialWebUI PreloadTopChromeWebUI WebUIOmniboxAimPopup WebUIOmniboxPopup WebUIReloadButton
     RenderDocument SpareRendererForSitePerProcess
+
+    PartitionAllocBackupRefPtr PartitionAllocSchedulerLoopQuarantine
 """
 FLAGS = [
     *("--disable-background-networking", "--disable-component-update"),
     *("--disable-gpu", "--disable-software-rasterizer"),
+    *("--in-process-gpu", "--enable-features=NetworkServiceInProcess2"),
+    # No script runs for long enough to repay optimizing it.
+    "--js-flags=--max-optimized-bytecode-size=0 --max-maglev-optimized-bytecode-size=0",
     f"--disable-features={','.join(FEATURES_OFF.split())}",
 ]
 # The rules left out are slow, and find nothing worse than "moderate".
