@@ -10,6 +10,7 @@ import segno
 import werkzeug.sansio.utils
 import werkzeug.test
 from jinja2 import FileSystemBytecodeCache
+from werkzeug.local import LocalProxy
 from werkzeug.routing import Rule
 
 from app.web.application import App
@@ -23,16 +24,19 @@ PURE = [
 ]
 
 
-def pytest_collection_finish():
+def pytest_collection_finish(session):
     """What has been imported stays, so the collector need not look through it again and again."""
     gc.freeze()
+    gc.set_threshold(2000, 100, 100)  # often, while the garbage is still in the processor's cache
+    for loop in session.config.hook.pytest_runtestloop.get_hookimpls():
+        _make_room_above(getattr(loop.function, "__func__", loop.function))
 
 
 @pytest.fixture(scope="module", autouse=True)
 def _spare_the_collector():
     """Likewise the apps and caches that earlier modules have built."""
     yield
-    gc.collect()
+    gc.collect(0)
     gc.freeze()
 
 
@@ -47,6 +51,7 @@ def _do_less_twice(request, tmp_path_factory):
         # Any of a QR code's eight masks is valid, and finding the best takes most of the time.
         patch.setattr(segno, "make_qr", partial(segno.make_qr, mask=0))
         patch.setattr(Rule, "_compile_builder", _when_first_used(Rule._compile_builder))
+        patch.setattr(LocalProxy, "__getattr__", _straight_through)
         for owner, name in PURE:
             patch.setattr(owner, name, lru_cache(1024)(getattr(owner, name)))
         yield
@@ -61,3 +66,16 @@ def _when_first_used(compile_builder):
         return lambda *arguments, **values: builder()(*arguments, **values)
 
     return later
+
+
+def _straight_through(proxy, name):
+    """As for `request.path`, without the two layers that Werkzeug has for other operations."""
+    return getattr(proxy._get_current_object(), name)
+
+
+def _make_room_above(function):
+    """Python fetches memory for each call past the end of its stack, and returns it straight away.
+
+    For one large frame it fetches so much that all the calls above it fit in too.
+    """
+    function.__code__ = function.__code__.replace(co_stacksize=70_000)

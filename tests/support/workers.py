@@ -15,8 +15,11 @@ LONG += ("tests/test_tenancy_check.py", "tests/browser/", "tests/kit/")
 LONG += ("tests/test_storage.py", "tests/upkeep/test_worker.py", "tests/faults/")  # these wait
 
 IN_THE_CONTROLLER = ("skips", "workers")
-# Any hook or list of plugins, but for the kit's own list and the hooks that only a worker calls.
-HOOK = re.compile(r"\bpytest_(?!plugins = \[\n.* for path .*\n\]\n|generate_tests|collection_)")
+# Any hook or list of plugins, but for the kit's own list, the hooks that only a worker calls, and
+# a mere use of one, as in `config.hook.pytest_runtestloop`.
+HOOK = re.compile(
+    r"(?<!hook\.)\bpytest_(?!plugins = \[\n.* for path .*\n\]\n|generate_tests|collection_)"
+)
 
 
 @pytest.hookimpl(tryfirst=True)
