@@ -14,11 +14,20 @@ from app.tenancy import organization_scope
 from tests.support.cast import account
 from tests.support.databases import count
 
+_migrated = {}
+
 
 @pytest.fixture
-def own_app(environ):
+def own_app(environ, database, tmp_path):
+    """On SQLite, a copy of the file spares each test but the first the migrations."""
+    file = tmp_path / "app.sqlite3"
+    if database in _migrated:
+        file.write_bytes(_migrated[database])
     with create_app(environ).app_context():
         flask_migrate.upgrade()
+        if database == "sqlite":
+            db.engine.dispose()  # which empties the write-ahead log into the file
+            _migrated[database] = file.read_bytes()
         yield
         db.session.close()
         db.engine.dispose()
