@@ -53,14 +53,16 @@ def conform(value: Any, kind: Any, path: str = "", *, is_form: bool = False) -> 
         if type(value) is kind:
             return value
     elif origin is None and isinstance(value, dict):
-        declared = kind.__annotations__
-        required = {
-            name for name in declared if is_form and "NotRequired" not in repr(declared[name])
-        }
+        declared, required = kind.__annotations__, _required(kind) if is_form else set()
         if wrong := (value.keys() - declared.keys()) | (required - value.keys()):
             raise Misfit(f"{path}[{min(wrong)}] is unknown or missing in {kind.__name__}.")
         return {name: part(each, _type_of(kind, name), name) for name, each in value.items()}
     raise Misfit(f"{path} cannot be {value!r}.")
+
+
+@cache
+def _required(kind: Any) -> set[str]:
+    return {name for name, hint in kind.__annotations__.items() if "NotRequired" not in repr(hint)}
 
 
 @cache
