@@ -31,8 +31,9 @@ def fill(slug: str, actors: list[Actor]) -> None:
 
 def _landscape(seed: str, hue: int) -> BytesIO:
     chance = random.Random(seed)  # noqa: S311
-    sky = Image.linear_gradient("L").resize(SIZE)
-    image = ImageOps.colorize(sky, _hsl(hue, 55, 52), _hsl(30, 95, 84), whitepoint=150)
+    strip = Image.linear_gradient("L").resize((1, HEIGHT))
+    sky = ImageOps.colorize(strip, _hsl(hue, 55, 52), _hsl(30, 95, 84), whitepoint=150)
+    image = sky.resize(SIZE, Image.Resampling.NEAREST)
     draw = ImageDraw.Draw(image)
     sun = (chance.uniform(0.2, 0.8) * WIDTH, chance.uniform(0.22, 0.4) * HEIGHT)
     draw.circle(sun, chance.uniform(50, 95), fill=_hsl(45, 100, 93))
