@@ -36,7 +36,7 @@ def pytest_collection_finish(session):
 def _spare_the_collector():
     """Likewise the apps and caches that earlier modules have built."""
     yield
-    gc.collect(0)
+    gc.collect(1)
     gc.freeze()
 
 
