@@ -158,10 +158,11 @@ def test_retry_after_is_heeded_within_reason(acme, receiver, secret):
     in_an_hour = format_datetime(now() + timedelta(hours=1), usegmt=True)
     for header, minutes in {"600": 10, in_an_hour: 60, "9" * 99: 1440, "soon": 0, "²": 0}.items():
         receiver.answer = "", 429, {"Retry-After": header}
-        change(OutgoingDelivery, state="failed")
         record(acme)
         run_all()
         assert round(wait_before_next() / timedelta(minutes=1)) == minutes
+        change(OutgoingDelivery, state="failed")
+        run_all()  # now, or its retry and the next event would be due together, in either order
 
 
 def test_a_server_that_hangs_is_left_alone_but_not_for_other_customers(
