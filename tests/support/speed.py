@@ -1,4 +1,4 @@
-"""What makes a run shorter without changing any test."""
+"""Patches slow spots in libraries, for the tests alone. It changes no result."""
 
 import gc
 from email.headerregistry import HeaderRegistry
@@ -12,6 +12,7 @@ import werkzeug.test
 from jinja2 import FileSystemBytecodeCache
 from werkzeug.local import LocalProxy
 from werkzeug.routing import Rule
+from wtforms.widgets import Input
 
 from app.web.application import App
 
@@ -23,21 +24,7 @@ PURE = [
     (HeaderRegistry, "__getitem__"),
 ]
 
-
-def pytest_collection_finish(session):
-    """What has been imported stays, so the collector need not look through it again and again."""
-    gc.freeze()
-    gc.set_threshold(2000, 100, 100)  # often, while the garbage is still in the processor's cache
-    for loop in session.config.hook.pytest_runtestloop.get_hookimpls():
-        _make_room_above(getattr(loop.function, "__func__", loop.function))
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _spare_the_collector():
-    """Likewise the apps and caches that earlier modules have built."""
-    yield
-    gc.collect(1)
-    gc.freeze()
+_OF_THE_PROXY, _finder_of = frozenset(dir(LocalProxy)), LocalProxy._get_current_object.__get__
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -51,7 +38,8 @@ def _do_less_twice(request, tmp_path_factory):
         # Any of a QR code's eight masks is valid, and finding the best takes most of the time.
         patch.setattr(segno, "make_qr", partial(segno.make_qr, mask=0))
         patch.setattr(Rule, "_compile_builder", _when_first_used(Rule._compile_builder))
-        patch.setattr(LocalProxy, "__getattr__", _straight_through)
+        patch.setattr(LocalProxy, "__getattribute__", _straight_through)
+        patch.setattr(Input, "html_params", _for_plain_values(Input.html_params))
         for owner, name in PURE:
             patch.setattr(owner, name, lru_cache(1024)(getattr(owner, name)))
         yield
@@ -69,13 +57,18 @@ def _when_first_used(compile_builder):
 
 
 def _straight_through(proxy, name):
-    """As for `request.path`, without the two layers that Werkzeug has for other operations."""
-    return getattr(proxy._get_current_object(), name)
+    """As for `request.path`. Werkzeug first looks on the proxy, where failing is slow."""
+    if name in _OF_THE_PROXY or type(proxy) is not LocalProxy:
+        return object.__getattribute__(proxy, name)
+    return getattr(_finder_of(proxy)(), name)
 
 
-def _make_room_above(function):
-    """Python fetches memory for each call past the end of its stack, and returns it straight away.
+def _for_plain_values(html_params):
+    """A lazy text can read otherwise the next time, and so can any other object."""
+    remembered = lru_cache(1024, typed=True)(html_params)
 
-    For one large frame it fetches so much that all the calls above it fit in too.
-    """
-    function.__code__ = function.__code__.replace(co_stacksize=70_000)
+    def choose(**values):
+        is_plain = {str, bool, int}.issuperset(map(type, values.values()))
+        return (remembered if is_plain else html_params)(**values)
+
+    return staticmethod(choose)
