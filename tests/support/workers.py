@@ -11,7 +11,7 @@ from tests.support.clone import ROOT
 
 # Begun last, or all by one worker, these would leave the other cores waiting.
 LONG = ("tests/kit/test_generate.py", "tests/kit/test_docs.py", "tests/kit/test_remove.py")
-LONG += ("tests/test_tenancy_check.py", "tests/browser/", "tests/kit/")
+LONG += ("tests/test_tenancy_check.py", "tests/browser/", "tests/kit/", "tests/test_scripts.py")
 LONG += ("tests/test_storage.py", "tests/upkeep/test_worker.py", "tests/faults/")  # these wait
 
 IN_THE_CONTROLLER = ("skips", "workers")
