@@ -29,11 +29,13 @@ def shared_app(shared_app, tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def _own_plans(monkeypatch):
-    monkeypatch.setattr(plans, "PLANS", list(PLANS))
-    monkeypatch.setattr(plans, "FEATURES", {"reports": "Reporting"})
-    monkeypatch.setattr(plans, "CURRENCY", "USD")
-    monkeypatch.setattr(stripe_api, "RETRIES", 0)
+def _own_plans():
+    with pytest.MonkeyPatch.context() as patch:  # the fixture would have the cast built afresh
+        patch.setattr(plans, "PLANS", list(PLANS))
+        patch.setattr(plans, "FEATURES", {"reports": "Reporting"})
+        patch.setattr(plans, "CURRENCY", "USD")
+        patch.setattr(stripe_api, "RETRIES", 0)
+        yield
 
 
 def edit_plan(index, **changes):

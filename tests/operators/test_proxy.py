@@ -2,6 +2,7 @@
 
 import json
 import time
+from functools import cache
 
 import jwt
 import pytest
@@ -20,6 +21,12 @@ from tests.support.settings import PRODUCTION
 EMAIL, HEADER = "sam@ops.example.com", "HTTP_CF_ACCESS_JWT_ASSERTION"
 
 
+@cache
+def key_named(name):
+    """Making one is slow, so the tests share them."""
+    return rsa.generate_private_key(65537, 2048)
+
+
 class Proxy:
     def __init__(self):
         self.keys, self.fetches, self.url = {}, 0, None
@@ -33,7 +40,8 @@ class Proxy:
         return Response(json.dumps({"keys": keys}))(environ, start_response)
 
     def rotate(self):
-        self.keys[str(len(self.keys))] = rsa.generate_private_key(65537, 2048)
+        kid = str(len(self.keys))
+        self.keys[kid] = key_named(kid)
 
     def token(self, key=None, **changes):
         claims = {
@@ -82,7 +90,7 @@ def test_each_failure_has_its_type(proxy, sam):
         Failure.MISSING_TOKEN: [None, ""],
         Failure.INVALID_TOKEN: [
             "nonsense",
-            proxy.token(key=rsa.generate_private_key(65537, 2048)),
+            proxy.token(key=key_named("a stranger's")),
             proxy.token(iss="https://other.example"),
             proxy.token(aud=["other"]),
             proxy.token(aud=None),
