@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from babel.numbers import is_currency
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
@@ -105,6 +106,7 @@ def load(environ: Mapping[str, str]) -> dict[str, Any]:
         # Organizations
         "SINGLE_ORGANIZATION": env.text("SINGLE_ORGANIZATION").lower(),
         "DEFAULT_ROLE": env.choice("DEFAULT_ROLE", "member", "viewer", "admin"),
+        "DEFAULT_CURRENCY": _default_currency(env),
         "ALLOW_CUSTOM_ROLES": env.flag("ALLOW_CUSTOM_ROLES", True),
         "INVITATION_DAYS": env.number("INVITATION_DAYS", 7),
         "MAX_MEMBERS": env.number("MAX_MEMBERS", 100),
@@ -175,6 +177,7 @@ def _library_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
         "WTF_CSRF_TIME_LIMIT": None,  # a form left open overnight still submits
         "MAX_CONTENT_LENGTH": 1_000_000,  # a route raises it with @accepts_uploads
         "MAX_FORM_MEMORY_SIZE": 1_000_000,
+        "MAX_FORM_PARTS": 20_000,  # a form with a file has a part for each cell of its lines
         "BOOTSTRAP_SERVE_LOCAL": True,
     }
 
@@ -190,6 +193,13 @@ def read_base_url(env: Reader) -> str:
     if url and (not parts.hostname or parts.path or parts.query or parts.fragment):
         env.problems.append("BASE_URL must be a scheme and a host, as in https://app.example.com")
     return url
+
+
+def _default_currency(env: Reader) -> str:
+    code = env.text("DEFAULT_CURRENCY", "USD").upper()
+    if not is_currency(code):
+        env.problems.append("DEFAULT_CURRENCY must be an ISO 4217 code, as in EUR")
+    return code
 
 
 def _dns_servers(env: Reader) -> list[tuple[str, int]]:

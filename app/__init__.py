@@ -34,6 +34,7 @@ from app.web.application import App
 # Importing a module declares its tables, settings, permissions, tasks and jobs.
 discovery.layer_modules("models")
 discovery.layer_modules("domain")
+discovery.modules_named("models")  # all of them, before a form or a schema reads their fields
 discovery.layer_modules("blueprints")
 discovery.folder_modules()
 

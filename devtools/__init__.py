@@ -1,4 +1,4 @@
-"""Commands for developing: `flask generate`, `flask tenancy` and `flask remove`.
+"""Commands for developing: `flask generate`, `flask field`, `flask tenancy` and `flask remove`.
 
 A serving process never imports this package.
 """

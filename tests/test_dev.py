@@ -12,7 +12,7 @@ def test_every_macro_is_shown_with_its_source(app, visitor):
     }
     assert len(macros) > 20
     for name in macros:
-        assert f"macro {name}(" in page.texts(f"#macro-{name} details")[0]
+        assert f"macro {name}(" in page.texts(f"#macro-{name} > details")[0]
     assert "Page 2 of 4" in page.texts("#macro-pager .example")[0]
 
 

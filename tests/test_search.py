@@ -10,6 +10,7 @@ from wtforms import Form
 
 from app.domain.operations import transaction
 from app.domain.paging import matching
+from app.i18n import _, using_language
 from app.models import DataExport, Membership, db, now
 from app.models.folding import folded, sort_key
 from app.tenancy import organization_scope
@@ -47,6 +48,16 @@ def test_a_row_with_only_a_number_is_found_as_it_is_shown(app):
 
     searches = ["Invoice 7", "invoice #7", "#7", "7", "Invoice 8", "Order 7"]
     assert [each for each in searches if is_found(each)] == searches[:4]
+
+
+def test_a_marked_text_is_found_in_english_and_in_the_readers_language(app):
+    def is_found(search):
+        return db.session.scalar(select(matching(search, literal(7), _("Settings"))))
+
+    with using_language("de"):
+        assert is_found("Einstellungen 7")
+        assert is_found("settings 7")
+        assert not is_found("Einstellungen 8")
 
 
 def test_a_picker_finds_such_a_row_by_its_kind_and_number(acme, monkeypatch):
@@ -108,7 +119,7 @@ def test_any_part_of_a_text_finds_it_in_any_spelling(app, seed):
         ),
         *([sign] for sign in "%_\\^$.|?*+()[]{}&~7"),
     ]
-    for _ in range(40):
+    for _attempt in range(40):
         letters = chance.choices(spellings, k=8)
         text = "x".join(chance.choice(each) for each in letters)
         start = chance.randrange(7)

@@ -8,14 +8,18 @@ from pathlib import Path
 from flask import Blueprint, Flask, abort, current_app, render_template, render_template_string
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
+from sqlalchemy import select
 from wtforms import BooleanField, PasswordField, StringField
 
 from app.adapters import smtp
 from app.domain.paging import Page, Timeline
+from app.models import now
+from app.models.stored_files import StoredFile
 from app.tenancy import public
 from app.tenancy.permissions import BUILT_IN_ROLES
 from app.web.fields import AmountField, DayField, LineField, ParagraphsField
 from app.web.forms import Form
+from app.web.lists import Latest, RowList
 
 bp = Blueprint("dev", __name__, url_prefix="/dev")
 
@@ -42,6 +46,11 @@ class ExampleForm(Form):
     done = BooleanField("Done")
     password = PasswordField("Password")
     role = StringField("Role", default="member")
+
+
+class ShortExampleForm(Form):
+    subject = LineField("Subject", description="A help text goes here.")
+    details = ParagraphsField("Details", required=False)
 
 
 @bp.get("/mail")
@@ -98,11 +107,28 @@ def _render_example(example: str, macros: Macros) -> Markup:
     html = render_template_string(
         imports + example,
         form=form,
+        short_form=ShortExampleForm(),
         page=Page[None]([], 2, 100, 25),
         timeline=Timeline[None]([], "newer", "older"),
         roles=BUILT_IN_ROLES.values(),
+        **_example_rows(),
     )
     return Markup(html)  # noqa: S704
+
+
+def _example_rows() -> dict[str, object]:
+    """Make up a list of files. This page is in no organization, so it cannot query for any."""
+    files = [
+        StoredFile(name="Contract.pdf", byte_size=48200, created_at=now()),
+        StoredFile(name="Logo.svg", byte_size=950, created_at=now()),
+    ]
+    rows = RowList(select(StoredFile), "name", "created_at", "byte_size")
+    rows.page = Page(files, 1, len(files), 25)
+    rows.totals = {"byte_size": ["49150"]}
+    latest = Latest(select(StoredFile), "name", "byte_size")
+    latest.timeline = Timeline(files, None, None)
+    latest.totals = rows.totals
+    return {"rows": rows, "latest": latest, "file": files[0]}
 
 
 def _read_mail(path: Path) -> EmailMessage:

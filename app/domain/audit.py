@@ -15,14 +15,17 @@ from typing import NamedTuple
 from uuid import UUID, uuid4
 
 from flask import current_app
-from sqlalchemy import ColumnElement, Text, case, cast, or_, select
+from sqlalchemy import ColumnElement, Text, case, cast, or_, select, union_all
+from sqlalchemy.orm import aliased
 
 from app.domain import signals
+from app.domain.changes import Changes
+from app.domain.changes.values import translated_name
 from app.domain.errors import DeclaredTwice
 from app.domain.paging import Timeline, matching, timeline_of
-from app.domain.text import UNPRINTABLE, fit
-from app.i18n import localized, translate
-from app.models import AuditEvent, Model, PlatformEvent, db, now
+from app.domain.text import UNPRINTABLE, fit, humanize
+from app.i18n import _, english_or, localized, translate
+from app.models import AuditEvent, Model, PlatformEvent, db, now, references
 from app.tenancy import Actor, current_organization_id, organization_scope
 
 EXPORT_BATCH = 1000
@@ -87,11 +90,16 @@ def record(actor: Actor, action: Action, target: Model, name: str = "", **detail
     """Add an event to the open transaction. The target is called `name`, or else str(target).
 
     A detail is a text or a number. A list is joined with commas, and anything else becomes text.
+    If the detail `changed` is what `assign` has returned, the old and new values are stored too.
     """
     if actor.is_staff:  # customers learn their name, and no more
         actor = replace(actor, email=None, ip_address=None)
     columns = describe(actor, action, target, name, details)
     event = AuditEvent(id=uuid4(), created_at=now(), **columns)
+    event.parent_id = references.parent_id_of(target)
+    changed = details.get("changed")
+    if isinstance(changed, Changes):
+        event.changes = changed.as_json()
     db.session.add(event)
     signals.event_recorded.send(event)
 
@@ -109,10 +117,15 @@ def describe(
         "actor_name": fit(actor.name, 255),
         "actor_email": actor.email,
         "target_id": target.id,
-        "target_name": fit(name or str(target), 255),
+        "target_name": fit(name, 255) if name else name_of(target),
         "details": {key: _storable(value) for key, value in details.items()},
         "ip_address": actor.ip_address and fit(actor.ip_address, 45),
     }
+
+
+def name_of(target: Model) -> str:
+    """Return what an event calls a row."""
+    return fit(str(target), 255)
 
 
 @dataclass(frozen=True)
@@ -148,6 +161,19 @@ def search(
     """Return one page of the matching events, newest first."""
     actor.require("audit:view")
     return timeline_of(select(AuditEvent).where(*only.on(AuditEvent)), before, after, per_page)
+
+
+def history(
+    actor: Actor, row: Model, before: str = "", after: str = "", per_page: int = 50
+) -> Timeline[AuditEvent]:
+    """Return one page of the events about a row and about its children, newest first."""
+    actor.require("audit:view")
+    # With OR, the databases would sort all of the row's events, or read the whole log. This way
+    # they merge two indexes, and stop when the page is full.
+    own = select(AuditEvent).filter_by(target_id=row.id)
+    of_children = select(AuditEvent).filter_by(parent_id=row.id)
+    events = aliased(AuditEvent, union_all(own, of_children).subquery())
+    return timeline_of(select(events), before, after, per_page)
 
 
 def every(actor: Actor, only: Filter) -> Iterator[AuditEvent]:
@@ -186,16 +212,21 @@ def sentence(event: AuditEvent | PlatformEvent) -> str:
     declared = actions.get(event.action)
     fallback = f"{event.action}: {event.target_name}"
     if declared is None:  # the code that recorded it has been removed since
-        return fallback
+        return _sentence_from_name(event) or fallback
     values: dict[str, object] = defaultdict(str)  # a detail that the event lacks is left blank
     for key, detail in event.details.items():
         is_number = isinstance(detail, int | float)
         values[key] = detail if is_number else translate(declared.mark_detail(as_text(detail)))
-    values["target"] = translate(declared.mark_target(event.target_name))
+    values["target"] = translate(declared.mark_target(target_of(event)))
     try:
         return translate(declared.sentence).format_map(values)
     except (ValueError, LookupError, AttributeError, TypeError):
         return fallback  # the sentence asks for what this event does not have, as in {total:.2f}
+
+
+def target_of(event: AuditEvent | PlatformEvent) -> str:
+    """Return the name of the event's target, for its reader."""
+    return translated_name(event.target_name, event.action.partition(".")[0])
 
 
 def as_text(detail: object) -> str:
@@ -207,6 +238,26 @@ def as_text(detail: object) -> str:
     if isinstance(detail, list | tuple):
         return ", ".join(as_text(part) for part in detail)
     return UNPRINTABLE.sub("", str(detail))
+
+
+def _sentence_from_name(event: AuditEvent | PlatformEvent) -> str | None:
+    """Make up the sentence of an action that is named as the generator names them."""
+    noun, _dot, verb = event.action.replace("_", " ").partition(".")
+    target = target_of(event)
+    if verb.startswith("marked "):
+        state = humanize(verb.removeprefix("marked "))
+        marked = _("marked %(target)s as “%(state)s”", target=target, state=state)
+        return translate(marked)
+    in_any_language = {
+        "created": _("created %(target)s", target=target),
+        "edited": _("edited %(target)s", target=target),
+        "deleted": _("deleted %(target)s", target=target),
+    }
+    if verb not in in_any_language:
+        return None
+    if target.lower().startswith(f"{noun} "):  # as "Invoice 3" does
+        return translate(in_any_language[verb])
+    return translate(english_or(f"{verb} the {noun} {target}", in_any_language[verb]))
 
 
 def _storable(detail: object) -> object:

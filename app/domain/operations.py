@@ -15,9 +15,11 @@ from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 from werkzeug.exceptions import NotFound
 
+from app.domain import authors, field_rules, lines
+from app.domain.changes import Changes, Snapshot
 from app.domain.errors import Refusal
 from app.i18n import _
-from app.models import Model, Organization, UserSession, db
+from app.models import Model, Organization, TenantModel, UserSession, db
 from app.models.blocks import BlockVar
 from app.models.engine import is_outage
 from app.tenancy import Actor, NotAMember, current_organization_id
@@ -28,6 +30,7 @@ from app.tenancy.gate import SignInRequired, Suspended
 log = logging.getLogger(__name__)
 
 Row = TypeVar("Row", bound=Model)
+TenantRow = TypeVar("TenantRow", bound=TenantModel)
 
 BATCH = 2000  # the rows that `delete_some` deletes at once
 GIVE_WAY_SECONDS = 0.12
@@ -117,24 +120,50 @@ def lock(model: type[Row], row_id: UUID) -> Row | None:
     return row
 
 
-def assign(row: Model, values: Mapping[str, object]) -> str:
+def add(actor: Actor, model: type[TenantRow], values: Mapping[str, object]) -> TenantRow:
+    """Make a row from these values, with its lines, and name the actor as its author.
+
+    Call it inside a transaction. A field that is left out gets its default. It raises a `Refusal`
+    if a value breaks a rule of its declaration.
+    """
+    authors.refuse_as_input(model, values)
+    row = model(**lines.without_lines(model, values))
+    authors.sign(actor, row)
+    field_rules.watch(row)
+    db.session.add(row)
+    lines.save(row, values)
+    db.session.flush()
+    return row
+
+
+def assign(row: Model, values: Mapping[str, object]) -> Changes:
     """Set the values that differ, and return their names, as in "title, tag_ids".
 
     Call it inside a transaction. Only those fields are written, so someone else's change to
-    another field holds. A row cannot be moved below itself in a tree.
+    another field holds. A row cannot be moved below itself in a tree. The result also carries the
+    old and new values, which `audit.record` stores for the row's history.
     """
     model = type(row)
-    changed = {name: value for name, value in values.items() if getattr(row, name) != value}
+    authors.refuse_as_input(model, values)
+    own = lines.without_lines(model, values)
+    has_lines = len(own) < len(values)
+    changed = {name: value for name, value in own.items() if getattr(row, name) != value}
     parent_fields = [name for name in changed if _is_parent_in_a_tree(model, name)]
     if parent_fields:  # without this lock, two moves at once could make a circle between them
         lock(Organization, current_organization_id())
-    if changed and lock(model, row.id) is None:
+    if (changed or has_lines) and lock(model, row.id) is None:
         raise NotFound
+    if has_lines:
+        lines.reread(row)
+        lines.refuse_if_changed(row, values)
     for name in parent_fields:
         _refuse_circle(row, name, changed[name])
+    field_rules.watch(row)
+    before = Snapshot(row, [*changed, *lines.lists_in(model, values)])
     for name, value in changed.items():
         setattr(row, name, value)
-    return ", ".join(changed)
+    lines.save(row, values)
+    return before.changes()
 
 
 @contextmanager

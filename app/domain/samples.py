@@ -7,16 +7,19 @@ from decimal import Decimal
 from typing import Any
 from uuid import UUID, uuid4
 
-from sqlalchemy import JSON, Column, Enum, Table, TypeDecorator, insert
+from sqlalchemy import JSON, Column, Enum, Table, TypeDecorator, UniqueConstraint, insert, select
 
+from app.domain.fitting_values import fitting as fitting
 from app.domain.text import MAX_EMAIL_LENGTH
 from app.models import Base, CustomRole, Invitation, Membership, User, db, now
+from app.models.fields.declaration import INFO_KEY, Declaration
 from app.tenancy.permissions import MEMBER
 
 Values = dict[str, Any]
 Adjuster = Callable[[Values, "Samples"], None]
 
 URL_LENGTH = 2000  # a text column of exactly this length is assumed to hold a URL
+TEXT_KINDS = ("string", "text", "email", "url")
 
 _ADJUSTERS: dict[object, Adjuster] = {}
 _serial_numbers = itertools.count()
@@ -35,11 +38,19 @@ def adjust(model: type[Base]) -> Callable[[Adjuster], Adjuster]:
     return register
 
 
+def is_in_a_key(column: Column[Any]) -> bool:
+    """Say whether the column is unique, by itself or together with others."""
+    keys: list[Any] = [index for index in column.table.indexes if index.unique]
+    keys += [each for each in column.table.constraints if isinstance(each, UniqueConstraint)]
+    return any(key.columns.contains_column(column) for key in keys)
+
+
 class Samples:
     """Holds one row of each table, for the organization in scope.
 
     Every text starts with the `marker`, so that one can tell whose it is wherever it turns up.
-    Numbers have the value `number`, and dates are that many days from now.
+    Numbers have the value `number`, and dates are that many days from now. A declared field
+    gets the nearest value that its bounds allow, and that no other row has if it is unique.
     """
 
     def __init__(
@@ -72,6 +83,8 @@ class Samples:
         values = self._references(table)
         for column in table.columns:
             value = None if column.foreign_keys else self._value(column, contrary)
+            if declared := column.info.get(INFO_KEY):
+                value = self._as_declared(column, declared, value, values)
             if value is not None:
                 values[column.name] = value
         if table in _ADJUSTERS:
@@ -93,6 +106,31 @@ class Samples:
             for key in reference.elements:
                 values[key.parent.name] = target[key.column.name]
         return values
+
+    def _as_declared(
+        self, column: Column[Any], declared: Declaration, usual: object, values: Values
+    ) -> object:
+        """Fit the usual value to the field's declaration. None leaves the column as it is."""
+        taken = self._taken(column) if declared.is_writable and is_in_a_key(column) else set()
+        if column.foreign_keys:
+            if declared.unique and values.get(column.name) in taken:
+                target = next(iter(column.foreign_keys)).column.table
+                return self.insert(target)["id"]
+            return None
+        if isinstance(column.type, Enum):
+            if declared.unique:
+                return next((each for each in column.type.enums if each not in taken), None)
+            return usual
+        if declared.kind in TEXT_KINDS:  # unlike its default, this has the marker
+            length = declared.max_length or getattr(column.type, "length", 100)
+            return self._text_for(column.name, length)
+        if usual is None and taken and not column.nullable:  # its default may be taken
+            usual = self._value_of_type(_python_type(column), contrary=False)
+        return fitting(declared, usual, taken)
+
+    def _taken(self, column: Column[Any]) -> set[object]:
+        is_own = column.table.c.organization_id == self.rows["organizations"]["id"]
+        return set(db.session.scalars(select(column).where(is_own)))
 
     def _value(self, column: Column[Any], contrary: bool) -> object:
         """Make up a value, or return None to leave the column to its default."""
@@ -150,6 +188,11 @@ class Samples:
         if len(self.marker) > length:
             return text[excess:]
         return self.marker + text[len(self.marker) + excess :]
+
+
+def _python_type(column: Column[Any]) -> type:
+    kind = column.type.impl_instance if isinstance(column.type, TypeDecorator) else column.type
+    return kind.python_type
 
 
 def _choices(kind: Enum) -> list[Any]:

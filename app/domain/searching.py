@@ -26,7 +26,7 @@ from sqlalchemy.orm import RelationshipProperty, aliased
 
 from app.domain.text import humanize, snake_case
 from app.i18n import translate
-from app.models import Membership, User
+from app.models import Membership, TenantModel, User, fields
 from app.models.naming import shown_columns
 from app.models.spellings import pattern_for
 from app.tenancy import current_organization_id
@@ -37,11 +37,12 @@ NUMBER = re.compile(r"[0-9]{1,9}")  # with more digits, it might not fit an inte
 Searched = SQLColumnExpression[Any]
 
 
-def matching(search: str, *columns: Searched) -> ColumnElement[bool]:
+def matching(search: str, *columns: Searched | str) -> ColumnElement[bool]:
     """Return the condition that each word of the search is in one of the columns.
 
     Case and accents are ignored, and % and _ are ordinary characters. A choice is found by its
     label too. A relationship, such as `Ticket.customer`, is found by the name of the related row.
+    A text counts as a part of every row, as the word Invoice is of "Invoice 7".
     """
     conditions = []
     for word in _words_in(search):
@@ -73,7 +74,9 @@ def _any_column_matches(pattern: str, columns: Sequence[Any]) -> ColumnElement[b
     conditions = []
     texts = []
     for column in columns:
-        if isinstance(getattr(column, "property", None), RelationshipProperty):
+        if isinstance(column, str):
+            texts.append(_in_both_languages(column))
+        elif isinstance(getattr(column, "property", None), RelationshipProperty):
             conditions.append(_related_row_matches(pattern, column))
         elif isinstance(column.type, Enum):
             conditions.append(column.in_(_matching_choices(pattern, column.type)))
@@ -108,7 +111,7 @@ def _related_row_matches(pattern: str, attribute: Any) -> ColumnElement[bool]:
     if relationship.secondary is None:
         pairs = relationship.local_remote_pairs or ()
         reference = next(local for local, remote in pairs if remote.name == "id")
-        return reference.in_(matching_ids)
+        return reference.in_(matching_ids) | _former_author_matches(pattern, attribute)
 
     # A many-to-many list, such as a ticket's tags, is searched through its link table.
     holder_id = _link_column_for_id(relationship.synchronize_pairs)
@@ -117,6 +120,16 @@ def _related_row_matches(pattern: str, attribute: Any) -> ColumnElement[bool]:
     holders = select(holder_id).where(is_own, entry_id.in_(matching_ids)).correlate(None)
     condition: ColumnElement[bool] = attribute.class_.id.in_(holders)
     return condition
+
+
+def _former_author_matches(pattern: str, attribute: Any) -> ColumnElement[bool]:
+    """Match the stored name of an author who is no member. Other references have no such name."""
+    model = attribute.class_
+    if not issubclass(model, TenantModel) or fields.get(model, attribute.key).kind != "author":
+        return false()
+    is_no_member = getattr(attribute.parent.entity, f"{attribute.key}_id").is_(None)
+    stored_name = getattr(attribute.parent.entity, f"{attribute.key}_name")
+    return and_(is_no_member, _any_text_matches(pattern, [stored_name]))
 
 
 def _link_column_for_id(pairs: Sequence[tuple[Any, Any]]) -> Any:
@@ -132,6 +145,10 @@ def _ids_with_matching_name(pattern: str, model: Any) -> Select[Any]:
         return select(target.id).join(user, target.user).where(name_matches)
     names = [getattr(target, column.key) for column in shown_columns(model)]
     if not any(isinstance(name.type, String) for name in names):  # it is shown as "Invoice 7"
-        label = humanize(snake_case(model.__name__))
-        names.append(literal(label[:]))  # the slice is a plain str, which the driver can send
+        names.append(_in_both_languages(humanize(snake_case(model.__name__))))
     return select(target.id).where(_any_text_matches(pattern, names))
+
+
+def _in_both_languages(text: str) -> ColumnElement[str]:
+    """Pages show a title in the reader's language, and the audit log shows it in English."""
+    return literal(f"{text}\n{translate(text)}")

@@ -1,20 +1,21 @@
-"""Checks and tidies the text that people type, and turns names in code into words.
+"""Checks and tidies the text that people type.
 
-Text that has passed these checks can be stored by both databases.
+Text that has passed these checks can be stored by both databases. `humanize` and `snake_case`,
+which models need too, are offered here with the other helpers for text.
 """
 
 import re
 
 from app.domain.errors import Refusal
-from app.i18n import _, english_or, looked_up, ngettext
+from app.i18n import _, english_or, ngettext
+from app.models.naming import humanize as humanize
+from app.models.naming import snake_case as snake_case
 
 MAX_NAME_LENGTH = 100
 MAX_EMAIL_LENGTH = 254
 
 # Control characters other than white space, and the overrides that make text read backwards.
 UNPRINTABLE = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\u202d\u202e]")
-# A single letter, or a word without vowels, such as "kg".
-LOOKS_LIKE_A_UNIT = re.compile(r"[a-z]|[b-df-hj-np-tv-xz\u00b5\u03bc\d\W]+")
 
 
 def clean_name(
@@ -95,21 +96,3 @@ def plural(count: int, noun: str) -> str:
     """Return "1 task" or "2 tasks". It is English only, so what customers read needs `ngettext`."""
     ending = "" if count == 1 else "s"
     return f"{count:,} {noun}{ending}"
-
-
-def snake_case(name: str) -> str:
-    """Turn TimeEntry into time_entry, and FAQItem into faq_item."""
-    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", name).lower()
-
-
-def humanize(name: str) -> str:
-    """Turn in_progress into "In progress", which is translated if a catalogue has those words.
-
-    What looks like a symbol keeps its case, which is part of its meaning: kg, mW, pH.
-    """
-    words = name.replace("_", " ")
-    first_word = words.partition(" ")[0]
-    is_symbol = first_word != first_word.lower() or LOOKS_LIKE_A_UNIT.fullmatch(words)
-    if not is_symbol:
-        words = words[:1].upper() + words[1:]
-    return looked_up(words)

@@ -7,13 +7,13 @@ only where a page or a mail shows it, so the API, the logs and the database get 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from typing import Self, TypeVar
 
 from babel.numbers import format_decimal, get_decimal_symbol, get_group_symbol
 from markupsafe import Markup, escape
 
-from app.i18n import catalogues
+from app.i18n import catalogues, currencies
 from app.i18n.catalogues import ENGLISH as ENGLISH
 
 T = TypeVar("T")
@@ -89,6 +89,18 @@ def number(value: int | Decimal, decimals: int | None = None) -> Text:
 
     def render(language: str) -> str:
         return english if language == ENGLISH else _format_number(value, places, language)
+
+    return localized(render)
+
+
+def money(amount: int | Decimal, currency: str, decimals: int | None = None) -> Text:
+    """Format an amount with its currency's sign, and by default with that currency's decimals."""
+    if decimals is None:
+        decimals = currencies.decimals_of(currency)
+    digits = number(currencies.with_decimals(amount, decimals).copy_abs())
+
+    def render(language: str) -> str:
+        return currencies.with_sign(translate(digits, language), currency, language, amount < 0)
 
     return localized(render)
 
@@ -172,6 +184,7 @@ def _format_number(value: int | Decimal, places: int, language: str) -> str:
     pattern = f"{grouping}.{'0' * places}" if places else grouping
     # Babel takes a pair of Swiss apostrophes for quotes and drops them. So the digits are grouped
     # with English signs, and the locale's own are put in afterwards.
-    grouped = format_decimal(value, pattern, ENGLISH)
+    with localcontext(prec=200):  # a computed number may have more than the usual 28 digits
+        grouped = format_decimal(value, pattern, ENGLISH)
     signs = {".": get_decimal_symbol(locale), ",": get_group_symbol(locale)}
     return grouped.translate(str.maketrans(signs))

@@ -1,5 +1,6 @@
 """The audit log of each organization, and the log of the whole platform."""
 
+from typing import Any
 from uuid import UUID
 
 from sqlalchemy import JSON, Index, String
@@ -31,8 +32,16 @@ class AuditEvent(LoggedEvent, TenantModel):
         Index(None, "organization_id", "created_at", "id"),
         Index(None, "organization_id", "actor_id", "created_at"),
         Index(None, "organization_id", "action", "created_at"),
-        Index(None, "organization_id", "target_id", "created_at"),
+        # Without the id at their end, SQLite would read a row's history from the first index.
+        Index(None, "organization_id", "target_id", "created_at", "id"),
+        Index(None, "organization_id", "parent_id", "created_at", "id"),
     )
+
+    # The row that the target belongs to, whose history shows this event too.
+    parent_id: Mapped[UUID | None]
+    # The old and new values, in the shapes of app/domain/changes/shapes.py. They are kept apart
+    # from the details, which the API lists.
+    changes: Mapped[list[dict[str, Any]] | None] = mapped_column(JSON(none_as_null=True))
 
 
 class PlatformEvent(LoggedEvent, Model):

@@ -9,6 +9,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine.default import DefaultExecutionContext
 from sqlalchemy.exc import OperationalError
 
+from app.models import exact
 from app.models.base import Base, db
 from app.models.folding import sort_key
 
@@ -82,6 +83,7 @@ def _set_up_sqlite(connection: sqlite3.Connection, record: object) -> None:
     connection.execute("PRAGMA foreign_keys = ON")
     connection.create_function("lower", 1, _sql_lower, deterministic=True)
     connection.create_function("sort_key", 1, _sql_sort_key, deterministic=True)
+    exact.add_to_sqlite(connection)
 
 
 def _sql_lower(value: object) -> str | None:

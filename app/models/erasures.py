@@ -16,6 +16,7 @@ from sqlalchemy import (
     Boolean,
     ColumnElement,
     Executable,
+    FromClause,
     String,
     Table,
     and_,
@@ -33,6 +34,9 @@ from app.models.tenant import TenantModel
 # The gate and the file store read these past the ORM, so their rows are always erased at once.
 # A feature adds any table of its own that decides who gets in.
 NEVER_HIDDEN = {"memberships", "stored_files"}
+
+# The rows between a row and one of its ancestors, each with the condition that finds it.
+Joins = dict[FromClause, ColumnElement[bool]]
 
 _is_hiding = ContextVar("is_hiding", default=True)
 _IS_HIDING = bindparam("is_hiding", callable_=_is_hiding.get, type_=Boolean())
@@ -72,29 +76,30 @@ def _is_visible(model: Any) -> ColumnElement[bool]:
         return true()
     mapper = model_or_alias.mapper
     table = mapper.local_table
-    marks = [_is_marked(model.organization_id, model.id)] if can_be_hidden(table) else []
+    marks = [_is_marked(model.organization_id, model.id, {})] if can_be_hidden(table) else []
     for reference in _to_parents(table):
         parent_id = getattr(model, mapper.get_property_by_column(reference.column).key)
-        marks += _marks_above(model.organization_id, parent_id, reference.target, {table})
+        marks += _marks_above(model.organization_id, parent_id, reference.target, {table}, {})
     return and_(true(), *(~mark for mark in marks))
 
 
 def _marks_above(
-    organization_id: Any, parent_id: Any, parents: Table, seen: set[Table]
+    organization_id: Any, parent_id: Any, parents: Table, seen: set[Table], joins: Joins
 ) -> Iterator[ColumnElement[bool]]:
     """Yield the condition that the parent is marked, and the same for each of its ancestors."""
     if parents in seen:
         return
-    yield _is_marked(organization_id, parent_id)
+    yield _is_marked(organization_id, parent_id, joins)
     for reference in _to_parents(parents):
         parent = parents.alias()
         is_parent = and_(parent.c.organization_id == organization_id, parent.c.id == parent_id)
-        grandparent_id = parent.c[reference.column.name]
-        marks = _marks_above(
-            parent.c.organization_id, grandparent_id, reference.target, {*seen, parents}
+        yield from _marks_above(
+            parent.c.organization_id,
+            parent.c[reference.column.name],
+            reference.target,
+            {*seen, parents},
+            joins | {parent: is_parent},
         )
-        for mark in marks:
-            yield exists().where(is_parent, mark).correlate_except(parent)
 
 
 def _to_parents(table: Table) -> list[references.Reference]:
@@ -102,10 +107,12 @@ def _to_parents(table: Table) -> list[references.Reference]:
     return [each for each in references.of(table) if each.cascades and can_be_hidden(each.target)]
 
 
-def _is_marked(organization_id: Any, row_id: Any) -> ColumnElement[bool]:
+def _is_marked(organization_id: Any, row_id: Any, joins: Joins) -> ColumnElement[bool]:
+    """Join the ancestors in one subquery. SQLite can parse only a few within each other."""
     marker = PendingErasure.__table__.alias()
     is_its_marker = and_(marker.c.organization_id == organization_id, marker.c.id == row_id)
-    return exists().where(_IS_HIDING, is_its_marker).correlate_except(marker)
+    is_found = exists().where(_IS_HIDING, *joins.values(), is_its_marker)
+    return is_found.correlate_except(marker, *joins)
 
 
 _WITHOUT_DELETED = with_loader_criteria(

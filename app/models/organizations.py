@@ -18,6 +18,8 @@ class Organization(Model):
     name: Mapped[str] = mapped_column(String(100))
     slug: Mapped[str] = mapped_column(String(63), unique=True)
     requires_two_factor: Mapped[bool] = mapped_column(default=False, server_default=false())
+    # The ISO 4217 code that its new rows get. Each row with an amount keeps its own.
+    currency: Mapped[str] = mapped_column(String(3), server_default="USD")
     # The customer's own data, which no page needs. SQLAlchemy keeps the name `metadata` for itself.
     meta: Mapped[dict[str, Any]] = mapped_column(
         JSON, default=dict, server_default="{}", deferred=True

@@ -1,10 +1,11 @@
 """Which tenant tables refer to which, as their `tenant_reference`s declare."""
 
 from typing import Any, NamedTuple, cast
+from uuid import UUID
 
 from sqlalchemy import Column, Select, Table, inspect, or_, select
 
-from app.models.base import Base
+from app.models.base import Base, Model
 from app.models.tenant import TenantModel
 
 
@@ -37,6 +38,22 @@ def to(target: Table) -> list[Reference]:
     for table in target.metadata.tables.values():
         found += [reference for reference in of(table) if reference.target is target]
     return found
+
+
+def to_parent(table: Table) -> Reference | None:
+    """Return the reference to the row that this table's rows belong to, and are deleted with."""
+    return next((reference for reference in of(table) if reference.cascades), None)
+
+
+def parent_id_of(row: Model) -> UUID | None:
+    """Return the id of the row that this one belongs to, if there is one."""
+    if not isinstance(row, TenantModel):
+        return None
+    reference = to_parent(table_of(type(row)))
+    if reference is None:
+        return None
+    attribute = inspect(type(row)).get_property_by_column(reference.column).key
+    return cast(UUID | None, getattr(row, attribute))
 
 
 def table_of(model: type[TenantModel]) -> Table:

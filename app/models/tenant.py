@@ -76,18 +76,17 @@ class TenantModel(Model):
 
 
 def tenant_reference(
-    column: str, table: str, ondelete: Literal["CASCADE"] | None = None
+    column: str, table: str | Table, ondelete: Literal["CASCADE"] | None = None
 ) -> ForeignKeyConstraint:
     """Return a foreign key to another tenant table that cannot point into another organization.
 
     Put it in `__table_args__`, and give the relationship `foreign_keys=` that one column. Unless it
     cascades, deleting its target clears the column, or is refused if the column is required.
     """
+    keys = ["organization_id", "id"]
+    targets = [f"{table}.{key}" if isinstance(table, str) else table.c[key] for key in keys]
     return ForeignKeyConstraint(
-        ["organization_id", column],
-        [f"{table}.organization_id", f"{table}.id"],
-        ondelete=ondelete,
-        info={"column": column},
+        ["organization_id", column], targets, ondelete=ondelete, info={"column": column}
     )
 
 

@@ -8,10 +8,8 @@ reportTimeZone();
 closeMenusWhenLeft();
 checkFormsBeforeSending();
 sendEachFormOnce();
-for (const finder of document.querySelectorAll(".finder")) {
-  searchWhileTyping(finder);
-  keepChoiceAcrossBack(finder);
-}
+setUpPickers(document);
+document.addEventListener("fieldsadded", (event) => setUpPickers(event.target)); // from lines.js
 // After a refused form, start at the first field that needs correcting.
 document.querySelector("[aria-invalid]")?.focus();
 
@@ -100,6 +98,13 @@ function isPostForm(form) {
 //
 // A field that chooses among many rows has a search box, in a `.finder`. The list of rows comes
 // right after that. It is a <select> of <option>s, or a group of <label>s that each hold a checkbox.
+
+function setUpPickers(within) {
+  for (const finder of within.querySelectorAll(".finder")) {
+    searchWhileTyping(finder);
+    keepChoiceAcrossBack(finder);
+  }
+}
 
 function searchWhileTyping(finder) {
   const box = finder.querySelector("input");

@@ -1,5 +1,6 @@
 """Who is acting, and what they may do in the organization in scope."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
@@ -8,12 +9,14 @@ from uuid import UUID
 from flask import current_app
 from sqlalchemy import Select, and_, bindparam, select
 
-from app.i18n import _
+from app.i18n import Text, _, looked_up
 from app.models import CustomRole, Membership, Organization, User, db
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER, Role, custom_role, known
 from app.tenancy.scope import across_organizations
 
 RoleFinder = Callable[[UUID], Role | None]
+
+UNNAMED_STAFF = "Support"  # what is stored for one of the staff who has only an address
 
 
 class PermissionDenied(Exception):
@@ -176,8 +179,23 @@ def register_name_translator(kind: str, translate: Callable[[str], str]) -> None
     """Say how pages show an actor's name, which the audit log has stored with English words in it.
 
     The name of a kind that has no translator, as after its feature has gone, is shown as it is.
+    The function also gets the names of rows' authors, so it returns a name that it does not know.
     """
     NAME_TRANSLATORS[kind] = translate
+
+
+def translated_name(name: str, kind: str | None = None) -> str:
+    """Mark the English words in an actor's stored name. Without their kind, each is tried."""
+    if kind in (None, "visitor") and name == "A visitor":
+        return _("A visitor")
+    if kind in (None, "system") and (reason := re.fullmatch(r"System \((.*)\)", name)):
+        return _("System (%(reason)s)", reason=looked_up(reason[1]))
+    if kind is None and name == UNNAMED_STAFF:
+        return _("Support")
+    for its_kind, translate in NAME_TRANSLATORS.items():
+        if kind in (None, its_kind) and isinstance(marked := translate(name), Text):
+            return marked
+    return name
 
 
 NAME_TRANSLATORS: dict[str, Callable[[str], str]] = {}

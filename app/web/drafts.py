@@ -31,6 +31,7 @@ KEPT_FOR = timedelta(hours=1)
 MAX_DRAFTS = 3
 MAX_PATH_LENGTH = 200  # to keep the cookie small
 ROW_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+LINE_KEY = re.compile(r"-[0-9a-f]{12}-")  # in the name of a stored line's input
 
 
 class Draft(NamedTuple):
@@ -90,7 +91,7 @@ def entered() -> list[tuple[str, str]]:
     except HTTPException:  # it is too large, or was cut off
         return []
     return [
-        (humanize(name.replace("-", " ")), text)
+        (humanize(LINE_KEY.sub("-", name).replace("-", " ")), text)
         for name, text in pairs
         if text.strip() and not _is_hidden_input(name) and not ROW_ID.fullmatch(text)
     ]

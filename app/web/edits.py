@@ -12,6 +12,7 @@ differ, the person has gone back.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from hashlib import sha256
 from os.path import commonprefix
@@ -63,9 +64,50 @@ class Snapshot(NamedTuple):
         return " ".join([self.stamp, *pairs])
 
 
-def hidden_values(fields: list[Field]) -> dict[str, str]:
-    """Return the hidden inputs that record what these fields show."""
-    snapshot = str(Snapshot(token_hex(16), _hashes_of_row(fields)))
+@dataclass
+class Seen:
+    """What the person who has sent a form had seen of its row, as hashes."""
+
+    on_page: Hashes  # what the newest page showed
+    opened: Hashes  # what the page showed before they went back
+    own_saves: Hashes  # what they have saved from that page
+    receipt_id: UUID | None  # under which `own_saves` are kept
+
+    @classmethod
+    def read(cls, sent: Mapping[str, str], part: str = "") -> "Seen":
+        """Read a request's hashes. A `part` of the form keeps its own saves apart from the rest."""
+        shown = Snapshot.parse(sent.get(SHOWN, ""))
+        opened = Snapshot.parse(sent.get(OPENED) or sent.get(SHOWN, ""))
+        receipt_id = _receipt_id(opened.stamp + part) if opened.stamp else None
+        has_gone_back = opened != shown
+        own_saves = _load_own_saves(receipt_id) if has_gone_back and receipt_id else {}
+        return cls(shown.hashes, opened.hashes, own_saves, receipt_id)
+
+    def before_back(self, name: str) -> str:
+        """Return what they last saw or saved of a field before they went back, if they have."""
+        return self.own_saves.get(name) or self.opened.get(name, self.on_page[name])
+
+    def is_as_last_seen(self, field: Field) -> bool:
+        """Say whether nobody else has changed the field's value in the row."""
+        present = hash_of_stored(field, field.object_data)
+        return self.on_page[field.name] == self.before_back(field.name) == present
+
+    def store_own_saves(self, connection: Connection) -> None:
+        """Record what the form saves, so that after Back it is not taken for another's change.
+
+        The hashes go into the table of form receipts, whose rows expire by themselves.
+        """
+        if not (self.receipt_id and self.own_saves):
+            return
+        saved = encrypt(str(Snapshot("", self.own_saves)))
+        values = {"encrypted_input": saved, "expires_at": now() + receipts.KEPT_FOR}
+        insert = upsert(FormReceipt).values(id=self.receipt_id, **values)
+        connection.execute(insert.on_conflict_do_update(index_elements=["id"], set_=values))
+
+
+def hidden_values(fields: list[Field], of_lines: Hashes) -> dict[str, str]:
+    """Return the hidden inputs that record what these fields, and the row's lines, show."""
+    snapshot = str(Snapshot(token_hex(16), _hashes_of_row(fields) | of_lines))
     return {SHOWN: snapshot, OPENED: snapshot}
 
 
@@ -76,37 +118,39 @@ def merge(form: Form, row: object, fields: list[Field], sent: Mapping[str, str])
     """
     if not fields or not sent.get(SHOWN):
         return
-    shown = Snapshot.parse(sent[SHOWN])
-    opened = Snapshot.parse(sent.get(OPENED) or sent[SHOWN])
-    has_gone_back = opened != shown
-    own_saves = _load_own_saves(opened.stamp) if has_gone_back else {}
-    present = _hashes_of_row(fields)
-
-    # Each field has four hashes: of what has been sent (`typed`), of what the row holds now
-    # (`present`), of what the newest page showed (`on_page`), and of what this person last saw or
-    # saved before they went back (`before_back`). Without Back, the last two are the same.
+    seen = Seen.read(sent)
     for field in fields:
-        name = field.name
-        typed = hash_of_input(field)
-        if name not in shown.hashes or typed == present[name]:
-            continue
-        on_page = shown.hashes[name]
-        before_back = own_saves.get(name) or opened.hashes.get(name, on_page)
-
-        if on_page == before_back == present[name]:  # nobody else has changed it
-            if typed:  # a new file has no hash
-                own_saves[name] = typed
-            continue
-        # The browser has put an old value back, which the person has not typed just now.
-        is_restored = typed == before_back and (name in own_saves or _is_always_restored(field))
-        if typed == on_page or is_restored:  # only someone else has changed it
-            _take_present_value(field)
-        else:
-            _add_conflict_error(form, field)
-
+        merge_field(form, field, seen)
     if not form.errors:
-        writes.before_first_write(partial(_check_under_lock, row, fields, present))
-        writes.before_first_write(partial(_store_own_saves, Snapshot(opened.stamp, own_saves)))
+        writes.before_first_write(partial(_check_under_lock, row, fields, _hashes_of_row(fields)))
+        writes.before_first_write(seen.store_own_saves)
+
+
+def merge_field(form: Form, field: Field, seen: Seen) -> None:
+    """Leave a field its input, give it the row's present value, or give it an error.
+
+    The field has four hashes: of what has been sent (`typed`), of what the row holds now
+    (`present`), of what the newest page showed (`on_page`), and of what this person last saw or
+    saved before they went back (`before_back`). Without Back, the last two are the same.
+    """
+    name = field.name
+    typed = hash_of_input(field)
+    present = hash_of_stored(field, field.object_data)
+    if name not in seen.on_page or typed == present:
+        return
+    on_page = seen.on_page[name]
+    before_back = seen.before_back(name)
+
+    if seen.is_as_last_seen(field):
+        if typed:  # a new file has no hash
+            seen.own_saves[name] = typed
+        return
+    # The browser has put an old value back, which the person has not typed just now.
+    is_restored = typed == before_back and (name in seen.own_saves or _is_always_restored(field))
+    if typed == on_page or is_restored:  # only someone else has changed it
+        _take_present_value(field)
+    else:
+        _add_conflict_error(form, field)
 
 
 def _hashes_of_row(fields: list[Field]) -> Hashes:
@@ -158,20 +202,8 @@ def _differs(field: Field, stored: Model, merged_with: str) -> bool:
     return hash_of_stored(field, getattr(stored, field.short_name)) != merged_with
 
 
-def _store_own_saves(saved: Snapshot, connection: Connection) -> None:
-    """Record what this form saves, so that after Back it is not taken for someone else's change.
-
-    The hashes go into the table of form receipts, whose rows expire by themselves.
-    """
-    if not (saved.stamp and saved.hashes):
-        return
-    values = {"encrypted_input": encrypt(str(saved)), "expires_at": now() + receipts.KEPT_FOR}
-    insert = upsert(FormReceipt).values(id=_receipt_id(saved.stamp), **values)
-    connection.execute(insert.on_conflict_do_update(index_elements=["id"], set_=values))
-
-
-def _load_own_saves(stamp: str) -> Hashes:
-    query = select(FormReceipt.encrypted_input).filter_by(id=_receipt_id(stamp))
+def _load_own_saves(receipt_id: UUID) -> Hashes:
+    query = select(FormReceipt.encrypted_input).filter_by(id=receipt_id)
     encrypted = db.session.scalar(query)
     text = try_decrypt(encrypted) if encrypted else None
     return Snapshot.parse(text).hashes if text else {}

@@ -13,7 +13,7 @@ from sqlalchemy.orm import InstrumentedAttribute
 from wtforms import Field, SelectChoice, SelectField, widgets
 
 from app.domain.text import humanize
-from app.i18n import ENGLISH, _, current_language, number, translate
+from app.i18n import ENGLISH, _, current_language, joined, number, translate
 from app.web.numbers import decimals_of, parse_number, to_ascii, ungrouped
 from app.web.pickers import NOT_LISTED, blank_choice, choice_required
 from app.web.pickers import ReferenceField as ReferenceField
@@ -186,7 +186,8 @@ class MomentField(TypedField):
 
     def __init__(self, label: str, *args: Any, **kwargs: Any) -> None:
         zone = str(reader_zone()).replace("_", " ")
-        kwargs.setdefault("description", _("In %(zone)s.", zone=zone))
+        hints = [kwargs.get("description", ""), _("In %(zone)s.", zone=zone)]
+        kwargs["description"] = joined(" ", [hint for hint in hints if hint])
         super().__init__(label, *args, **kwargs)
 
     def parse(self, text: str) -> datetime:

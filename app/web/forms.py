@@ -1,13 +1,12 @@
 """The base of every form, and the one place where a refusal becomes a field error."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from secrets import token_hex
 from typing import TYPE_CHECKING, Any, Self
 
 from flask import (
     Response,
-    abort,
     after_this_request,
     flash,
     g,
@@ -18,30 +17,25 @@ from flask import (
 )
 from flask.typing import ResponseReturnValue
 from werkzeug.datastructures import MultiDict
-from wtforms import (
-    BooleanField,
-    EmailField,
-    Field,
-    FileField,
-    HiddenField,
-    PasswordField,
-    ValidationError,
-)
+from wtforms import BooleanField, EmailField, Field, FileField, HiddenField, PasswordField
 
 from app.domain.accounts import passwords
 from app.domain.errors import DeadLink, Refusal, TooManyAttempts
-from app.domain.text import UNPRINTABLE, clean_email, refuse_unprintable
+from app.domain.text import clean_email, refuse_unprintable
 from app.i18n import _
 from app.models import db
-from app.web import drafts, edits, form_messages, receipts
+from app.web import drafts, edits, form_messages, line_edits, locked_forms, receipts
+from app.web.arguments import MAX_ARGUMENT_LENGTH as MAX_ARGUMENT_LENGTH
+from app.web.arguments import argument as argument
+from app.web.arguments import page_number as page_number
 from app.web.fields import TypedField, UploadField
+from app.web.lines_field import LinesField
+from app.web.validators import rule as rule
 
 if TYPE_CHECKING:  # Flask-WTF has no type stubs; WTForms, which it extends, does
     from wtforms import Form as FlaskForm
 else:
     from flask_wtf import FlaskForm
-
-MAX_ARGUMENT_LENGTH = 300
 
 
 class Form(FlaskForm):
@@ -54,6 +48,13 @@ class Form(FlaskForm):
         # Whether sending it twice counts once. By default it does for a form in an organization
         # that has fields and no `obj`.
         once: bool | None = None
+        has_focus_in_lines = False
+
+        def render_field(self, field: Field, render_kw: dict[str, Any]) -> Any:
+            """Leave the focus to the line whose button has just been pressed, if there is one."""
+            if self.has_focus_in_lines:
+                render_kw = render_kw | {"autofocus": False}
+            return super().render_field(field, render_kw)  # type: ignore[misc]
 
         def get_translations(self, form: "Form") -> Any:
             return form_messages.translations() or super().get_translations(form)  # type: ignore[misc]
@@ -75,11 +76,25 @@ class Form(FlaskForm):
         self._row = obj
         self._names_given = {*kwargs, *(kwargs.get("data") or {})}
         self._is_merged = False
+        self._lock_values = locked_forms.fit(self, obj)
         for field in self:
             if isinstance(field, TypedField) and self._is_column(field):
                 field.shows_row = True
+        for lines in self._lines_fields():
+            lines.row = obj
         self._draft = drafts.take(self) if self._may_take_draft(formdata) else None
         super().process(self._draft or formdata, obj, *args, **kwargs)
+        has_focus = any(lines.focus for lines in self._lines_fields())
+        self.meta.update_values({"has_focus_in_lines": has_focus})
+
+    @property
+    def currency_row(self) -> Any:
+        """The row whose currency the form's amounts are in, unless it has yet to be made."""
+        return self._row
+
+    @property
+    def edits_a_row(self) -> bool:
+        return self._row is not None
 
     def submitted(self) -> bool:
         """Say whether the form has been posted and is valid, so that the view should act on it.
@@ -89,7 +104,7 @@ class Form(FlaskForm):
         if request.method != "POST":
             return False
         is_search = any(getattr(field, "searched_for", "") for field in self)
-        if is_search:  # in a picker, without JavaScript
+        if is_search or self.meta.has_focus_in_lines:  # without JavaScript, these only redraw
             self._set_uploads_aside()
             return False
 
@@ -121,13 +136,15 @@ class Form(FlaskForm):
         if self._counts_once():
             values[receipts.NAME] = token_hex(16)
         if self._row is not None:
-            values |= self._unmerged_hashes() or edits.hidden_values(self._edited_fields())
-        return values
+            values |= self._unmerged_hashes() or self._present_hashes()
+        return values | self._lock_values
 
     def beside_others(self, prefix: str) -> Self:
         """Put a prefix before the fields' ids, which have to be unique on a page of many forms."""
         for field in self:
             field.id = f"{prefix}-{field.id}"
+        for lines in self._lines_fields():
+            lines.prefix_ids(prefix)
         return self
 
     @contextmanager
@@ -140,14 +157,21 @@ class Form(FlaskForm):
         except Refusal as refusal:
             if isinstance(refusal, TooManyAttempts):
                 _answer_429(refusal.retry_after)
-            if refusal.field and refusal.field in self:
-                field = self[refusal.field]
-                field.errors = [*field.errors, refusal.message]
-            else:
-                self.form_errors = [*self.form_errors, refusal.message]
+            self._show_refusal(refusal)
             if any(upload.sent for upload in self._uploads()):
                 db.session.rollback()  # setting them aside commits, and must commit nothing else
                 self._set_uploads_aside()
+
+    def _show_refusal(self, refusal: Refusal) -> None:
+        name = (refusal.field or "").partition(".")[0]  # "lines.2.price" is a part of "lines"
+        if name not in self:
+            self.form_errors = [*self.form_errors, refusal.message]
+            return
+        field = self[name]
+        if isinstance(field, LinesField):
+            field.show_refusal(refusal)
+        else:
+            field.errors = [*field.errors, refusal.message]
 
     def _may_take_draft(self, formdata: Any) -> bool:
         """A draft is for a form that will be posted, and not for a filter that reads the URL."""
@@ -174,13 +198,20 @@ class Form(FlaskForm):
             field
             for field in self
             if _shows_its_value(field)
+            and not isinstance(field, LinesField)  # which merges as it validates
             and (self._is_column(field) or field.short_name in self._names_given)
         ]
+
+    def _present_hashes(self) -> dict[str, str]:
+        of_lines: edits.Hashes = {}
+        for lines in self._lines_fields():
+            of_lines |= line_edits.hashes_of(lines)
+        return edits.hidden_values(self._edited_fields(), of_lines)
 
     def _unmerged_hashes(self) -> dict[str, str]:
         """Return the hashes that were sent, if the input is shown again without a merge.
 
-        That happens after a search in a picker, and when a draft is restored.
+        That happens after a search in a picker or a press of a line's button, and with a draft.
         """
         sent = self._draft or request.form
         if self._is_merged or not self._has_input() or not sent.get(edits.SHOWN):
@@ -190,6 +221,9 @@ class Form(FlaskForm):
     def _has_input(self) -> bool:
         """A page that answers one of its forms may show others, whose input was not sent."""
         return any(field.raw_data is not None for field in self)
+
+    def _lines_fields(self) -> list[LinesField]:
+        return [field for field in self if isinstance(field, LinesField)]
 
     def _uploads(self) -> list[UploadField]:
         return [field for field in self if isinstance(field, UploadField)]
@@ -203,24 +237,6 @@ class Form(FlaskForm):
             return bool(self.meta.once)
         has_fields = bool(self.cleaned())
         return has_fields and self._row is None and "organization" in g
-
-
-def rule(check: Callable[[str], object], *, required: bool = False) -> Callable[[Any, Field], None]:
-    """Use a domain check as a validator, so that a form shows all of its errors at once."""
-    return _RuleValidator(check, required)
-
-
-class _RuleValidator:
-    def __init__(self, check: Callable[[str], object], required: bool) -> None:
-        self.check = check
-        self.field_flags = {"required": True} if required else {}  # WTForms reads this
-
-    def __call__(self, form: Any, field: Field) -> None:
-        try:
-            self.check(field.data or "")
-        except Refusal as refusal:
-            if not field.errors:  # one error for each field is enough
-                raise ValidationError(refusal.message) from None
 
 
 class EmailForm(Form):
@@ -254,25 +270,6 @@ def done(message: str, endpoint: str = ".index", *, tone: str = "success") -> Re
     """Flash a message and redirect, by default to the blueprint's `index` view."""
     flash(message, tone)
     return redirect(url_for(endpoint))
-
-
-def argument(name: str) -> str:
-    """Return a value from the query string, or answer 400 if a database could not take it."""
-    value = request.args.get(name, "").strip()
-    if len(value) > MAX_ARGUMENT_LENGTH or UNPRINTABLE.search(value):
-        abort(
-            400,
-            _(
-                "“%(name)s” takes up to %(most)s ordinary characters.",
-                name=name,
-                most=MAX_ARGUMENT_LENGTH,
-            ),
-        )
-    return value
-
-
-def page_number() -> int:
-    return request.args.get("page", 1, type=int)
 
 
 def _shows_its_value(field: Field) -> bool:

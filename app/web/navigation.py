@@ -22,6 +22,7 @@ class Section(NamedTuple):
     position: int
     # The blueprints whose pages count as part of it.
     blueprints: tuple[str, ...]
+    is_administration: bool = False
 
 
 class Stat(NamedTuple):
@@ -31,6 +32,7 @@ class Stat(NamedTuple):
     value: object
     icon: str
     url: str | None = None
+    note: str | None = None  # in small print after the value
 
 
 class Step(NamedTuple):
@@ -52,13 +54,20 @@ class Panel:
 
 
 def add_section(
-    bp: Blueprint, label: str, icon: str, position: int = 50, also: tuple[str, ...] = ()
+    bp: Blueprint,
+    label: str,
+    icon: str,
+    position: int = 50,
+    also: tuple[str, ...] = (),
+    *,
+    administration: bool = False,
 ) -> None:
     """Link the blueprint's `index` view from the sidebar, for the members who may open it.
 
-    The icon is any name from Bootstrap Icons.
+    The icon is any name from Bootstrap Icons. The link stands among the product's, or with
+    `administration=True` below them, under that heading.
     """
-    section = Section(f"{bp.name}.index", label, icon, position, (bp.name, *also))
+    section = Section(f"{bp.name}.index", label, icon, position, (bp.name, *also), administration)
 
     def record(state: BlueprintSetupState) -> None:
         state.app.extensions.setdefault("sections", []).append(section)

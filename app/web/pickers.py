@@ -4,7 +4,7 @@ A few rows are all listed. Among many, the field gets a search box, and lists wh
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import partial
 from typing import Any
 from uuid import UUID
 
@@ -13,16 +13,17 @@ from sqlalchemy.orm import contains_eager
 from wtforms import SelectChoice, SelectField, SelectMultipleField, ValidationError
 from wtforms.validators import InputRequired
 
-from app.domain.paging import count_up_to, matching
+from app.domain.paging import matching
 from app.domain.searching import exact_number_first
 from app.domain.text import fit
 from app.i18n import _, pgettext
-from app.models import Membership, TenantModel, db
-from app.models.folding import folded, sort_key
+from app.models import Membership, TenantModel
+from app.models.folding import folded
 from app.models.naming import naming_columns
-from app.web.option_labels import labels_of
+from app.web.picker_rows import PickerRows, choices_for
 
 MAX_LISTED = 200  # with more rows than this, the field searches
+MAX_LISTED_IN_LINES = 10_000  # likewise with more than this many rows times lines
 MAX_FOUND = 20
 MAX_CHOSEN = 100
 MAX_SEARCH_LENGTH = 300
@@ -43,25 +44,33 @@ class _Picker(SelectField):
     def _pick_from(self, model: type[TenantModel], blanks: Sequence[SelectChoice]) -> None:
         self.model = model
         self.blanks = blanks
-        self.is_search = count_up_to(select(model), MAX_LISTED + 1) > MAX_LISTED
         self.searched_for = ""
+        shared = getattr(self.meta, "picker_rows", {})  # the forms of a row's lines have these
+        if model not in shared:
+            shared[model] = PickerRows(model, count_to=MAX_LISTED + 1)
+        self.rows: PickerRows = shared[model]
         # WTForms calls this once the field has its value, which the choices have to include.
         self.choices = lambda *_args: self._list_choices()
 
     @property
+    def is_search(self) -> bool:
+        """Say whether there are too many rows to list, or too many lines to list them in each."""
+        if self.searched_for or self.rows.count > MAX_LISTED:
+            return True
+        lines = getattr(self.meta, "count_lines", lambda: 1)()
+        return self.rows.count > MAX_FOUND and self.rows.count * lines > MAX_LISTED_IN_LINES
+
+    @property
     def found(self) -> int:
-        return len(self._found_rows)
+        return len(self._found_rows())
 
     @property
     def may_be_more(self) -> bool:
         return self.found == MAX_FOUND
 
-    @cached_property
-    def _found_rows(self) -> Sequence[TenantModel]:
-        return db.session.scalars(search_query(self.model, self.searched_for)).all()
-
     def process(self, formdata: Any, *args: Any, **kwargs: Any) -> None:
         super().process(formdata, *args, **kwargs)
+        self.rows.held_ids |= self._held_ids()
         typed = formdata.get(f"{self.name}-search", "")[:MAX_SEARCH_LENGTH] if formdata else ""
         if typed.strip():
             # Even text with nothing printable in it makes the request a search, and not a save.
@@ -71,25 +80,22 @@ class _Picker(SelectField):
         ids = _ids_in(self.data)
         if len(ids) > MAX_CHOSEN:
             raise ValidationError(_("Choose at most %(most)s.", most=MAX_CHOSEN))
-        if ids and not self.process_errors and len(self._rows_with(ids)) < len(ids):
+        if not self.process_errors and not self.rows.has_all(ids):
             raise ValidationError(NOT_LISTED)
 
     def _list_choices(self) -> list[SelectChoice]:
-        if self.is_search:
-            chosen = self._rows_with(_ids_in(self.data) | _ids_in(self.object_data))
-            rows = {*chosen, *self._found_rows}
-        else:
-            rows = set(db.session.scalars(select(self.model)).unique())
-        ordered = sorted(rows, key=lambda row: (sort_key(str(row)), row.created_at))
-        labels = labels_of(ordered)
-        choices = [SelectChoice(str(row.id), labels[row]) for row in ordered]
-        return [*self.blanks, *choices]
+        if not self.is_search:
+            return [*self.blanks, *self.rows.every_choice]
+        chosen = self.rows.with_ids(self._held_ids())
+        return [*self.blanks, *choices_for({*chosen, *self._found_rows()})]
 
-    def _rows_with(self, ids: set[UUID]) -> Sequence[TenantModel]:
+    def _found_rows(self) -> Sequence[TenantModel]:
+        return self.rows.found_by(self.searched_for, partial(search_query, self.model))
+
+    def _held_ids(self) -> set[UUID]:
+        ids = _ids_in(self.data) | _ids_in(self.object_data)
         # A request may send any number of ids. This leaves room for the old and the new choice.
-        limited = sorted(ids)[: 2 * MAX_CHOSEN]
-        query = select(self.model).where(self.model.id.in_(limited))
-        return db.session.scalars(query).unique().all()
+        return set(sorted(ids)[: 2 * MAX_CHOSEN])
 
 
 class ReferenceField(_Picker):
@@ -99,12 +105,12 @@ class ReferenceField(_Picker):
         self, label: str, model: type[TenantModel], *, required: bool = True, **kwargs: Any
     ) -> None:
         validators = list(kwargs.pop("validators", []))
-        if required:
-            has_rows = count_up_to(select(model), 1) > 0
-            validators.insert(0, choice_required(has_rows))
         kwargs.setdefault("coerce", lambda value: UUID(str(value)) if value else None)
         super().__init__(label, validators, invalid_value_message=NOT_LISTED, **kwargs)
         self._pick_from(model, [blank_choice(required)])
+        if required:
+            self.validators = [choice_required(self.rows.count > 0), *self.validators]
+            self.flags.required = True
 
 
 class ReferencesField(_Picker, SelectMultipleField):

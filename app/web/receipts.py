@@ -67,6 +67,14 @@ def claim(form: Form) -> None:
     writes.before_first_write(partial(_commit_with_change, receipt_id))
 
 
+def is_repeat() -> bool:
+    """Say whether a request with this form and these contents has already made its change."""
+    if not request.form.get(NAME):
+        return False
+    receipt = select(FormReceipt.id).filter_by(id=_id_of_request(with_files=True))
+    return db.session.scalar(receipt.where(_is_committed())) is not None
+
+
 def _claim_or_answer(receipt_id: UUID) -> None:
     """Wait until this request has the claim, or until the one that has it commits."""
     while True:

@@ -5,6 +5,7 @@ place below its content, which `add_to_page` fills.
 """
 
 from collections.abc import Callable, Mapping
+from operator import itemgetter
 from typing import Any
 
 from flask import Blueprint, current_app, render_template, request
@@ -59,17 +60,19 @@ def add_to_slot(bp: Blueprint, name: str, template: str, context: Context = dict
 
 
 def add_to_page(
-    bp: Blueprint, endpoint: str, template: str
+    bp: Blueprint, endpoint: str, template: str, position: int = 50
 ) -> Callable[[PageContext], PageContext]:
     """Show a template below the content of any workspace page, such as "tickets.show".
 
-    The decorated function takes that URL's arguments, and gives the template's variables.
+    The decorated function takes that URL's arguments, and gives the template's variables. Of
+    several templates on one page, the one with the lowest position comes first.
     """
 
     def register(context: PageContext) -> PageContext:
         def record(state: BlueprintSetupState) -> None:
             added = state.app.extensions.setdefault("page_additions", [])
-            added.append((endpoint, template, context))
+            added.append((position, endpoint, template, context))
+            added.sort(key=itemgetter(0))
 
         bp.record_once(record)
         return context
@@ -90,7 +93,7 @@ def additions() -> Markup:
     """Draw every template that `add_to_page` has added to the request's page."""
     arguments = request.view_args or {}
     html = ""
-    for endpoint, template, context in current_app.extensions.get("page_additions", []):
+    for _position, endpoint, template, context in current_app.extensions.get("page_additions", []):
         if endpoint == request.endpoint:
             html += render_template(template, **context(**arguments))
     return Markup(html)  # noqa: S704

@@ -5,12 +5,11 @@ from functools import cache
 from urllib.parse import unquote
 from zoneinfo import ZoneInfo, available_timezones
 
-from babel.dates import format_skeleton, format_time
-from flask import g, request
+from flask import g, has_request_context, request
 from flask_login import current_user
 from markupsafe import Markup, escape
 
-from app.i18n import ENGLISH, Text, _, catalogues, current_language, ngettext
+from app.i18n import Text, _, current_language, dates, ngettext
 from app.models import now
 
 MINUTE = timedelta(minutes=1)
@@ -23,19 +22,13 @@ def day(when: date, zone: tzinfo | None = None) -> Markup:
     """Show a day, as in "5 Mar 2030". For a time, it is the day in `zone` or in the reader's."""
     if isinstance(when, datetime):
         when = when.astimezone(zone or reader_zone()).date()
-    return _time_element(when, _format_day(when))
+    return _time_element(when, dates.format_day(when, current_language()))
 
 
 def moment(when: datetime) -> Markup:
     """Show a day and a time, as in "5 Mar 2030, 14:07 CET"."""
     local = when.astimezone(reader_zone())
-    day_text = _format_day(local.date())
-    if current_language() == ENGLISH:
-        return _time_element(local, f"{day_text}, {local:%H:%M %Z}")
-    locale = catalogues.locale(current_language())
-    clock_text = format_time(local.time(), "short", locale=locale)
-    pattern = str(locale.datetime_formats["medium"]).replace("'", "")  # its words are in quotes
-    return _time_element(local, f"{pattern.format(clock_text, day_text)} {local:%Z}")
+    return _time_element(local, dates.format_moment(local, current_language()))
 
 
 def ago(when: datetime) -> Markup:
@@ -81,12 +74,13 @@ def time_zones() -> frozenset[str]:
     return frozenset(available_timezones() - {"Factory", "localtime"})
 
 
-def _format_day(when: date) -> str:
-    if current_language() == ENGLISH:  # Babel's English is American, with the month first
-        return f"{when.day} {when:%b} {when.year}"
-    return format_skeleton("yMMMd", when, locale=catalogues.locale(current_language()))
+def _zone_of_request() -> tzinfo | None:
+    return reader_zone() if has_request_context() else None
 
 
 def _time_element(when: date, text: str) -> Markup:
     exact = when.isoformat(timespec="seconds") if isinstance(when, datetime) else when.isoformat()
     return Markup(f'<time datetime="{exact}">{escape(text)}</time>')  # noqa: S704
+
+
+dates.register_zone_finder(_zone_of_request)

@@ -12,13 +12,14 @@ from urllib.parse import urlsplit
 
 from app.domain.errors import Refusal
 from app.domain.text import clean_email
-from app.i18n import _, ngettext, number
+from app.i18n import _
+from app.models.fields.limits import MAX_LINE as MAX_LINE
+from app.models.fields.limits import MAX_PARAGRAPHS as MAX_PARAGRAPHS
+from app.models.fields.limits import MAX_URL as MAX_URL
+from app.models.fields.limits import MAX_WHOLE_NUMBER as MAX_WHOLE_NUMBER
+from app.models.fields.limits import within_length as within_length
 from app.web.numbers import ungrouped
 
-MAX_LINE = 200
-MAX_PARAGRAPHS = 20_000
-MAX_URL = 2000
-MAX_WHOLE_NUMBER = 2**31 - 1
 AMOUNT = r"[-+]?([0-9]{1,12}(\.[0-9]{0,2})?|\.[0-9]{1,2})"
 
 SCHEME = re.compile(r"[a-zA-Z][\w+.-]*:(?!\d)")  # in example.com:8080, the colon is a port's
@@ -74,20 +75,6 @@ def is_web_address(url: str) -> bool:
     host = parts.hostname or ""
     is_single_word = "." not in host and ":" not in host
     return bool(HOST.fullmatch(host)) and not is_single_word
-
-
-def within_length(text: str, limit: int) -> str:
-    """Return the text, or raise a ValueError if it is too long."""
-    if len(text) > limit:
-        raise ValueError(
-            ngettext(
-                "Use at most %(num)s character; this has %(length)s.",
-                "Use at most %(num)s characters; this has %(length)s.",
-                limit,
-                length=number(len(text)),
-            )
-        )
-    return text
 
 
 def within_years(when: When) -> When:

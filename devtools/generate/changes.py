@@ -7,8 +7,11 @@ A command first works out every `Change`. It can then show them with `diff` or m
 import difflib
 import subprocess
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
+
+import click
 
 from devtools.generate.spec import CannotGenerate
 
@@ -21,16 +24,22 @@ class Change(NamedTuple):
     new: str
 
 
+def require_tools() -> None:
+    """Stop the command if the packages that write code are missing, as they are in production."""
+    if not all(map(find_spec, ("inflect", "libcst", "ruff"))):
+        raise click.ClickException("Install its tools first: pip install -r requirements/tools.txt")
+
+
 def created(path: str, text: str) -> Change:
     """Return the change that adds a file. Python code is formatted, and has to pass ruff."""
     if (ROOT / path).exists():
         raise CannotGenerate(f"{path} exists already. Choose another name, or another --plural.")
     if path.endswith(".py"):
         # A template imports all that it might need. The first step drops what it has not used.
-        text = _run_ruff(path, text, "check", "--fix-only", "--select=F401")
-        text = _run_ruff(path, text, "check", "--fix-only")
-        text = _run_ruff(path, text, "format")
-        _run_ruff(path, text, "check")
+        text = run_ruff(path, text, "check", "--fix-only", "--select=F401")
+        text = run_ruff(path, text, "check", "--fix-only")
+        text = run_ruff(path, text, "format")
+        run_ruff(path, text, "check")
     return Change(path, None, text)
 
 
@@ -55,7 +64,7 @@ def apply(changes: list[Change]) -> None:
         file = ROOT / change.path
         try:
             file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_bytes(change.new.encode())
+            file.write_bytes(change.new.encode(errors="surrogateescape"))
         except OSError as error:
             for made in reversed(begun):
                 _undo(made)
@@ -68,18 +77,7 @@ def reload_dev_server() -> None:
         (ROOT / "app/blueprints/__init__.py").touch()
 
 
-def _undo(change: Change) -> None:
-    file = ROOT / change.path
-    with suppress(OSError):
-        if change.old is not None:
-            file.write_bytes(change.old.encode())
-            return
-        file.unlink(missing_ok=True)
-        for directory in file.parents:
-            directory.rmdir()  # This raises at the first directory that is not empty.
-
-
-def _run_ruff(path: str, text: str, *arguments: str) -> str:
+def run_ruff(path: str, text: str, *arguments: str) -> str:
     """Pass the text through ruff as if it were the file at this path, and return the output."""
     try:
         from ruff import find_ruff_bin
@@ -91,3 +89,14 @@ def _run_ruff(path: str, text: str, *arguments: str) -> str:
         report = (result.stdout + result.stderr).decode()
         raise CannotGenerate(f"{path} would not pass ruff:\n{report}")
     return result.stdout.decode()
+
+
+def _undo(change: Change) -> None:
+    file = ROOT / change.path
+    with suppress(OSError):
+        if change.old is not None:
+            file.write_bytes(change.old.encode(errors="surrogateescape"))
+            return
+        file.unlink(missing_ok=True)
+        for directory in file.parents:
+            directory.rmdir()  # This raises at the first directory that is not empty.

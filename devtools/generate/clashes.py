@@ -9,16 +9,22 @@ from app.models import Base
 from app.tenancy.access import PREFIX
 from app.tenancy.permissions import PERMISSION_NAMES
 from app.web import api
-from devtools.generate.spec import CannotGenerate, Resource
+from devtools.generate.spec import CannotGenerate, Field, Resource
 
 RENAME = "Choose another name, or another --plural."
 
 
 def check_app(resource: Resource) -> None:
     """Raise if a table, a blueprint, a URL, a template or anything else of its name exists."""
-    plural = resource.plural
-    if plural == "tests":
+    if resource.plural == "tests":
         raise CannotGenerate(f"A folder named tests is left out when the app is built. {RENAME}")
+    check_tables(resource)
+    _check_pages(resource)
+
+
+def check_tables(resource: Resource) -> None:
+    """Raise if a model or a table that the resource needs exists."""
+    plural = resource.plural
     if plural.startswith("sqlite_"):
         raise CannotGenerate(f"SQLite keeps the table name {plural} for itself. {RENAME}")
 
@@ -31,17 +37,6 @@ def check_app(resource: Resource) -> None:
         _claim("a model named", link.model, models)
         _claim("a table named", link.table, tables)
 
-    _claim("a blueprint named", plural, set(current_app.blueprints))
-    _claim("a folder named", plural, {folder.name for folder in discovery.folders()})
-    _claim("a page at", f"/{resource.path}", _paths_below(PREFIX))
-    templates = set(current_app.jinja_env.list_templates())
-    for page in resource.pages:
-        _claim("a template named", f"{plural}/{page}", templates)
-    for verb in ("create", "edit", "delete"):
-        _claim("the permission", f"{plural}:{verb}", set(PERMISSION_NAMES))
-    for verb in ("created", "edited", "deleted"):
-        _claim("the audit action", f"{resource.singular}.{verb}", set(audit.ACTIONS))
-
 
 def check_api(resource: Resource) -> None:
     """Raise if the app has no API, or if the resource's endpoints would not fit into it."""
@@ -51,12 +46,34 @@ def check_api(resource: Resource) -> None:
     has_schema = f"{resource.model}In" in schemas or f"{resource.model}Out" in schemas
     if has_schema or f"api_{resource.plural}" in current_app.blueprints:
         raise CannotGenerate(f"The API already has {resource.nouns}. {RENAME}")
-    for field in resource.fields:
+    check_api_fields(resource.fields)
+
+
+def check_api_fields(fields: list[Field]) -> None:
+    """Raise if a schema could not have one of these fields."""
+    for field in fields:
         is_kept_by_pydantic = field.column.startswith(("model_dump", "model_validate"))
         if is_kept_by_pydantic or hasattr(api.Output, field.column):
             raise CannotGenerate(
                 f"An API schema has a use for “{field.name}”. Choose another name."
             )
+
+
+def _check_pages(resource: Resource) -> None:
+    plural = resource.plural
+    _claim("a blueprint named", plural, set(current_app.blueprints))
+    _claim("a folder named", plural, {folder.name for folder in discovery.folders()})
+    _claim("a page at", f"/{resource.path}", _paths_below(PREFIX))
+    templates = set(current_app.jinja_env.list_templates())
+    for page in resource.pages:
+        _claim("a template named", f"{plural}/{page}", templates)
+    states = []
+    for field in resource.fields:
+        states += field.states_reached
+    for verb in ("create", "edit", "delete", *(f"mark_{state}" for state in states)):
+        _claim("the permission", f"{plural}:{verb}", set(PERMISSION_NAMES))
+    for verb in ("created", "edited", "deleted", *(f"marked_{state}" for state in states)):
+        _claim("the audit action", f"{resource.singular}.{verb}", set(audit.ACTIONS))
 
 
 def _claim(description: str, name: str, taken: set[str]) -> None:

@@ -1,225 +1,243 @@
-"""Reads the command's arguments into a `Resource`, and refuses those that could not work."""
+"""Reads the command's arguments into a `Resource`, and refuses those that could not work.
+
+A field is written as name:type[(argument)][?][:unique][=default].
+"""
 
 import keyword
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from difflib import get_close_matches
-from importlib import import_module
 
-from app import discovery, models
-from app.domain.text import humanize, snake_case
-from app.models import Base, TenantModel
-from app.web.forms import Form
-from devtools.generate import english
-from devtools.generate.spec import CannotGenerate, Field, Resource, Target
+from devtools.generate import arguments, english, existing, formulas, names, sums
+from devtools.generate.spec import CannotGenerate, Field, Resource
 
-MAX_NAME_LENGTH = 30
-MAX_PLURAL_LENGTH = 45
 MAX_FIELDS = 50
-MAX_CHOICES = 50
+MAX_FIELD_LENGTH = 4000
 
-FIELD = re.compile(r"(?P<name>[^:?]*):(?P<type>\w*)(?:\((?P<argument>.*)\))?(?P<optional>\?)?")
+FIELD = re.compile(
+    r"(?P<name>[^:?=]*):(?P<type>\w*)(?:\((?P<argument>.*?)\))?"
+    r"(?P<optional>\?)?(?P<unique>:unique)?(?:=(?P<default>.*))?"
+)
 TYPES = (
-    "string", "text", "int", "decimal", "bool", "date", "datetime", "choice", "email", "url",
-    "file", "sequence", "ref", "refs",
+    "string", "text", "int", "decimal", "money", "bool", "date", "datetime", "choice", "state",
+    "email", "url", "file", "sequence", "author", "ref", "refs", "computed", "sum",
 )  # fmt: skip
-TYPES_WITH_ARGUMENT = {"choice": "choice(a,b)", "ref": "ref(Model)", "refs": "refs(Model)"}
-TYPES_NEVER_NULL = ("bool", "refs", "sequence")
+TYPES_WITH_ARGUMENT = {
+    "choice": "choice(a,b)",
+    "state": "state(draft>sent,sent>paid)",
+    "ref": "ref(Model)",
+    "refs": "refs(Model)",
+    "computed": "computed(quantity*price)",
+    "sum": "sum(invoices.total)",
+}
+TYPES_WITH_BOUNDS = ("int", "decimal", "money", "date", "datetime")
+TYPES_WITH_DEFAULT = (*TYPES_WITH_BOUNDS, "string", "text", "bool", "choice", "email", "url")
+TYPES_THAT_CAN_BE_UNIQUE = (*TYPES_WITH_BOUNDS, "string", "choice", "email", "url", "ref")
+TYPES_THAT_IGNORE_OPTIONAL = ("bool", "refs", "sequence", "author", "computed", "sum")
+TYPES_NOT_FOR_LINES = ("file", "refs", "state", "sequence", "author", "sum")
 # What other frameworks call our types. An error message suggests ours.
 TYPE_SYNONYMS = {
     "attachment": "file",
     "boolean": "bool",
+    "currency": "money",
     "enum": "choice(a,b)",
     "float": "decimal",
     "integer": "int",
-    "money": "decimal",
+    "lines": "--lines-of",
     "references": "ref(Model)",
     "serial": "sequence",
     "str": "string",
-}
-
-# No reference may point to these, since its select field would list their rows to members who may
-# not see them. Any other model says the same of itself with `__restricted__ = True`.
-RESTRICTED_MODELS = {
-    "AuditEvent", "CustomRole", "DataExport", "FlagOverride", "Invitation", "SecretLink",
-}  # fmt: skip
-# A field cannot take the name of an attribute of every model or form. Nor can it take one of these,
-# which the class's body or its instances use.
-RESERVED_BY_MODELS = {"bool", "int", "str", "mapped_column", "self", "organization", "registry"}
-RESERVED_BY_FORMS = {"csrf_token", "data", "errors", "form_errors", "main", "meta", "sidebar"}
-# A model's body uses these names only if it has a field of one of these types.
-RESERVED_BY_TYPES = {
-    "list": ("refs",),
-    "relationship": ("ref", "refs", "file"),
-    "sequence": ("sequence",),
-    "tree_parent": ("ref",),
+    "total": "sum(invoices.total)",
 }
 
 
-def parse(name: str, fields: Sequence[str], plural: str | None, parent: str | None) -> Resource:
-    singular = _to_snake_case(name)
-    model = singular.title().replace("_", "") if "_" in name else name[0].upper() + name[1:]
-    if len(fields) > MAX_FIELDS:
-        raise CannotGenerate(f"The limit is {MAX_FIELDS} fields.")
-    if not plural and re.search("[^aious]s$", singular):
-        raise CannotGenerate(f"{name} looks like a plural. Give the singular, or add --plural.")
-    plural = _to_snake_case(plural or english.plural_of(singular), MAX_PLURAL_LENGTH)
-    for word in (model, singular, plural):
-        if keyword.iskeyword(word):
-            raise CannotGenerate(f"“{word}” is a Python keyword. Choose another name.")
-
-    own_model = Target(model, plural, f"app.product.{plural}.models")
-    resource = Resource(
-        model,
-        singular,
-        plural,
-        article=english.article_for(model if model.isupper() else singular.split("_")[0]),
-        fields=[_parse_field(text, own_model) for text in fields],
-        parent=_parse_parent(parent, own_model) if parent else None,
-    )
-    _refuse_clashing_fields(resource.fields_with_parent)
-    if not resource.form_fields:
-        raise CannotGenerate("Give it a field that people fill in, too.")
+def parse(
+    name: str,
+    fields: Sequence[str],
+    *,
+    plural: str | None = None,
+    parent: str | None = None,
+    is_lines: bool = False,
+    lock: str | None = None,
+) -> Resource:
+    """Read a new resource. With `is_lines`, its rows are the lines of the parent."""
+    resource = _name_resource(name, plural)
+    if parent:
+        reference = _parse_parent(parent, resource, is_lines=is_lines)
+        module = reference.target.module if reference.target and is_lines else ""
+        resource = replace(resource, parent=reference, is_lines=is_lines, module=module)
+    resource = add_fields(resource, fields, lock)
+    if is_lines:
+        resource = sums.with_amount(resource)
+        names.check_fields(resource)
     return resource
 
 
-def _to_snake_case(name: str, limit: int = MAX_NAME_LENGTH) -> str:
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]+(_[A-Za-z0-9]+)*", name):
-        raise CannotGenerate(f"“{name}” is no model name. Write it as in Project or TimeEntry.")
-    if len(name) > limit:
-        raise CannotGenerate(f"{name} is too long: the limit is {limit} characters.")
-    return snake_case(name)
+def add_fields(resource: Resource, texts: Sequence[str], lock: str | None = None) -> Resource:
+    """Return the resource with these fields after its own. `lock` names some of their states."""
+    known = len(resource.fields)
+    if known + len(texts) > MAX_FIELDS:
+        raise CannotGenerate(f"The limit is {MAX_FIELDS} fields.")
+    for text in texts:
+        resource = replace(resource, fields=[*resource.fields, _parse_field(text, resource)])
+    if lock is not None:
+        added = _with_locks(resource.fields[known:], lock)
+        resource = replace(resource, fields=[*resource.fields[:known], *added])
+    names.check_fields(resource)
+    return resource
 
 
-def _parse_field(text: str, own_model: Target) -> Field:
-    match = FIELD.fullmatch(text)
+def _name_resource(name: str, plural: str | None) -> Resource:
+    singular = names.model_in_snake_case(name)
+    model = singular.title().replace("_", "") if "_" in name else name[0].upper() + name[1:]
+    if not plural and re.search("[^aious]s$", singular):
+        raise CannotGenerate(f"{name} looks like a plural. Give the singular, or add --plural.")
+    plural = plural or english.plural_of(singular)
+    plural = names.model_in_snake_case(plural, names.MAX_PLURAL_LENGTH)
+    for word in (model, singular, plural):
+        if keyword.iskeyword(word):
+            raise CannotGenerate(f"“{word}” is a Python keyword. Choose another name.")
+    article = english.article_for(model if model.isupper() else singular.split("_")[0])
+    return Resource(model, singular, plural, article, fields=[])
+
+
+def _parse_parent(model: str, resource: Resource, *, is_lines: bool) -> Field:
+    if model == resource.model:
+        option = "--lines-of" if is_lines else "--parent"
+        raise CannotGenerate(f"For a tree, write 'parent:ref({model})?' in place of {option}.")
+    target = existing.find_target(model)
+    name = names.model_in_snake_case(model)
+    return Field(name if names.is_always_free(name) else "parent", "ref", target=target)
+
+
+def _parse_field(text: str, resource: Resource) -> Field:
+    if len(text) > MAX_FIELD_LENGTH:
+        raise CannotGenerate(f"A field is too long: the limit is {MAX_FIELD_LENGTH} characters.")
+    match = FIELD.fullmatch("author:author" if text == "author" else text)
     if match is None:
-        raise CannotGenerate(f"“{text}” is no field. Write name:type, as in 'due:date?'.")
-    name = match["name"]
-    kind = match["type"]
-    argument = match["argument"]
-    optional = bool(match["optional"]) and kind not in TYPES_NEVER_NULL
+        raise CannotGenerate(
+            f"“{text}” is no field. Write name:type, as in 'due:date?'. With every part in its "
+            "order, it is 'hours:int(0..24)?:unique=8'."
+        )
+    field_type = match["type"]
+    _check_type(field_type)
+    is_reference = field_type in ("ref", "refs", "author")
+    name = match["name"].removesuffix("_id") if is_reference else match["name"]
+    names.check_field_name(name)
 
-    _check_type(kind)
-    if bool(argument) != (kind in TYPES_WITH_ARGUMENT):
-        raise CannotGenerate(f"Write the type of {name} as {TYPES_WITH_ARGUMENT.get(kind, kind)}.")
-    if kind in ("ref", "refs"):
-        return _parse_reference(name, kind, optional, argument.strip(), own_model)
-    _check_field_name(name)
-    return Field(name, kind, optional, choices=_parse_choices(argument) if argument else ())
+    optional = bool(match["optional"]) and field_type not in TYPES_THAT_IGNORE_OPTIONAL
+    field = Field(name, field_type, optional, unique=bool(match["unique"]))
+    if resource.is_lines:
+        _check_for_lines(field, resource)
+    _check_options(field, has_default=match["default"] is not None)
+    field = _with_argument(field, match["argument"], resource)
+    if field.type == "state":
+        _check_start(field, match["default"])
+    elif match["default"] is not None:
+        field = arguments.with_default(field, match["default"])
+    return field
 
 
-def _parse_reference(name: str, kind: str, optional: bool, model: str, own_model: Target) -> Field:
-    is_own_model = model == own_model.model
-    target = own_model if is_own_model else _find_target(model)
-    if kind == "ref" and not optional:
+def _check_type(field_type: str) -> None:
+    if field_type in TYPES:
+        return
+    suggestion = ""
+    if field_type in TYPE_SYNONYMS:
+        suggestion = f" Did you mean {TYPE_SYNONYMS[field_type]}?"
+    elif similar := get_close_matches(field_type, TYPES, n=1, cutoff=0.7):
+        suggestion = f" Did you mean {similar[0]}?"
+    listed = ", ".join(TYPES)
+    raise CannotGenerate(f"“{field_type}” is no type.{suggestion} The types are {listed}.")
+
+
+def _check_for_lines(field: Field, lines: Resource) -> None:
+    parent = lines.parent.label.lower() if lines.parent else "parent"
+    if field.type in TYPES_NOT_FOR_LINES:
+        raise CannotGenerate(
+            f"A line cannot have a field of the type {field.type}. Give {field.name} to the "
+            f"{parent}, or generate a resource with --parent."
+        )
+    if field.unique:
+        raise CannotGenerate(f"A line's field cannot be unique. Take :unique off {field.name}.")
+
+
+def _check_options(field: Field, *, has_default: bool) -> None:
+    name = field.name
+    if field.unique and field.type == "text":
+        raise CannotGenerate(f"A text cannot be unique. Write {name}:string:unique.")
+    if field.unique and field.type not in TYPES_THAT_CAN_BE_UNIQUE:
+        raise CannotGenerate(f"The type {field.type} takes no :unique. Take it off {name}.")
+    if has_default and field.type not in (*TYPES_WITH_DEFAULT, "state"):
+        raise CannotGenerate(f"The type {field.type} takes no default. Write {name} without =.")
+
+
+def _check_start(state: Field, default: str | None) -> None:
+    if state.optional or default not in (None, state.choices[0]):
+        raise CannotGenerate(
+            f"A row starts in the state that is named first. Write {state.name} without ? and =."
+        )
+
+
+def _with_argument(field: Field, argument: str | None, resource: Resource) -> Field:
+    if argument is None and field.type not in TYPES_WITH_ARGUMENT:
+        return field
+    if argument and field.type in TYPES_WITH_BOUNDS:
+        return arguments.with_bounds(field, argument)
+    if argument:
+        match field.type:
+            case "string":
+                return arguments.with_length(field, argument)
+            case "choice":
+                return arguments.with_choices(field, argument)
+            case "state":
+                return arguments.with_steps(field, argument)
+            case "ref" | "refs":
+                return _with_target(field, argument.strip(), resource)
+            case "computed":
+                return formulas.with_formula(field, argument, resource)
+            case "sum":
+                return sums.with_sum(field, argument, resource)
+    example = TYPES_WITH_ARGUMENT.get(field.type, field.type)
+    raise CannotGenerate(f"Write the type of {field.name} as {example}.")
+
+
+def _with_target(field: Field, model: str, resource: Resource) -> Field:
+    is_own_model = model == resource.model
+    if is_own_model and resource.is_lines:
+        raise CannotGenerate(f"Nothing can refer to a line. Leave {field.name} out.")
+    target = resource.as_target if is_own_model else existing.find_target(model)
+    if field.type == "ref" and not field.optional:
         if model == "Membership":
             raise CannotGenerate("Write ref(Membership)?, or a member could no longer be removed.")
         if is_own_model:
             raise CannotGenerate(f"Write ref({model})?, or the first one could not be created.")
-    name = name.removesuffix("_id")
-    _check_field_name(name)
-    singular = english.singular_of(name) if kind == "refs" else ""
-    return Field(
-        name, kind, optional, target=target, refers_to_own_model=is_own_model, singular=singular
-    )
+    singular = english.singular_of(field.name) if field.type == "refs" else ""
+    return replace(field, target=target, refers_to_own_model=is_own_model, singular=singular)
 
 
-def _parse_parent(model: str, own_model: Target) -> Field:
-    if model == own_model.model:
-        raise CannotGenerate(f"For a tree, write 'parent:ref({model})?' in place of --parent.")
-    target = _find_target(model)
-    name = _to_snake_case(model)
-    _check_field_name(name)
-    return Field(name, "ref", target=target)
-
-
-def _parse_choices(argument: str) -> tuple[str, ...]:
-    choices = tuple(choice.strip() for choice in argument.split(","))
-    for choice in choices:
-        can_be_quoted = choice.isprintable() and '"' not in choice and "\\" not in choice
-        if not (can_be_quoted and 1 <= len(choice) <= MAX_NAME_LENGTH):
-            raise CannotGenerate(
-                f"In choice({argument}), each value takes 1 to {MAX_NAME_LENGTH} characters, "
-                'but no " or \\.'
-            )
-    if len(set(choices)) < len(choices) or not 2 <= len(choices) <= MAX_CHOICES:
-        raise CannotGenerate(f"choice({argument}) needs 2 to {MAX_CHOICES} different values.")
-    if len({humanize(choice) for choice in choices}) < len(choices):
-        raise CannotGenerate(f"Two values of choice({argument}) would look the same on a page.")
-    return choices
-
-
-def _check_type(kind: str) -> None:
-    if kind in TYPES:
-        return
-    suggestion = ""
-    if kind in TYPE_SYNONYMS:
-        suggestion = f" Did you mean {TYPE_SYNONYMS[kind]}?"
-    elif similar := get_close_matches(kind, TYPES, n=1, cutoff=0.7):
-        suggestion = f" Did you mean {similar[0]}?"
-    raise CannotGenerate(f"“{kind}” is no type.{suggestion} The types are {', '.join(TYPES)}.")
-
-
-def _check_field_name(name: str) -> None:
-    if not re.fullmatch(r"[a-z][a-z0-9]*(_[a-z0-9]+)*", name) or len(name) > MAX_NAME_LENGTH:
-        raise CannotGenerate(
-            f"“{name}” is no field name. Write it as in due_date, in up to {MAX_NAME_LENGTH} "
-            "characters."
-        )
-    if keyword.iskeyword(name):
-        raise CannotGenerate(f"“{name}” is a Python keyword. Choose another name for the field.")
-    reserved = {*RESERVED_BY_MODELS, *RESERVED_BY_FORMS, *dir(TenantModel), *dir(Form)}
-    if name in reserved and name != "query":  # A column may take the place of `Model.query`.
-        raise CannotGenerate(f"Every model or form has a use for “{name}”. Choose another name.")
-
-
-def _refuse_clashing_fields(fields: list[Field]) -> None:
-    """Refuse fields whose attributes would have the same name in the model or in the form."""
-    names: list[str] = []
+def _with_locks(fields: list[Field], lock: str) -> list[Field]:
+    """Return the fields, where each state field locks those of the listed states that it has."""
+    states: list[str] = []
     for field in fields:
-        names += {field.name, field.column}
-        if field.type in ("file", "refs"):
-            names.append(f"{field.singular or field.name}_id")
-
-    types = {field.type for field in fields}
-    for name in names:
-        if names.count(name) > 1:
-            raise CannotGenerate(f"There are two fields named {name}.")
-        # WTForms calls a form's `validate_title` or `filter_title` for the field `title`.
-        prefix, _, rest = name.partition("_")
-        if prefix in ("filter", "validate") and rest in names:
-            raise CannotGenerate(f"A form would take {name} for a method. Choose another name.")
-        if types.intersection(RESERVED_BY_TYPES.get(name, ())):
-            raise CannotGenerate(f"This model has a use for “{name}”. Choose another name.")
-
-
-def _find_target(name: str) -> Target:
-    allowed = {}
-    for mapper in Base.registry.mappers:
-        model = mapper.class_
-        is_restricted = model.__name__ in RESTRICTED_MODELS or getattr(
-            model, "__restricted__", False
-        )
-        if issubclass(model, TenantModel) and not is_restricted:
-            allowed[model.__name__] = model
-    if name not in allowed:
+        states += field.choices if field.type == "state" else ()
+    if not states:
         raise CannotGenerate(
-            f"{name} is none of these tenant models: {', '.join(sorted(allowed))}. "
-            "For a person, write ref(Membership)?."
+            "--lock needs a field such as 'status:state(draft>sent)'. Add one, or leave it out."
         )
-    return _describe_target(allowed[name])
-
-
-def _describe_target(model: type[TenantModel]) -> Target:
-    """Work out where to import a model from: the core, a feature, or a module of the product."""
-    target = Target(model.__name__, model.__tablename__, model.__module__)
-    if target.model in models.__all__:
-        return target._replace(module="app.models")
-    for folder in discovery.folders():
-        is_in_folder = target.module.startswith(f"{folder.package}.")
-        if is_in_folder and folder.path.parent != discovery.PRODUCT:
-            is_exported = hasattr(import_module(folder.package), target.model)
-            module = folder.package if is_exported else target.module
-            return target._replace(module=module, feature=folder.name)
-    return target
+    wanted = [state.strip() for state in lock.split(",")]
+    for state in wanted:
+        if state not in states:
+            raise CannotGenerate(f"“{state}” is no state. Give --lock some of: {','.join(states)}.")
+        if states.count(state) > 1:
+            raise CannotGenerate(f"Two fields have the state {state}. Rename one, to lock it.")
+    locking = []
+    for field in fields:
+        own = field.choices if field.type == "state" else ()
+        if own and own[0] in wanted:
+            raise CannotGenerate(
+                f"A row starts as {own[0]}, so nobody could ever correct it. Take {own[0]} out of "
+                f"--lock, or put a step such as new>{own[0]} first."
+            )
+        locking.append(replace(field, locked=tuple(state for state in own if state in wanted)))
+    return locking

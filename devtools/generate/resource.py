@@ -3,11 +3,9 @@
 To change what gets written, edit the templates beside this file.
 """
 
-import ast
 import builtins
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 from uuid import uuid4
 
@@ -15,77 +13,60 @@ import jinja2
 from alembic.script import ScriptDirectory
 from flask import current_app
 
-from app.domain.stored_files import MAX_MB
-from app.domain.text import humanize
 from app.models import now
-from app.tenancy.access import SLUG_ARGUMENT
-from app.web.lists import filter_name
-from devtools.generate import clashes
+from app.web.row_pages import arguments_of
+from devtools.generate import clashes, icons
 from devtools.generate.changes import ROOT, Change, created
-from devtools.generate.spec import CannotGenerate, Field, Resource, Target
-
-# Some of these templates write templates, so they have delimiters of their own.
-TEMPLATES = jinja2.Environment(  # noqa: S701
-    loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
-    variable_start_string="<<",
-    variable_end_string=">>",
-    block_start_string="<%",
-    block_end_string="%>",
-    comment_start_string="<#",
-    comment_end_string="#>",
-    trim_blocks=True,
-    lstrip_blocks=True,
-    keep_trailing_newline=True,
-    undefined=jinja2.StrictUndefined,
-)
-TEMPLATES.filters.update(humanize=humanize, filter_name=filter_name)
-TEMPLATES.globals["max_file_mb"] = MAX_MB
+from devtools.generate.rendering import TEMPLATES, names_read_by
+from devtools.generate.spec import CannotGenerate, Resource
 
 # The variable that holds a row must not hide one of these, even if the generated code has none.
 LAYOUT_VARIABLES = {"back", "bootstrap", "lead", "loop", "self", "super", "theme", "title"}
-FIXTURES = {"acme", "admin", "app", "database", "owner"}
-
-
-class RowPage(NamedTuple):
-    """The page that shows one row of a model."""
-
-    endpoint: str  # projects.show
-    argument: str  # project_id
 
 
 class ParentPage(NamedTuple):
     """The page on which a resource with --parent is listed."""
 
-    endpoint: str
-    argument: str
+    endpoint: str  # projects.show
+    argument: str  # project_id
     path: str  # The parent's part of the URL.
     section: str  # The sidebar's entry that the page belongs to.
 
 
-def plan(resource: Resource, *, with_api: bool) -> list[Change]:
+def plan(resource: Resource, *, with_api: bool, icon: str | None = None) -> list[Change]:
     """Return the files to create, or raise `CannotGenerate`. Nothing is written yet."""
     clashes.check_app(resource)
     if with_api:
         clashes.check_api(resource)
-    context = {
+    context: dict[str, object] = {
         "with_api": with_api,
-        "page_of_target": partial(_page_of_target, resource),
         "parent_page": _parent_page(resource),
-        "revision": uuid4().hex[:12],
-        "head": head_revision(),
+        "icon": icons.choose(resource, icon),
     }
 
     used = _names_used_by_templates(resource, context)
-    for ending in ("", "Form", "In", "Out", "Query"):
-        if resource.model + ending in used or hasattr(builtins, resource.model):
-            raise CannotGenerate(
-                f"The generated code has a use for “{resource.model}”. Choose another."
-            )
+    check_model_name(resource, used)
     # The code calls a row `task`, but `the_request` where `request` is taken.
     row_variable = f"the_{resource.singular}" if resource.singular in used else resource.singular
 
     files = _render(resource, row_variable, context)
-    return [created(path, text) for path, text in files.items()]
+    with ThreadPoolExecutor() as pool:  # Each file waits for ruff.
+        changes = pool.map(created, files, files.values())
+        last = migration(resource)
+        return [*changes, last]
+
+
+def migration(resource: Resource, *, parent_gets_currency: bool = False) -> Change:
+    """Return the migration that creates the resource's tables."""
+    revision = uuid4().hex[:12]
+    text = TEMPLATES.get_template("migration.py.jinja").render(
+        resource=resource,
+        revision=revision,
+        head=head_revision(),
+        parent_gets_currency=parent_gets_currency,
+    )
+    name = f"{now():%Y%m%d_%H%M%S}_{revision}_add_{resource.plural}.py"
+    return created(f"migrations/versions/{name}", text)
 
 
 def head_revision() -> str:
@@ -96,8 +77,17 @@ def head_revision() -> str:
     return heads[0]
 
 
+def check_model_name(resource: Resource, used: set[str]) -> None:
+    """Raise if the model, its form or one of its schemas would hide one of these names."""
+    for ending in ("", "Form", "In", "Out", "Query"):
+        if resource.model + ending in used or hasattr(builtins, resource.model):
+            raise CannotGenerate(
+                f"The generated code has a use for “{resource.model}”. Choose another name."
+            )
+
+
 def _render(resource: Resource, row_variable: str, context: dict[str, object]) -> dict[str, str]:
-    """Return the text of each file, by its path."""
+    """Return the text of each file in the resource's folder, by its path."""
 
     def render(template: str) -> str:
         found = TEMPLATES.get_template(f"{template}.jinja")
@@ -118,35 +108,23 @@ def _render(resource: Resource, row_variable: str, context: dict[str, object]) -
     files[f"{folder}/tests/test_views.py"] = render("test_views.py")
     if context["with_api"]:
         files[f"{folder}/tests/test_api.py"] = render("test_api.py")
-    migration = f"{now():%Y%m%d_%H%M%S}_{context['revision']}_add_{resource.plural}.py"
-    files[f"migrations/versions/{migration}"] = render("migration.py")
     return files
 
 
-def _page_of_target(resource: Resource, field: Field) -> RowPage | None:
-    """Return the page of the row that a reference points to, if such a row has a page."""
-    if field.target is None:
-        return None
-    if field.refers_to_own_model:
-        return RowPage(f"{resource.plural}.show", f"{resource.singular}_id")
-    endpoint = f"{field.target.table}.show"
-    for rule in current_app.url_map.iter_rules():
-        arguments = rule.arguments - {SLUG_ARGUMENT}
-        if rule.endpoint == endpoint and len(arguments) == 1:
-            return RowPage(endpoint, arguments.pop())
-    return None
-
-
 def _parent_page(resource: Resource) -> ParentPage | None:
-    if resource.parent is None:
+    if resource.parent is None or resource.parent.target is None:
         return None
-    page = _page_of_target(resource, resource.parent)
-    if page is None:
-        parent = resource.parent.label.lower()
-        raise CannotGenerate(f"A {parent} has no page of its own to list {resource.nouns} on.")
-    blueprint = page.endpoint.partition(".")[0]
+    blueprint = resource.parent.target.table
+    endpoint = f"{blueprint}.show"
+    arguments = arguments_of(endpoint)
+    if len(arguments) != 1:
+        model = resource.parent.target.model
+        raise CannotGenerate(
+            f"A {model} has no page of its own to list {resource.nouns} on. In place of --parent, "
+            f"write '{resource.parent.name}:ref({model})?'."
+        )
     section = current_app.extensions.get("subsections", {}).get(blueprint, blueprint)
-    return ParentPage(page.endpoint, page.argument, blueprint.replace("_", "-"), section)
+    return ParentPage(endpoint, arguments[0], blueprint.replace("_", "-"), section)
 
 
 def _names_used_by_templates(resource: Resource, context: dict[str, object]) -> set[str]:
@@ -155,22 +133,19 @@ def _names_used_by_templates(resource: Resource, context: dict[str, object]) -> 
     They are read from a draft for the same fields under a neutral name. A list kept by hand would
     go out of date as soon as someone edited a template.
     """
-    neutral_model = Target("Draft0", "draft0s", "app.product.draft0s.models")
-    fields = [
-        replace(field, target=neutral_model) if field.refers_to_own_model else field
-        for field in resource.fields
-    ]
-    draft = Resource("Draft0", "draft0", "draft0s", "a", fields, resource.parent)
+    draft = Resource("Draft0", "draft0", "draft0s", "a", [], resource.parent)
+    for field in resource.fields:
+        target = draft.as_target if field.refers_to_own_model else field.target
+        formula = field.formula.replace(f"{resource.model}.", f"{draft.model}.")
+        draft.fields.append(replace(field, target=target, formula=formula))
 
-    names = {*FIXTURES, *LAYOUT_VARIABLES, *current_app.jinja_env.globals}
+    names = {*LAYOUT_VARIABLES, *current_app.jinja_env.globals}
     for path, text in _render(draft, "draft0", context).items():
-        names |= _names_in_python(text) if path.endswith(".py") else _names_in_page(text)
+        if "/tests/" in path:  # A test has no variable that is named after the resource.
+            names |= {name for name in names_read_by(text) if not name.islower()}
+        else:
+            names |= names_read_by(text) if path.endswith(".py") else _names_in_page(text)
     return names
-
-
-def _names_in_python(code: str) -> set[str]:
-    nodes = [node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)]
-    return {node.id for node in nodes if isinstance(node.ctx, ast.Load)}
 
 
 def _names_in_page(template: str) -> set[str]:

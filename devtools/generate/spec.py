@@ -2,11 +2,18 @@
 
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from app.domain.text import humanize
+from app.domain.text import humanize, snake_case
 
-MAX_LISTED_FIELDS = 4
+# What a date or a time has for a default or a bound, if that is to move with the clock.
+TODAY = "today"
+NOW = "now"
+
+NUMBER_KINDS = ("int", "decimal", "money")
+# Nobody fills in a field of these types.
+READ_ONLY_TYPES = ("sequence", "state", "author", "computed", "sum", "other")
+TYPES_WITHOUT_A_COLUMN = ("refs", "lines", "computed", "sum", "other")
 
 
 class CannotGenerate(Exception):
@@ -31,28 +38,80 @@ class LinkTable(NamedTuple):
     target_column: str
 
 
+class Step(NamedTuple):
+    """A way from one state to another."""
+
+    start: str
+    end: str
+
+
 @dataclass(frozen=True)
 class Field:
     name: str
     type: str
     optional: bool = False
-    choices: tuple[str, ...] = ()
+    unique: bool = False
+    default: Any = None
+    minimum: Any = None
+    maximum: Any = None
+    max_length: int | None = None  # Only for a `string` that names one.
+    choices: tuple[str, ...] = ()  # A `state` has these too, with the initial one first.
+    steps: tuple[Step, ...] = ()
+    locked: tuple[str, ...] = ()
     target: Target | None = None
     refers_to_own_model: bool = False
     singular: str = ""  # Only for `refs`: "tag" for the field "tags".
+    formula: str = ""  # Only for `computed`: its Python code.
+    summed: str = ""  # Only for `sum`: "invoices.total".
+    by: str = ""  # Only for `sum`: the column of the reference to follow, if there are several.
+    result: str = ""  # The kind of value that a `computed` or a `sum` has.
+    is_ratio: bool = False  # Whether its formula divides by a field.
+
+    @property
+    def kind(self) -> str:
+        """The kind of its value. That is its type, unless it is worked out from other fields."""
+        return self.result or self.type
 
     @property
     def column(self) -> str:
         """The name that forms and the API use for it, such as "project_id" or "tag_ids"."""
         if self.type == "refs":
             return f"{self.singular}_ids"
-        if self.type == "ref":
+        if self.type in ("ref", "author"):
             return f"{self.name}_id"
         return self.name
 
     @property
+    def stored_column(self) -> str | None:
+        """The name of its column in the table, if it has one."""
+        if self.type in TYPES_WITHOUT_A_COLUMN:
+            return None
+        return f"{self.name}_id" if self.type == "file" else self.column
+
+    @property
+    def companions(self) -> list[str]:
+        """The further attributes that it gives its model, such as "author_name"."""
+        match self.type:
+            case "author":
+                return [f"{self.name}_name", f"{self.name}_display_name"]
+            case "lines":
+                return [f"{self.name}_version"]
+            case "computed" | "sum":
+                return [f"{self.name}_currency"]
+        return []
+
+    @property
     def label(self) -> str:
-        return humanize(self.name)
+        return humanize(_with_acronyms(self.name, self.target.model if self.target else ""))
+
+    @property
+    def is_writable(self) -> bool:
+        return self.type not in READ_ONLY_TYPES
+
+    @property
+    def states_reached(self) -> list[str]:
+        """The states that a step leads to. Each gets a permission, a service and a view."""
+        return list(dict.fromkeys(step.end for step in self.steps))
 
 
 @dataclass(frozen=True)
@@ -62,17 +121,19 @@ class Resource:
     plural: str  # time_entries
     article: str  # "a" or "an"
     fields: list[Field]
-    parent: Field | None = None  # The reference that --parent adds.
+    parent: Field | None = None  # The reference that --parent or --lines-of adds.
+    is_lines: bool = False
+    module: str = ""  # Where its model is, if that is not in a folder of its own name.
 
     @property
     def noun(self) -> str:
         """The singular in a sentence: "time entry"."""
-        return self._in_words(self.singular)
+        return _with_acronyms(self.singular, self.model)
 
     @property
     def nouns(self) -> str:
         """The plural in a sentence: "time entries"."""
-        return self._in_words(self.plural)
+        return _with_acronyms(self.plural, self.model)
 
     @property
     def title(self) -> str:
@@ -85,15 +146,36 @@ class Resource:
         return self.plural.replace("_", "-")
 
     @property
+    def row_id(self) -> str:
+        """The argument by which a view gets the id of a row."""
+        return f"{self.singular}_id"
+
+    @property
+    def row_path(self) -> str:
+        """The route of a row's page. A child's blueprint has no prefix, since its list differs."""
+        prefix = f"/{self.path}" if self.parent else ""
+        return f"{prefix}/<uuid:{self.row_id}>"
+
+    @property
+    def name_in_parent(self) -> str:
+        """What a parent calls these lines: an Order's OrderItems are its `items`."""
+        start = snake_case(self.parent.target.model) if self.parent and self.parent.target else ""
+        return self.plural.removeprefix(f"{start}_")
+
+    @property
     def package(self) -> str:
-        return f"app.product.{self.plural}"
+        return self.as_target.module.rpartition(".")[0]
+
+    @property
+    def as_target(self) -> Target:
+        return Target(self.model, self.plural, self.module or f"app.product.{self.plural}.models")
 
     @property
     def pages(self) -> list[str]:
         """The names of its templates."""
         pages = ["index.html", "show.html", "form.html", "delete.html"]
         if self.parent:
-            pages += ["section.html", "fields.html"]
+            pages.append("section.html")
         return pages
 
     @property
@@ -102,7 +184,7 @@ class Resource:
 
     @property
     def form_fields(self) -> list[Field]:
-        return [field for field in self.fields if field.type != "sequence"]
+        return [field for field in self.fields if field.is_writable]
 
     @property
     def targets(self) -> list[Target]:
@@ -118,47 +200,15 @@ class Resource:
         return sorted({target.feature for target in self.targets if target.feature})
 
     @property
-    def tree_field(self) -> Field | None:
-        """The reference to its own model that makes the rows a tree, if it has one."""
-        for field in self.fields_of_type("ref"):
-            if field.refers_to_own_model:
+    def date_prefix(self) -> str:
+        """What stands before `date`. A field of that name would hide the type from its class."""
+        return "dt." if self.field_named("date") or self.field_named("datetime") else ""
+
+    def field_named(self, name: str) -> Field | None:
+        for field in self.fields_with_parent:
+            if field.name == name:
                 return field
         return None
-
-    @property
-    def title_field(self) -> Field | None:
-        """The field that a row is called by. A required one is best, and then a name or a title."""
-        candidates = self.fields_of_type("string")
-        if not candidates:
-            candidates = [
-                each for each in self.fields_of_type("text", "email") if not each.optional
-            ]
-
-        def rank(field: Field) -> tuple[bool, bool]:
-            return field.optional, field.name not in ("name", "title")
-
-        return min(candidates, key=rank, default=None)
-
-    @property
-    def listed_fields(self) -> list[Field]:
-        """The columns of the list that come after the row's title."""
-        short = [field for field in self.form_fields if field.type not in ("text", "file")]
-        return [field for field in short if field is not self.title_field][:MAX_LISTED_FIELDS]
-
-    @property
-    def searched_fields(self) -> list[Field]:
-        likely = self.fields_of_type("string", "text", "email", "url", "choice", "int", "sequence")
-        return likely or self.fields_of_type("decimal", "date")
-
-    @property
-    def search_columns(self) -> list[str]:
-        """The code for each expression that a search looks in."""
-        fields = self.searched_fields + self.fields_of_type("ref", "refs")
-        columns = [f"{self.model}.{field.name}" for field in fields]
-        if not self.title_field:
-            # Such a row is shown as "Invoice 7", so a search for those words has to find it.
-            columns.append(f'literal("{self.noun}")')
-        return columns
 
     def fields_of_type(self, *types: str) -> list[Field]:
         return [field for field in self.fields if field.type in types]
@@ -171,8 +221,10 @@ class Resource:
         model = self.model + field.singular.title().replace("_", "")
         return LinkTable(model, f"{self.singular}_{field.name}", own_column, target_column)
 
-    def _in_words(self, name: str) -> str:
-        words = name.replace("_", " ")
-        for acronym in re.findall(r"[A-Z]{2,}(?![a-z])", self.model):  # FAQ keeps its capitals.
-            words = re.sub(rf"\b{acronym.lower()}", acronym, words)
-        return words
+
+def _with_acronyms(name: str, model: str) -> str:
+    """Write a name as words. Those that are in capitals in the model's name, like FAQ, stay so."""
+    words = name.replace("_", " ")
+    for acronym in re.findall(r"[A-Z]{2,}(?![a-z])", model):
+        words = re.sub(rf"\b{acronym.lower()}(?=s?\b|es\b|\d)", acronym, words)
+    return words

@@ -1,6 +1,7 @@
 """`flask remove`: deletes one folder and writes the migration that drops its data.
 
-The only other files that it changes are the lists of dependencies.
+The only other files that it changes are the lists of dependencies, and those of a parent that has
+totals of the removed rows.
 """
 
 import shutil
@@ -11,10 +12,13 @@ from flask.cli import with_appcontext
 
 from app import discovery
 from app.discovery import Folder
+from app.domain.changes.values import lines_holding
+from app.models import Base, TenantModel
 from devtools.generate import changes
 from devtools.generate.changes import ROOT
 from devtools.generate.spec import CannotGenerate
-from devtools.remove import data, dependencies, dependents, links
+from devtools.remove import data, dependencies, dependents, links, referrers
+from devtools.remove.referrers import Use
 from devtools.remove.removal import Removal
 
 
@@ -24,16 +28,17 @@ from devtools.remove.removal import Removal
 @click.option("--yes", is_flag=True, help="Do not ask.")
 @with_appcontext
 def command(name: str, dry_run: bool, yes: bool) -> None:
-    """Delete a feature's folder, and write the migration that drops its data.
+    """Delete the folder of a resource or a feature, and write the migration that drops its data.
 
     The database changes only at `flask db upgrade`, which bin/dev runs as it starts.
     """
     removal = Removal.of(_find_folder(name))
     if uses := dependents.find(removal):
-        listed = "".join(f"\n  {use}" for use in uses)
+        listed = "".join(map(_explain, uses))
         raise click.ClickException(f"These still use it, so change them first:{listed}")
 
     try:
+        edits = [*_edits_of_parents(removal), *dependencies.edits(removal.name)]
         migration = data.migration(removal)
         _describe(removal, migration)
         if dry_run:
@@ -41,9 +46,9 @@ def command(name: str, dry_run: bool, yes: bool) -> None:
             return
         if not yes:
             click.confirm(f"Remove {removal.name}?", abort=True)
-        changes.apply([migration, *dependencies.edits(removal.name)])
+        changes.apply([migration, *edits])
     except CannotGenerate as error:
-        raise click.ClickException(f"{error} No file has been changed.") from None
+        raise click.ClickException(f"No file has been changed. {error}".rstrip()) from None
 
     shutil.rmtree(removal.folder.path)
     dependencies.lock_of(removal.name).unlink(missing_ok=True)
@@ -60,6 +65,7 @@ def _find_folder(name: str) -> Folder:
     path = (ROOT / name).resolve()
     found = [folder for folder in folders if name == folder.name or path == folder.path.resolve()]
     if not found:
+        _refuse_part_of_a_resource(name)
         names = ", ".join(sorted(folder.name for folder in folders)) or "none"
         raise click.ClickException(f"This project has no {name} to remove. It has: {names}.")
     if len(found) > 1:
@@ -68,10 +74,49 @@ def _find_folder(name: str) -> Folder:
     return found[0]
 
 
+def _refuse_part_of_a_resource(name: str) -> None:
+    """If this is the name of a model or a table, and not of a folder, say which command to use."""
+    for mapper in Base.registry.mappers:
+        model = mapper.class_
+        folder = referrers.folder_of(model)
+        if folder is None or name not in (model.__name__, mapper.local_table.description):
+            continue
+        whole = f"To remove all of {folder.name}, run:\n  flask remove {folder.name}"
+        field = lines_holding(model) if issubclass(model, TenantModel) else None
+        field = field or referrers.list_through(mapper.local_table)
+        if field is None:
+            raise click.ClickException(f"{name} is in the folder {folder.name}. {whole}")
+        raise click.ClickException(
+            f"{name} holds the field {field.name} of {field.model.__name__}. To drop that, run:\n"
+            f"  {referrers.drop_command(field)}\n{whole}"
+        )
+
+
+def _explain(use: Use) -> str:
+    explained = f"\n  {use.what}"
+    if use.commands:
+        explained += "\n    " + "\n    or: ".join(use.commands)
+    return explained
+
+
+def _edits_of_parents(removal: Removal) -> list[changes.Change]:
+    totals = referrers.totals_on_parents(removal)
+    if not totals:
+        return []
+    changes.require_tools()
+    from devtools.field import parents  # It takes LibCST, which is slow to import.
+
+    return parents.drop_sums(totals, f"{removal.folder.path.relative_to(ROOT).as_posix()}/")
+
+
 def _describe(removal: Removal, migration: changes.Change) -> None:
     folder = removal.folder.path.relative_to(ROOT).as_posix()
     click.echo(f"It deletes {folder}/, with everything in it.\n")
     _print_list(f"It writes {migration.path}, which will drop:", data.losses(removal))
+    _print_list(
+        "It takes these totals out of the parent's code:",
+        [f"{each.model.__name__}.{each.name}" for each in referrers.totals_on_parents(removal)],
+    )
     _print_list(
         "It drops these dependencies. Run python3 bin/lock afterwards:",
         dependencies.describe(removal.name),

@@ -4,7 +4,7 @@ from uuid import uuid4
 
 from alembic.autogenerate import render_python_code
 from alembic.operations import MigrateOperation, ops
-from sqlalchemy import func, select, text
+from sqlalchemy import Enum, func, select, text
 from sqlalchemy.exc import DBAPIError
 
 from app.domain.text import plural
@@ -13,8 +13,10 @@ from app.models.tenant import tenant_tables
 from app.tenancy import across_organizations
 from devtools.generate.changes import Change, created
 from devtools.generate.resource import head_revision
+from devtools.remove import leftovers
 from devtools.remove.removal import Removal
 from migrations.autogenerate import render_item
+from migrations.planning import choices
 
 # ruff drops the imports that a migration does not use, and lays the rest out.
 TEMPLATE = '''"""Remove {name}"""
@@ -27,10 +29,11 @@ from migrations.steps.tables import column_names
 
 revision = "{revision}"
 down_revision = "{head}"
+{choices}
 
 
 def upgrade() -> None:
-    """A new database may lack some of this, since the kit's migrations skip a removed feature."""
+    """{remark}"""
 {upgrade}
 
 
@@ -38,22 +41,40 @@ def downgrade() -> None:
     """The tables come back empty."""
 {downgrade}
 '''
+ABOUT_A_FEATURE = (
+    "A new database may lack some of this, since the kit's migrations skip a removed feature."
+)
+ABOUT_A_RESOURCE = "The audit log keeps its events."
 
 
 def losses(removal: Removal) -> list[str]:
     """Describe all that the migration drops, with the amounts in this database."""
     lines = []
     for table in removal.tables():
-        lines.append(f"the table {table.name}{_amount(table.name, 'true')}")
+        lines.append(f"the table {table.name}{amount(table.name, 'true')}")
     for name in removal.columns:
         table_name = name.partition(".")[0]
-        lines.append(f"the column {name}{_amount(table_name, f'{name} IS NOT NULL')}")
+        lines.append(f"the column {name}{amount(table_name, f'{name} IS NOT NULL')}")
     for key in removal.references():
         name = f"{key.table.name}.{key.info['column']}"
-        lines.append(f"the values of {name}{_amount(key.table.name, f'{name} IS NOT NULL')}")
-    for table_name, condition, what in removal.rows:
-        lines.append(f"{what}, in {table_name}{_amount(table_name, condition)}")
+        lines.append(f"the values of {name}{amount(key.table.name, f'{name} IS NOT NULL')}")
+    for table_name, condition, what in [*removal.rows, *leftovers.rows(removal)]:
+        lines.append(f"{what}, in {table_name}{amount(table_name, condition)}")
+    lines += [listed.what for listed in leftovers.listed_names(removal)]
+    if leftovers.has_files(removal):
+        lines.append("the files that its rows hold, which the worker then erases from the store")
     return lines
+
+
+def amount(table: str, condition: str) -> str:
+    """Return the end of a sentence, which says how many of the table's rows meet the condition."""
+    query = select(func.count()).select_from(Base.metadata.tables[table]).where(text(condition))
+    try:
+        with across_organizations("counting what would be lost"), db.engine.connect() as connection:
+            count = connection.execute(query).scalar_one()
+    except DBAPIError:
+        return " (not counted: this database is away, or not migrated)"
+    return f": {plural(count, 'row')} in this database"
 
 
 def migration(removal: Removal) -> Change:
@@ -62,6 +83,8 @@ def migration(removal: Removal) -> Change:
         name=removal.name,
         revision=revision,
         head=head_revision(),
+        choices=_forgotten_choices(removal),
+        remark=ABOUT_A_RESOURCE if removal.is_resource else ABOUT_A_FEATURE,
         upgrade="\n".join(_upgrade_lines(removal)),
         downgrade="\n".join(_downgrade_lines(removal)),
     )
@@ -69,11 +92,20 @@ def migration(removal: Removal) -> Change:
     return created(f"migrations/versions/{file_name}", source)
 
 
+def _forgotten_choices(removal: Removal) -> str:
+    """Return the line which records that the folder's columns no longer have choices."""
+    tables = {table.name for table in removal.tables()}
+    gone = [name for name in choices.declared() if name.partition(".")[0] in tables]
+    return f"choices = {dict.fromkeys(gone)!r}" if gone else ""
+
+
 def _upgrade_lines(removal: Removal) -> list[str]:
     lines = []
-    for table_name, condition, _ in removal.rows:
+    for table_name, condition, _ in [*removal.rows, *leftovers.rows(removal)]:
         statement = f"DELETE FROM {table_name} WHERE {condition}"  # noqa: S608
         lines.append(f"    op.execute({statement!r})")
+    for listed in leftovers.listed_names(removal):
+        lines.append(f"    {listed.as_step()}")
     for key in removal.references():
         statement = f"UPDATE {key.table.name} SET {key.info['column']} = NULL"  # noqa: S608
         lines.append(f"    op.execute({statement!r})")
@@ -82,6 +114,10 @@ def _upgrade_lines(removal: Removal) -> list[str]:
     for table in reversed(removal.tables()):
         lines.append(f"    op.drop_table({table.name!r}, if_exists=True)")
         lines.append(f"    steps.forget({table.name!r})")
+    for name in sorted(_enum_types(removal)):
+        lines.append(f"    sa.Enum(name={name!r}).drop(op.get_bind(), checkfirst=True)")
+    if leftovers.has_files(removal):
+        lines.append("    steps.sweep_stored_files()")
     for name in removal.columns:
         table_name, column_name = name.split(".")
         lines.append(f"    if {column_name!r} in column_names({table_name!r}):")
@@ -113,11 +149,16 @@ def _downgrade_lines(removal: Removal) -> list[str]:
     return lines
 
 
-def _amount(table: str, condition: str) -> str:
-    query = select(func.count()).select_from(Base.metadata.tables[table]).where(text(condition))
-    try:
-        with across_organizations("counting what would be lost"), db.engine.connect() as connection:
-            count = connection.execute(query).scalar_one()
-    except DBAPIError:
-        return " (not counted: this database is away, or not migrated)"
-    return f": {plural(count, 'row')} in this database"
+def _enum_types(removal: Removal) -> set[str]:
+    """Return the names of PostgreSQL's types for the Python enums that only the folder uses."""
+    tables = removal.tables()
+    own = set()
+    of_others = set()
+    for table in Base.metadata.tables.values():
+        kinds = [column.type for column in table.c if isinstance(column.type, Enum)]
+        names = {str(kind.name) for kind in kinds if kind.native_enum}
+        if table in tables:
+            own |= names
+        else:
+            of_others |= names
+    return own - of_others

@@ -8,13 +8,17 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import import_module
+from importlib.util import resolve_name
 from pathlib import Path
 
 from flask import current_app
 
 from app import discovery
 from devtools.generate.changes import ROOT
+from devtools.remove import referrers
+from devtools.remove.referrers import Use
 from devtools.remove.removal import Removal
+from devtools.remove.source import first_arguments
 
 QUOTED_NAME = re.compile(r"""(?<=["'])[\w./:]+(?=["'])""")
 # Once a setting has gone, a template's `config.NAME` is just false, but `config["NAME"]` raises.
@@ -31,25 +35,19 @@ class Names:
     template_helpers: set[str]
 
 
-def find(removal: Removal) -> list[str]:
-    """Return a sentence for each use, such as "app/product/albums/views.py uses gallery.index"."""
-    found = [*_references(removal), *_features_that_need(removal)]
+def find(removal: Removal) -> list[Use]:
+    """Return each use, such as "app/product/albums/views.py uses gallery.index"."""
+    found = list(_features_that_need(removal))
     names = _names_of(removal)
     for file in _files_to_read(removal):
         text = file.read_text("utf-8", "replace")
         if _asks_whether_it_is_there(removal, text):
             continue
-        used = _imports_from(removal, text) if file.suffix == ".py" else set()
+        used = _imports_from(removal, file, text) if file.suffix == ".py" else set()
         if not _is_in_a_kit_feature(file):
             used |= _names_used(names, file, text)
         found += [f"{file.relative_to(ROOT).as_posix()} uses {name}" for name in used]
-    return sorted(set(found))
-
-
-def _references(removal: Removal) -> Iterator[str]:
-    for key in removal.references():
-        if not key.info.get("is_added"):  # one from `add_reference` goes with its target
-            yield f"the table {key.table.name} refers to {key.referred_table.name}"
+    return [*sorted(set(referrers.find(removal))), *map(Use, sorted(set(found)))]
 
 
 def _features_that_need(removal: Removal) -> Iterator[str]:
@@ -83,15 +81,17 @@ def _is_in_a_kit_feature(file: Path) -> bool:
     return False
 
 
-def _imports_from(removal: Removal, source: str) -> set[str]:
+def _imports_from(removal: Removal, file: Path, source: str) -> set[str]:
     if removal.name not in source:  # parsing every file would take seconds
         return set()
+    package = ".".join(file.parent.relative_to(ROOT).parts)
     imported = set()
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             imported |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
-            imported |= {f"{node.module}.{alias.name}" for alias in node.names}
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            imported |= {f"{module}.{alias.name}" for alias in node.names}
     return set(filter(removal.holds_module, imported))
 
 
@@ -117,7 +117,7 @@ def _names_of(removal: Removal) -> Names:
         source = file.read_text("utf-8")
         module = ast.parse(source)
         names.quoted |= _endpoints_in(module)
-        names.quoted |= _first_arguments(module, "permission")
+        names.quoted |= first_arguments(module, "permission")
         if "@config.settings" in source:
             names.settings |= _settings_in(module)
 
@@ -138,19 +138,8 @@ def _endpoints_in(module: ast.Module) -> set[str]:
         for node in module.body
         if isinstance(node, ast.FunctionDef) and node.decorator_list
     ]
-    blueprints = _first_arguments(module, "blueprint")
+    blueprints = first_arguments(module, r"\w*blueprint")
     return {f"{blueprint}.{view}" for blueprint in blueprints for view in views}
-
-
-def _first_arguments(module: ast.Module, ending: str) -> set[str]:
-    """Return the text that is passed first to each function whose name has this ending."""
-    found = set()
-    for node in ast.walk(module):
-        match node:
-            case ast.Call(func=ast.Name(id=name), args=[ast.Constant(value=str(text)), *_]):
-                if name.lower().endswith(ending):
-                    found.add(text)
-    return found
 
 
 def _settings_in(module: ast.Module) -> set[str]:

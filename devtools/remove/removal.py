@@ -6,8 +6,11 @@ from typing import Self
 
 from sqlalchemy import ForeignKeyConstraint, Table
 
-from app.discovery import Folder
+from app.discovery import PRODUCT, Folder
 from app.models import Base
+
+# Some rows of a table: its name, a condition in SQL, and what they are.
+Rows = tuple[str, str, str]
 
 
 @dataclass(frozen=True)
@@ -15,8 +18,8 @@ class Removal:
     folder: Folder
     # COLUMNS: those that it has added to other tables, as "table.column".
     columns: list[str]
-    # ROWS: its rows in other tables, each as the table, a condition in SQL, and what they are.
-    rows: list[tuple[str, str, str]]
+    # ROWS: its rows in other tables.
+    rows: list[Rows]
     # TEMPLATE_HELPERS: the names that it gives to every template.
     template_helpers: list[str]
     # NOTES: what the owner should know before they agree.
@@ -36,6 +39,10 @@ class Removal:
     @property
     def name(self) -> str:
         return self.folder.name
+
+    @property
+    def is_resource(self) -> bool:
+        return self.folder.path.parent == PRODUCT
 
     def holds_module(self, module_name: str) -> bool:
         return f"{module_name}.".startswith(f"{self.folder.package}.")

@@ -12,7 +12,9 @@ from flask.testing import EnvironBuilder
 from werkzeug import Response
 from wtforms import Form
 
+from app.web.lines import LinesField
 from app.web.security import local_path
+from devtools.tenancy import lines
 from devtools.tenancy.callers import Caller
 from devtools.tenancy.leaks import Allowance, Serves
 from devtools.tenancy.outcomes import FormField, Outcome, describe_error
@@ -101,9 +103,9 @@ class Call(NamedTuple):
         }
         options: dict[str, Any] = {"method": self.method, "query_string": query}
         if self.as_json:
-            options["json"] = {
-                name: value for name, value in self.body.items() if not isinstance(value, Upload)
-            }
+            options["json"] = lines.nested(
+                {name: value for name, value in self.body.items() if not isinstance(value, Upload)}
+            )
         elif self.method != "GET":
             options["data"] = {name: _as_form_value(value) for name, value in self.body.items()}
         return options
@@ -140,10 +142,23 @@ def _as_form_value(value: object) -> object:
 
 def _record_form(form: Form, outcome: Outcome) -> None:
     for field in form:
-        if field.type != "CSRFTokenField":
+        if isinstance(field, LinesField):
+            _record_first_line(field, outcome)
+        elif field.type != "CSRFTokenField":
             outcome.fields.append(FormField.from_wtforms(field))
     if form.form_errors:
         outcome.error = form.form_errors[0]
+
+
+def _record_first_line(field: LinesField, outcome: Outcome) -> None:
+    """Record the fields of the line that the check sends, whether or not the page shows it."""
+    line = next((each for each in field.lines if each.key == "0"), field.pattern)
+    for cell in line.form:
+        name = f"{field.name}-0-{cell.short_name}"
+        outcome.fields.append(FormField.from_wtforms(cell)._replace(name=name))
+    errors = [*line.form.form_errors, *field.errors]
+    if errors:
+        outcome.error = errors[0]
 
 
 def _record_refused_fields(response: Response, outcome: Outcome) -> None:

@@ -3,7 +3,7 @@
 The client judges each answer, and keeps the first leak.
 """
 
-from devtools.tenancy import guesses
+from devtools.tenancy import guesses, lines
 from devtools.tenancy.outcomes import Outcome
 from devtools.tenancy.placeholders import Placeholder, placeholder_in
 from devtools.tenancy.route_client import Request, RouteClient
@@ -30,6 +30,7 @@ def send_their_ids(client: RouteClient, control: Request, usual: Outcome) -> Non
         for name in arguments:
             client.send(control, their_arguments=[name])
     _send_in_fields(client, control, usual, list(fields_by_table.values()))
+    _send_as_ids_of_lines(client, control)
 
 
 def send_their_lookup_values(client: RouteClient, control: Request) -> None:
@@ -38,7 +39,7 @@ def send_their_lookup_values(client: RouteClient, control: Request) -> None:
     if control.is_from_page:
         filled.update(control.fields)
     names = {name for name in filled if guesses.is_address_or_secret(name)}
-    names |= client.fields_read - filled - set(control.fields)
+    names |= client.fields_read - filled - set(control.fields) - client.ends_of_ranges()
 
     for name in sorted(names):
         for value in guesses.lookup_values(client.scenario, client.rule, name):
@@ -98,6 +99,13 @@ def _send_in_fields(
         for name in group:
             if name in client.form:
                 client.send(control, their_fields=[name])
+
+
+def _send_as_ids_of_lines(client: RouteClient, control: Request) -> None:
+    """The control's lines are new ones. Give each the id of a line of theirs."""
+    for name, tables in lines.id_fields(control.fields).items():
+        for table in tables:
+            client.send(control.with_fields({name: Placeholder(table)}), their_fields=[name])
 
 
 def _compare_with_unknown_address(

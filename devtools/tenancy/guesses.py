@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from werkzeug.routing import Rule
 
 from app.web import edits, receipts
-from devtools.tenancy import uploads
+from devtools.tenancy import declared, lines, uploads
 from devtools.tenancy.outcomes import FormField
 from devtools.tenancy.placeholders import Placeholder, is_link
 from devtools.tenancy.scenario import Scenario
@@ -70,7 +70,15 @@ def id_fields(scenario: Scenario, rule: Rule | None = None) -> dict[str, object]
 
 def fields_of_schema(schema: type[BaseModel]) -> Iterator[FormField]:
     """Yield the fields of a JSON endpoint's body, each offering values that suit its type."""
+    line_schemas = lines.schemas_in(schema)
     for name, description in schema.model_json_schema()["properties"].items():
+        if line := line_schemas.get(name):
+            for cell in fields_of_schema(line):
+                if cell.name != "id":  # A new line suits any request. foreign_ids.py tries ids.
+                    yield cell._replace(name=f"{name}.0.{cell.name}")
+            continue
+        if name.removesuffix("_version") in line_schemas:  # No guess would be right.
+            continue
         first_type = description.get("anyOf", [description])[0]
         by_type = VALUES_BY_JSON_TYPE.get(first_type.get("format") or first_type.get("type"))
         values = [*description.get("examples", []), *first_type.get("enum", []), by_type]
@@ -79,9 +87,11 @@ def fields_of_schema(schema: type[BaseModel]) -> Iterator[FormField]:
 
 def values_for(scenario: Scenario, field: FormField) -> Iterator[object]:
     """Yield the values to try in a field, the likeliest first."""
+    field = field._replace(name=lines.column_of(field.name))
     if field.is_file:
         yield uploads.sample_file()
         return
+    yield from declared.values_for(scenario, field.name)
     if field.name.endswith("_ids"):
         targets = _targets_of_column(scenario, field.name.removesuffix("s"))
         if targets:

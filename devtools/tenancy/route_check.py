@@ -5,6 +5,7 @@ between requests.
 """
 
 from dataclasses import replace
+from itertools import chain
 
 from werkzeug.routing import Rule
 
@@ -21,13 +22,18 @@ from devtools.tenancy import (
 )
 from devtools.tenancy.controls import Control, ControlFinder
 from devtools.tenancy.outcomes import Outcome, observe
-from devtools.tenancy.pages import MAX_URLS_PER_PAGE, KnownForms
+from devtools.tenancy.pages import KnownForms
 from devtools.tenancy.placeholders import placeholder_in
 from devtools.tenancy.route_client import Request, RouteClient
 from devtools.tenancy.scenario import MARKER_PREFIX, Scenario
 from devtools.tenancy.uploads import SAMPLE_TEXT
 
 SEARCH_FIELDS = ("q", "query", "search", "term")
+# The ends of a range of numbers, and of one of days, that leave no row out.
+WIDEST_ENDS = [
+    {"from": "-999999999", "to": "999999999"},
+    {"from": "1000-01-01", "to": "9000-01-01"},
+]
 
 
 class RouteCheck:
@@ -71,7 +77,7 @@ class RouteCheck:
         """Have the other organization open the page and search on it, for the app to remember."""
         fields = dict.fromkeys(SEARCH_FIELDS, SAMPLE_TEXT) | self.finder.hints
         fixed = next(url_arguments.fixed_variants(self.rule, self.finder.hints))
-        for arguments in url_arguments.guess(self.scenario, self.rule, fixed)[:MAX_URLS_PER_PAGE]:
+        for arguments in url_arguments.guess(self.scenario, self.rule, fixed):
             outcome = self.client.send_as_them(Request("GET", arguments, fields))
             if outcome.status != 404:
                 break
@@ -112,7 +118,9 @@ class RouteCheck:
         """
         client = self.client
         tables = failed.outcome.trace.tables_read
-        for state in variations.other_states(self.scenario, tables, source.words_in(client.view)):
+        declared = variations.states_for_view(self.scenario, self.rule.endpoint)
+        guessed = variations.other_states(self.scenario, tables, source.words_in(client.view))
+        for state in chain(declared, guessed):
             with self.scenario.store.with_baseline(state) as is_loaded:
                 if not is_loaded:
                     continue
@@ -160,6 +168,7 @@ class RouteCheck:
         if request.method == "GET":
             self.page_requests.append(request)
             self.forms.learn_from(outcome)
+            self._filter_by_ranges(request)
         elif not (control.failure or client.leak):
             client.leak = activity_feed.find_hidden_row(client, request, outcome)
 
@@ -187,6 +196,7 @@ class RouteCheck:
         groups: list[tuple[str, ...]] = [SEARCH_FIELDS]
         if not client.is_outside_organizations:
             known = {*SEARCH_FIELDS, *control.fields, *guesses.ROUTINE_FIELDS}
+            known |= client.ends_of_ranges()
             groups += [(name,) for name in sorted(client.fields_read - known)]
         for names in groups:
             call = client.prepare(control.with_fields(dict.fromkeys(names, MARKER_PREFIX)))
@@ -198,6 +208,20 @@ class RouteCheck:
                 again = observe(self.scenario, call)
                 leak = comparisons.find_shared_cache(self.scenario, [(call, first)], again)
                 client.record_leak(leak)
+
+    def _filter_by_ranges(self, control: Request) -> None:
+        """Give each end of a range a valid value, since a view ignores or refuses any other."""
+        client = self.client
+        names = sorted(name for name in client.fields_read if name.endswith(("_from", "_to")))
+        # A page applies the ends that are valid. A JSON endpoint refuses all if one is not.
+        groups = [[name] for name in names] if client.operation else [names]
+        for group in groups:
+            for widest in WIDEST_ENDS:
+                ends = {name: widest[name.rpartition("_")[2]] for name in group}
+                request = control.with_fields(ends)
+                outcome = client.send(request)
+                if ends and outcome.trace.left_its_scope and not client.leak:
+                    self._compare_without_them(request, outcome.trace.tables_read)
 
     def _compare_without_them(self, control: Request, tables: set[str]) -> None:
         """See whether a view that has left its scope answers otherwise once they are gone.

@@ -9,7 +9,7 @@ from werkzeug.routing import Rule
 
 from app.tenancy import hints
 from app.tenancy.access import SLUG_ARGUMENT, access_of
-from devtools.tenancy import guesses, leaks, placeholders, urls
+from devtools.tenancy import guesses, leaks, lines, placeholders, urls
 from devtools.tenancy.callers import Caller
 from devtools.tenancy.calls import Call, replace_texts
 from devtools.tenancy.leaks import Allowance, Serves
@@ -61,6 +61,15 @@ class RouteClient:
         self.touched_tenant_data = False
         # Each call since the app's data or memory last changed, so that none is made twice.
         self.calls: dict[str, tuple[Call, Outcome]] = {}
+
+    def ends_of_ranges(self) -> set[str]:
+        """Return the names that it reads in pairs, as due_from and due_to. They name no row."""
+        ends = set()
+        for name in self.fields_read:
+            other = name.removesuffix("_from") + "_to"
+            if name.endswith("_from") and other in self.fields_read:
+                ends |= {name, other}
+        return ends
 
     def send(
         self,
@@ -125,7 +134,8 @@ class RouteClient:
         query = {name: _ids_as_text(value) for name, value in fields.items()}
         body = query
         if self.operation:  # A JSON endpoint refuses a body with more than it takes.
-            body = {name: query[name] for name in query if name in self.form or name == "file"}
+            taken = {*self.form, *lines.id_fields(self.form), "file"}
+            body = {name: query[name] for name in query if name in taken}
 
         their_values = [request.arguments[name] for name in their_arguments]
         their_values += [request.fields[name] for name in their_fields]

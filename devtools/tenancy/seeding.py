@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import timedelta
 from uuid import UUID
 
 from flask import Flask, Response, session
@@ -15,7 +16,7 @@ from app.domain import accounts, organizations, secret_links
 from app.domain.operations import transaction
 from app.domain.organizations import members
 from app.domain.samples import Samples, Values
-from app.models import Base, Invitation, OutboxTask, User, db, now
+from app.models import Base, Invitation, OutboxTask, User, UserSession, db, now
 from app.tenancy import across_organizations, hints, organization_scope
 from app.tenancy.permissions import MEMBER, OWNER
 from app.web import authentication
@@ -87,6 +88,7 @@ class _Seeder:
                 for create_credential in hints.USER_CREDENTIALS:
                     headers |= create_credential(user)
                 authentication.start_session(user)
+                _keep_sessions_fresh(user)
             headers["X-CSRFToken"] = generate_csrf()
             response = Response()
             self.app.session_interface.save_session(self.app, session, response)
@@ -186,3 +188,15 @@ def _belongs_to_a_user(table: Table) -> bool:
     if table.name == "users" or "organization_id" in table.c:
         return False
     return any(key.referred_table.name == "users" for key in table.foreign_key_constraints)
+
+
+def _keep_sessions_fresh(user: User) -> None:
+    """Date the user's sign-in ahead, so that a long check finds what a short one does.
+
+    Some minutes on, noting a session's use would look like the view's own write, and sensitive
+    pages would ask for the password again.
+    """
+    tomorrow = now() + timedelta(days=1)
+    with transaction():
+        sessions = update(UserSession).filter_by(user_id=user.id)
+        db.session.execute(sessions.values(authenticated_at=tomorrow, last_used_at=tomorrow))

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from uuid import UUID
 
 from flask import Flask, Request, g, has_request_context
-from sqlalchemy import event
+from sqlalchemy import event, inspect
 from sqlalchemy.engine import ExceptionContext
 from werkzeug.datastructures import ImmutableMultiDict
 
@@ -163,7 +163,10 @@ def _record_statement(connection: object, cursor: object, statement: str, *_: ob
     if is_before_gate or not tables:
         return
     trace.tables_read.update(tables)
-    is_in_other_organization = has_request_context() and scope != g.organization.id
+    # After a rollback, `g.organization.id` would make a query, and that would come through here.
+    is_in_other_organization = (
+        has_request_context() and (scope,) != inspect(g.organization).identity
+    )
     if is_in_other_organization or not isinstance(scope, UUID):
         trace.left_its_scope = True
     if trace.is_working_for_an_organization():

@@ -8,7 +8,8 @@ from uuid import UUID, uuid4
 from sqlalchemy import Column, Enum, Float, Integer, Numeric, String, Table
 
 from app.domain.samples import Values
-from app.models import Base, now
+from app.models import Base, now, references
+from app.models.fields.state_fields import state_columns
 from app.models.tenant import tenant_tables
 from app.tenancy import hints
 from devtools.tenancy.scenario import THEIR_MARKER, Scenario
@@ -102,11 +103,32 @@ def with_outsider_as(scenario: Scenario, state: State, role: str) -> State:
     return State(rows, state.files)
 
 
+def states_for_view(scenario: Scenario, endpoint: str) -> Iterator[State]:
+    """Yield the baseline with every row unlocked, and ready for the step that the view takes.
+
+    That follows from the declared states, however many there are. A step is known by its view's
+    name, such as mark_paid.
+    """
+    baseline = scenario.store.baseline
+    view = endpoint.rpartition(".")[2]
+    rows = dict(baseline.rows)
+    for table in scenario.tables:
+        for column, workflow in state_columns(table).items():
+            sources = workflow.sources_of(view.removeprefix("mark_"))
+            states = sources or [*workflow.steps, *map(str, _statuses_of(column, []))]
+            unlocked = [each for each in states if each not in workflow.locked]
+            chosen = (unlocked or states)[0]
+            rows[table] = [row | {column.name: chosen} for row in rows[table]]
+    if rows != baseline.rows:
+        yield State(rows, baseline.files)
+
+
 def other_states(
     scenario: Scenario, table_names: Collection[str], words: list[str]
 ) -> Iterator[State]:
     """Yield the baseline with these tables' rows in each status, and with other dates.
 
+    Last, their optional references are emptied, for a view that wants an unassigned row.
     `words` are the statuses to try in a column that is plain text.
     """
     baseline = scenario.store.baseline
@@ -125,6 +147,13 @@ def other_states(
             if rows not in tried:
                 tried.append(rows)
                 yield State(rows, baseline.files)
+
+    rows = dict(baseline.rows)
+    for table in tables:
+        optional = [each.column.name for each in references.of(table) if each.column.nullable]
+        rows[table] = [row | dict.fromkeys(optional) for row in rows[table]]
+    if rows not in tried:
+        yield State(rows, baseline.files)
 
 
 def _increased(table: Table, row: Values) -> Values:

@@ -1,12 +1,15 @@
 """Plans the renames that were asked for, and asks about each table or column that has gone."""
 
 from difflib import SequenceMatcher
+from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
 from alembic.util import CommandError
+from sqlalchemy.orm import RelationshipProperty
 
-from app.models import Base
+from app.models import Base, references
+from app.models.naming import snake_case
 from migrations import steps
 from migrations.planning.choices import Choices
 from migrations.planning.operations import Call, Plan
@@ -74,6 +77,7 @@ def _rename_table(plan: Plan, choices: Choices, old: str, new: str) -> None:
     stored = tables.inspector().get_table_names()
     _check_names(f"{old}={new}", "table", old, new, stored, list(Base.metadata.tables))
     _run_and_add(plan, Call(steps.rename_table, old, new), Call(steps.rename_table, new, old))
+    _rename_list_in_history(plan, old, new)
     plan.answers.follow_table(old, new)
     for name in [each for each in choices if each.startswith(f"{old}.")]:
         choices[new + name.removeprefix(old)] = choices.pop(name)
@@ -86,12 +90,46 @@ def _rename_column(plan: Plan, choices: Choices, table: str, old: str, new: str)
             f"--rename {argument}: the database and the models do not both have a table {table}. "
             "If that has been renamed too, add --rename OLD_TABLE=NEW_TABLE."
         )
+    if old not in tables.column_names(table) and _is_a_list(table, new):
+        _rename_in_history(plan, table, old, new)
+        return
     declared = [column.name for column in Base.metadata.tables[table].c]
     _check_names(argument, "column", old, new, tables.column_names(table), declared)
     undo = Call(steps.rename_column, table, new, old)
     _run_and_add(plan, Call(steps.rename_column, table, old, new), undo)
     if f"{table}.{old}" in choices:
         choices[f"{table}.{new}"] = choices.pop(f"{table}.{old}")
+
+
+def _rename_list_in_history(plan: Plan, old_table: str, new_table: str) -> None:
+    """If a table of pairs has been renamed with its field, as ticket_tags is, rename the field."""
+    for relationship in _lists():
+        prefix = f"{snake_case(relationship.parent.class_.__name__)}_"
+        is_its_table = getattr(relationship.secondary, "name", None) == new_table
+        if is_its_table and new_table == prefix + relationship.key and old_table.startswith(prefix):
+            table = references.table_of(relationship.parent.class_).name
+            _rename_in_history(plan, table, old_table.removeprefix(prefix), relationship.key)
+
+
+def _rename_in_history(plan: Plan, table: str, old: str, new: str) -> None:
+    undo = Call(steps.rename_in_history, table, new, old)
+    plan.add(Call(steps.rename_in_history, table, old, new), undo)
+
+
+def _is_a_list(table: str, name: str) -> bool:
+    """Say whether the table's model has such a field without a column, as a row's lines are."""
+    for relationship in _lists():
+        model = relationship.parent.class_
+        if references.table_of(model).name == table and relationship.key == name:
+            return True
+    return False
+
+
+def _lists() -> list[RelationshipProperty[Any]]:
+    found = []
+    for mapper in Base.registry.mappers:
+        found += [each for each in mapper.relationships if each.uselist and each.parent is mapper]
+    return found
 
 
 def _check_names(

@@ -10,6 +10,7 @@ from uuid import UUID
 import sqlalchemy as sa
 from alembic.operations import ops
 
+from app.models.fields.amounts import line_reference
 from migrations import steps
 from migrations.planning.choices import stored_type
 from migrations.planning.operations import Call, Plan
@@ -47,6 +48,8 @@ def add_column(plan: Plan, column: sa.Column[Any]) -> bool:
     value = None
     if column.info.get("sequence"):
         plan.add(Call(steps.number_rows, table, column.name))
+    elif column.info.get("currency"):
+        _fill_currency(plan, column)
     else:
         value = _value_for_new_column(plan, column)
     if value is not None:
@@ -73,6 +76,16 @@ def make_required(plan: Plan, column: sa.Column[Any]) -> None:
         )
     undo = Call(steps.make_optional, table, column.name)
     plan.add(Call(steps.make_required, table, column.name), undo)
+
+
+def _fill_currency(plan: Plan, column: sa.Column[Any]) -> None:
+    """Plan to give the rows their organization's currency. Lines get their parent's."""
+    table = column.table
+    if line_of := line_reference(table):
+        plan.add(Call(steps.fill_currency, table.name, line_of.column.name, line_of.target.name))
+    else:
+        plan.notes.append(f"Existing rows of {table.name} get their organization's currency.")
+        plan.add(Call(steps.fill_currency, table.name))
 
 
 def _value_for_new_column(plan: Plan, column: sa.Column[Any]) -> Any:

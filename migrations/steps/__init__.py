@@ -5,7 +5,16 @@ Released migrations call these functions, so keep their names and what they do.
 """
 
 from migrations.steps.checks import check_reference, check_unique
-from migrations.steps.columns import clear, fill, make_optional, make_required, number_rows
+from migrations.steps.columns import (
+    clear,
+    fill,
+    fill_currency,
+    make_optional,
+    make_required,
+    number_rows,
+)
+from migrations.steps.history import erase_from_history, rename_in_history
+from migrations.steps.leftovers import remove_from_lists, sweep_stored_files
 from migrations.steps.names import forget, rename_column, rename_table
 from migrations.steps.tables import alter_table
 from migrations.steps.types import change_type, create_enum
@@ -17,11 +26,16 @@ __all__ = [
     "check_unique",
     "clear",
     "create_enum",
+    "erase_from_history",
     "fill",
+    "fill_currency",
     "forget",
     "make_optional",
     "make_required",
     "number_rows",
+    "remove_from_lists",
     "rename_column",
+    "rename_in_history",
     "rename_table",
+    "sweep_stored_files",
 ]

@@ -15,6 +15,17 @@ def fill(table: str, column: str, kind: Type, value: Any) -> None:
     op.execute(rows.update().where(rows.c[column].is_(None)).values({column: convert(value, kind)}))
 
 
+def fill_currency(
+    table: str, reference: str = "organization_id", source: str = "organizations"
+) -> None:
+    """Give each row its organization's currency, or that of the row which a reference leads to."""
+    rows = sa.table(table, sa.column("currency"), sa.column(reference))
+    sources = sa.table(source, sa.column("currency"), sa.column("id"))
+    currency = sa.select(sources.c.currency).where(sources.c.id == rows.c[reference])
+    empty = rows.update().where(rows.c.currency.is_(None))
+    op.execute(empty.values(currency=currency.scalar_subquery()))
+
+
 def number_rows(table: str, column: str) -> None:
     """Number each organization's rows from 1, oldest first, for a new `sequence()`."""
     rows = tables.untyped(table)

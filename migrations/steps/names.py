@@ -13,27 +13,29 @@ from alembic import op
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.schema import conv
 
-from migrations.steps import tables
+from migrations.steps import history, tables
 
 # The kit's columns that hold a name from the schema: `tickets` or `tickets.number`.
 STORED_NAMES = {"pending_erasures": "table_name", "sequence_counters": "name"}
 
 
 def rename_table(old: str, new: str) -> None:
-    """Rename a table, its indexes and constraints, and its name in `STORED_NAMES`."""
+    """Rename a table, its indexes and constraints, and its name in history and `STORED_NAMES`."""
     names = _names_after(old, new, {})
     op.rename_table(old, new)
     _rename_parts(new, names)
+    history.rename_table(old, new)
     _rename_stored(old, new)
     for column in tables.column_names(new):
         _rename_stored(f"{old}.{column}", f"{new}.{column}")
 
 
 def rename_column(table: str, old: str, new: str) -> None:
-    """Rename a column, its indexes and constraints, and its name in `STORED_NAMES`."""
+    """Rename a column, its indexes and constraints, and its name in history and `STORED_NAMES`."""
     names = _names_after(table, table, {old: new})
     op.alter_column(table, old, new_column_name=new)
     _rename_parts(table, names)
+    history.rename_in_history(table, old, new)
     _rename_stored(f"{table}.{old}", f"{table}.{new}")
 
 

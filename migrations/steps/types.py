@@ -8,7 +8,7 @@ from uuid import uuid4
 import sqlalchemy as sa
 from alembic import op
 
-from migrations.steps import checks, tables
+from migrations.steps import checks, history, tables
 from migrations.steps.conversion import Type, convert, python_type
 
 # Holds the converted values while the column itself changes, so that it keeps its constraints.
@@ -34,6 +34,8 @@ def change_type(
     """
     change = converter(old, new, renamed, using)
     check_values(table, column, new, change)
+    if renamed:
+        history.rename_choices(table, column, renamed)
     is_rewritten = bool(renamed or using) or not _is_stored_alike(old, new)
     if not is_rewritten and _is_declared_alike(table, column, old, new):
         return

@@ -179,6 +179,7 @@ def test_a_search_chooses_nothing_and_drops_no_choice(browser, acme, order):
 def test_a_search_in_a_lists_filter_chooses_nothing(browser, acme, order):
     add_many_buyers(acme)
     page = arrive(browser(), "member", SHOP)
+    page.locator(".fold summary").click()
     search(page, "buyer", "buyer 1")
     with page.expect_navigation():
         press(page, "Search")

@@ -21,10 +21,7 @@ shop_tables = tables_for_this_module(product.tables)
 @pytest.fixture
 def shop(acme, app_with, shop_tables):
     """The app with the shop's pages."""
-    with_shop = app_with(product.bp)
-    with with_shop.app_context():
-        db.engine.dispose()
-    yield with_shop
+    yield app_with(product.bp)
     product.before_saving.clear()
     product.after_saving.clear()
 

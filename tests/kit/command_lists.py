@@ -5,9 +5,11 @@ import re
 # Blocks that another test runs, as steps of a longer story. A heading of None is the whole page.
 BLOCKS_RUN_ELSEWHERE = {
     ("docs/tutorial.md", None): "test_docs.py",
+    ("docs/agency.md", None): "test_agency.py",
     ("docs/extending.md", None): "test_docs.py",
     ("app/features/api/README.md", "Call the API"): "test_api_page.py",
     ("docs/making-it-yours.md", "Remove a feature"): "test_remove.py",
+    ("docs/making-it-yours.md", "Remove a resource"): "test_remove_resource.py",
     ("docs/making-it-yours.md", "Take the kit's updates"): "test_update.py",
     ("docs/making-it-yours.md", "Two migration heads"): "test_docs.py",
 }
@@ -23,8 +25,9 @@ RUN_ELSEWHERE = {
     "flask --app wsgi ...": "test_package.py",
 }
 
-# These take long. Where another page's prose mentions one, it is not run again.
+# These take long, or need a running server. Another page's prose does not run them again.
 RUN_ON_ONE_PAGE = {
+    "flask doctor": "README.md",
     "flask tenancy check": "README.md",
     "python3 bin/lock": "docs/architecture.md",
 }
@@ -32,6 +35,8 @@ RUN_ON_ONE_PAGE = {
 # Prose that names a command and leaves out its arguments. Those of `flask` are asked for --help.
 ONLY_NAMED = {
     "flask data backup",
+    "flask field",
+    "flask field add",
     "flask generate resource",
     "flask generate resource --api",
     "flask orgs extract",

@@ -66,7 +66,10 @@ def on_only(database, chosen="test"):
 
 @contextmanager
 def dev_server(clone, **environ):
-    """Runs bin/dev, and yields a function that reads a page as the demo's owner."""
+    """Runs bin/dev, and yields a function that reads a page as the demo's owner.
+
+    The function's `site` is the server's URL.
+    """
     port = free_port()
     browser = build_opener(ProxyHandler({}), HTTPCookieProcessor())
     command = "python3 bin/dev > ../server.log 2>&1"
@@ -77,6 +80,7 @@ def dev_server(clone, **environ):
         with browser.open(f"http://127.0.0.1:{port}{path}", data) as response:
             return response.read().decode()
 
+    read.site = f"http://localhost:{port}"
     try:
         eventually(lambda: is_listening(port) or server.poll() is not None)
         token = re.search(r'name="csrf_token" value="(.+?)"', read("/auth/signin"))[1]

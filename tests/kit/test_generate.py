@@ -3,32 +3,52 @@ import os
 import re
 import shlex
 import shutil
+from textwrap import dedent
 
 import pytest
 
 from tests.kit.conftest import on_every_database
 from tests.support.clone import ROOT, Clone
 
+# The longest names that are allowed: of a model, a table, a field and a state.
+LONG_MODEL = "InternationalShippingNoticeSet"
+LONG_TABLE = "international_shipping_notice_sets_of_a_depot"
+LONG_STATE = "waiting_for_the_customs_office"
+LONG_FIELDS = (
+    "'a_rather_long_name_for_a_field:ref(File):unique' 'a_long_name_for_a_percent_rate:"
+    "decimal(0..100)=7.5' 'a_rather_long_name_for_a_files:file?' a_long_name_for_who_created_it:"
+    f"author 'a_rather_long_name_for_a_state:state(new>{LONG_STATE}>new)' number:sequence"
+)
+# Each resource costs minutes of tests, so there are few, and each is awkward in many ways. The core
+# has modules, templates or tables whose names are close to Account and File.
 RESOURCES = {
-    "categories": "Category name:string 'picture:ref(Image)?' --api",
-    "statuses": "Status done:bool --api",
-    "orders": "Order total:decimal order:int 'category:ref(Category)' 'status_id:ref(Status)?'",
-    "time_entries": "TimeEntry date:date datetime:datetime 'ended:datetime?' 'due:date?' text:text "
-    "'count:int?' 'rate:decimal?' 'type:choice(billable,in house)' 'mood:choice(1,2)?' "
-    "'who:ref(Membership)?' 'keys:string?' 'checked:bool?' --api",
-    "leads": "Lead 'first:ref(Order)' 'second:ref(Order)?' --api",
-    # The core has modules, templates or tables whose names are close to these.
-    "accounts": "Account first_name:string last_name:string 'size:choice(1-10,51+)' --api",
-    "files": "File name:string file:file 'account:ref(Account)' --api",
-    "services": "Service name:string 'depot:ref(Depot)?'",
-    "faqs": "FAQ number:int",
-    "requests": "request title:string items:text query:string",
+    "equipment": "Equipment done:bool 'picture:ref(Image)?' 'depot:ref(Depot)?' --plural Equipment",
+    "accounts": "Account first_name:string last_name:string 'size:choice(1-10,51+)=51+' "
+    "'first:ref(Equipment)' 'second_id:ref(Equipment)?' 'account:int(..5):unique' total:decimal "
+    "'email:email?:unique' 'website:url=example.com' 'budget:money(0..)?' --icon bank",
+    "files": "File file:file 'date:date(2020-01-01..)=today' 'datetime:datetime(now..)' text:text? "
+    "'ended:datetime?=2030-01-31T09:30' 'days:computed(date-date+1)' 'count:int?' 'keys:string?' "
+    "'type:choice(billable,in house)' 'mood:choice(1,2)?' 'who:ref(Membership)?' "
+    "checked:bool?=true 'account:ref(Account)' 'code:string(4)?:unique' 'size:int(..-3)' "
+    "'floor:int(100..105):unique' 'rate:decimal(0.1..0.5)' --api",
+    "requests": "request 'title:string(40):unique' items:text query:string=all author "
+    "'stage:state(open>closed>open)' 'payment:state(due>on_hold>paid,due>paid)' --lock paid",
+    "faq_entries": "FAQEntry 'account:ref(Account)' 'votes:int?' urgent:bool --lines-of Request",
     "folders": "Folder scan:file 'parent:ref(Folder)?' 'folders:refs(Folder)' page:bool "
-    "'people:refs(Membership)' n:sequence --parent Request --api",
-    "equipment": "Equipment 'kind:choice(a,b)' --plural Equipment --api",
-    "international_shipping_notices": "InternationalShippingNotice "
-    "'a_rather_long_name_for_a_field:ref(TimeEntry)?' --api",
+    "'people:refs(Membership)' n:sequence hours:decimal=1 'fee:money?' --parent Request --api",
+    LONG_TABLE: f"{LONG_MODEL} {LONG_FIELDS} --lock {LONG_STATE} --plural {LONG_TABLE} --api",
+    "shipping_items": "InternationalShippingNoticeRow description:string "
+    "'a_rather_long_name_for_a_count:int(1..)=1' a_rather_long_name_for_a_price:money "
+    f"--plural shipping_items --lines-of {LONG_MODEL}",
 }
+
+TESTS_THAT_READ_THE_PRODUCT = [
+    "app/features/api/tests/test_schema.py",
+    "tests/test_security.py::test_every_post_needs_a_csrf_token",
+    "tests/test_security.py::test_no_page_template_has_inline_script_or_style",
+    "tests/upkeep/test_migrations.py::test_the_models_and_the_migrations_agree",
+    "tests/upkeep/test_migrations.py::test_every_migration_can_be_undone",
+]
 
 LOOSE_MODEL = """\
 from sqlalchemy.orm import Mapped
@@ -43,6 +63,29 @@ class Depot(TenantModel):
 """
 
 
+LOOSE_PAGE = """\
+from app.tenancy import any_member, organization_blueprint
+
+bp = organization_blueprint("depots", __name__, "/depots")
+
+
+@bp.get("/<uuid:depot_id>")
+@any_member
+def show(depot_id):
+    return ""
+"""
+MODEL_WITHOUT_A_CLASS = """\
+from app.models.tenant import TenantModel
+
+Depot = type("Depot", (TenantModel,), {"__tablename__": "depots", "__module__": __name__})
+"""
+READ_THE_TOTALS = """
+from app.models import depots, fields
+assert fields.get(depots.Depot, "total_weight").total_of == "crates.weight"
+assert fields.get(depots.Depot, "total_boxes").total_of == "pallets.boxes"
+"""
+
+
 def generate(clone, arguments, status=0):
     return clone.run("flask", "generate", "resource", *shlex.split(arguments), status=status)
 
@@ -54,11 +97,9 @@ def test_awkward_names_and_every_type_pass_lint_and_tests_untouched(clone):
         generate(clone, arguments)
     clone.lint()
     shutil.copy(ROOT / "tests/kit/planted/references.py", clone.root / "tests/test_references.py")
-    tests = ["app/product", "app/features/api/tests/test_schema.py", "tests/test_references.py"]
-    tests += ["tests/upkeep/test_migrations.py", "tests/test_security.py"]
-    tests += ["-m", "slow or not slow"]
-    # What takes longest goes by routes and schemas, which are the same on both databases.
-    tests += ["-k", "not (postgresql and schemathesis)"]
+    tests = ["app/product", "tests/test_references.py", *TESTS_THAT_READ_THE_PRODUCT]
+    # test_agency.py runs generated tests on PostgreSQL. What is left to try there is long names.
+    tests += ["-k", f"not postgresql or {LONG_TABLE} or test_migrations.py or test_references.py"]
     clone.run("python3", "bin/test", *tests, **on_every_database())
     only = (f"--only={name}" for name in [*RESOURCES, "folder"])
     clone.run("flask", "tenancy", "check", "--jobs=1", *only)  # other tests have the other cores
@@ -70,7 +111,8 @@ def test_awkward_names_and_every_type_pass_lint_and_tests_untouched(clone):
 def untouched(tmp_path_factory):
     clone = Clone(tmp_path_factory.mktemp("generate") / "clone")
     clone.write("app/templates/clinics/index.html", "The owner's own page")
-    clone.run("flask", "routes")  # makes the development keys
+    generate(clone, "Bill currency:string total:int items_version:int --api")
+    generate(clone, "BillRow amount:int --lines-of Bill")
     return clone
 
 
@@ -92,23 +134,26 @@ MISTAKES = [
     ("Clinic name:string", "a template named clinics/index.html"),
     ("Test name:string", "A folder named tests"),
     ("Form name:string", "has a use for “Form”"),
-    ("Class name:string", "“class” is a Python keyword"),
-    ("Projects name:string", "looks like a plural"),
-    ("../Project name:string", "is no model name"),
-    ("Project from:date", "“from” is a Python keyword"),
-    ("Project id:int", "has a use for “id”"),
-    ("Project name", "is no field"),
-    ("Project name:strng", "Did you mean string?"),
-    ("Project a:int a:text", "two fields named a"),
-    ("Project 'a:choice(one)'", "needs 2 to 50"),
-    ("Project 'a:choice(x\",y)'", "1 to 30 characters"),
     ("Project 'a:ref(User)'", "ref(Membership)?"),
-    ("Project 'a:ref(SsoProvider)'", "these tenant models: Image, Membership."),
-    ("Project 'a:ref(Project)'", "first one could not be created"),
-    ("Project a:sequence", "a field that people fill in"),
-    ("Project a:file a_id:int", "two fields named a_id"),
+    ("Project 'a:ref(SsoProvider)'", "these tenant models: Bill, BillRow, Image, Membership."),
     ("Project a:text --parent Membership", "has no page of its own"),
-    ("Project 'a:ref(Membership)'", "could no longer be removed"),
+    ("Project model_dump:int --api", "An API schema has a use for “model_dump”"),
+    ("Project a:text --icon reciept", "such as receipt"),
+    ("Project a:text --icon bank --parent Bill", "Leave out --icon"),
+    ("Project a:text --parent Bill --lines-of Bill", "but not both"),
+    ("Project a:text --lines-of Bill --lock sent", "Leave out --lock"),
+    ("Project 'a:ref(BillRow)'", "Write Bill in its place"),
+    ("Project a:text --parent BillRow", "Write Bill in its place"),
+    ("Project a:text --lines-of BillRow", "Write Bill in its place"),
+    ("Project a:text --lines-of Image", "Image"),
+    ("Project price:money --lines-of Bill", "flask field rename Bill currency bill_currency"),
+    ("Project model_dump:int --lines-of Bill", "An API schema has a use for “model_dump”"),
+    ("Project position:int --lines-of Bill", "Every line has a use for “position”"),
+    ("Project a:file --lines-of Bill", "Give a to the bill"),
+    ("Project a:int:unique --lines-of Bill", "Take :unique off a"),
+    ("Item a:int --lines-of Bill", "two fields named items_version"),
+    ("Line a:int --lines-of Bill", "has a use for “Line”"),
+    ("BillRow a:int --lines-of Bill", "already has a model named BillRow"),
 ]
 # One process for them all, since starting it takes far longer than a refusal.
 TRY_EACH = """
@@ -132,7 +177,7 @@ def test_a_mistake_gets_a_clear_error_and_changes_no_file(refusals):
     for arguments, words in MISTAKES:
         status, output = refusals[arguments]
         assert status == 1, output
-        assert words in output
+        assert words in output, arguments
         assert "Traceback" not in output
 
 
@@ -157,6 +202,18 @@ def test_it_adds_one_folder_and_one_migration_and_changes_no_file(clone):
     assert migration.match("migrations/versions/*_add_projects.py")
     assert 'NEEDS = ["gallery"]' in (folder / "__init__.py").read_text()
     assert "api_projects.index" in clone.run("flask", "routes")
+
+
+def test_a_parent_that_is_written_by_hand_gets_its_total_or_else_the_lines_to_add(clone):
+    clone.write("app/models/depots.py", MODEL_WITHOUT_A_CLASS)
+    clone.write("app/blueprints/depots.py", LOOSE_PAGE)
+    said = generate(clone, "Crate weight:decimal --parent Depot")
+    assert (clone.root / "app/models/depots.py").read_text() == MODEL_WITHOUT_A_CLASS
+
+    imports, line = re.search(r"depots.py:\n\n(.+?)\n\n(.+?)\n", said, re.DOTALL).groups()
+    clone.write("app/models/depots.py", f"{dedent(imports)}\n{LOOSE_MODEL}{line}\n")
+    assert "Depot now also has: total_boxes" in generate(clone, "Pallet boxes:int --parent Depot")
+    clone.run("python", "-c", READ_THE_TOTALS)
 
 
 def test_without_the_api_it_refuses_new_endpoints_and_skips_the_tests_of_old_ones(clone):

@@ -165,6 +165,18 @@ KEPT = {
     "bills.preview": "PASSED",
     "bills.tell_everyone": "FAILED.*bill.touched is for_everyone",
     "bills.tell_those_who_may_know": "PASSED",
+    "baskets.sound": "PASSED GET.*PASSED POST",
+    "baskets.crossing_line_id": "PASSED GET.*FAILED POST.*changed or deleted its basket_lines",
+    "baskets.crossing_reference": "PASSED GET.*FAILED POST.*shown its notes",
+    "api_baskets.sound_json": "PASSED",
+    "api_baskets.crossing_line_id_json": "FAILED.*changed or deleted its basket_lines",
+    "api_baskets.crossing_reference_json": "FAILED.*shown its notes",
+    "fees.sound_form": "PASSED GET.*PASSED POST",
+    "api_fees.sound_json": "PASSED",
+    "fees.sound_total": "PASSED",
+    "fees.crossing_total": "FAILED.*depends on its rows",
+    "fees.crossing_range": "FAILED.*depends on its rows",
+    "fees.crossing_prefill": "FAILED.*shown its notes",
     "payouts.release": "PASSED",
     "money.report": "FAILED.*its notes mailed to another",
 }
@@ -214,7 +226,7 @@ def test_each_planted_mistake_is_caught(clone, database, environ):
     plant(clone)
     expected = EXPECTED | (ON_POSTGRESQL if database != "sqlite" else ON_SQLITE)
     # The kit's other routes are checked on both databases by test_tenancy_check.py.
-    only = {f"--only={name.partition('.')[0]}" for name in expected if database != "sqlite"}
+    only = {f"--only={name.partition('.')[0]}" for name in expected}
     output = clone.run("flask", "tenancy", "check", "--verbose", *only, status=1)
     assert_verdicts(output, expected)
 
@@ -223,13 +235,16 @@ def test_what_is_kept_outside_the_tables_is_caught_and_your_files_are_left(clone
     clone.environ["DATABASE_URL"] = environ["DATABASE_URL"]
     plant(clone)
     shutil.copy(PLANTED / "bills.py", clone.root / "app/blueprints")
+    shutil.copy(PLANTED / "lines.py", clone.root / "app/blueprints/baskets.py")
+    shutil.copy(PLANTED / "fees.py", clone.root / "app/blueprints")
     shutil.copytree(PLANTED / "payouts", clone.root / "app/product/payouts")
     clone.write("app/product/kept/__init__.py", "")
     shutil.copy(PLANTED / "kept.py", clone.root / "app/product/kept/views.py")
     uploads = clone.root / "instance/uploads"
     uploads.mkdir(parents=True)
     (uploads / "precious.txt").write_text("Mine")
-    only = ["--only=kept", "--only=bills", "--only=payouts", "--jobs=1"]
+    only = [f"--only={name}" for name in ("kept", "bills", "baskets", "fees", "payouts")]
+    only.append("--jobs=1")
     assert_verdicts(clone.run("flask", "tenancy", "check", "--verbose", *only, status=1), KEPT)
     assert [path.name for path in uploads.iterdir()] == ["precious.txt"]
 

@@ -74,6 +74,10 @@ NOT_RENDERED = {
     "settings/feature_card.html",
     # Only generated pages use these.
     "components/tables.html",
+    "components/rows.html",
+    "related/table.html",
+    "components/lines.html",
+    "components/states.html",
     "components/deleting.html",
 }
 

@@ -20,7 +20,7 @@ def test_a_products_messages_stay_apart_from_the_kits(clone):
     clone.shell("flask generate resource Parcel weight:int 'stage:choice(packed,on_its_way)'")
     clone.shell("flask translations add pt-BR; flask translations update")
     own = messages(folder / "de/own.po")
-    assert {"New parcel", "Weight", "On its way", "created the parcel {target}"} <= own.keys()
+    assert {"New parcel", "Weight", "On its way", "Parcel %(number)s"} <= own.keys()
     assert "Sign in" not in own
     assert (folder / "de/kit.po").read_bytes() == kits
     assert messages(folder / "pt_BR/own.po") == own

@@ -4,6 +4,7 @@ Without the API feature this module still imports, and a test is skipped when it
 """
 
 from functools import partialmethod
+from io import BytesIO
 
 import pytest
 
@@ -36,6 +37,13 @@ class Program:
     post = partialmethod(open, "POST")
     patch = partialmethod(open, "PATCH")
     delete = partialmethod(open, "DELETE")
+
+    def listed(self, url, **options):
+        """Return the rows on the first page of a list."""
+        return self.get(url, **options).json["items"]
+
+    def upload(self, url, name, content):
+        return self.open("PUT", url, data={"file": (BytesIO(content), name)})
 
 
 def organization_key(app, organization, role):

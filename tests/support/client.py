@@ -179,7 +179,8 @@ def form_values(form):
             option = field.css_first("[selected]") or field.css_first("option")
             values[name] = option.attrs["value"] or ""
         elif kind == "checkbox" and "checked" in given:
-            values.setdefault(name, []).append(given["value"])
+            before = values.get(name, [])  # a text, if a select has the same name
+            values[name] = [*([before] if isinstance(before, str) else before), given["value"]]
         elif kind not in ("radio", "checkbox", "file") or "checked" in given:
             values[name] = given.get("value", "")
     return values

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import flask_migrate
 import pytest
 from flask.globals import app_ctx
-from sqlalchemy import event, func, make_url, select
+from sqlalchemy import Engine, event, func, make_url, select
 
 from app import create_app
 from app.models import Base, db
@@ -85,17 +85,17 @@ def dump():
 
 @contextmanager
 def statements():
-    """Yield a list that collects the SQL which runs inside the block."""
+    """Yield a list that collects the SQL which any app runs inside the block."""
     seen = []
 
     def note(connection, cursor, statement, *_):
         seen.append(statement)
 
-    event.listen(db.engine, "before_cursor_execute", note)
+    event.listen(Engine, "before_cursor_execute", note)
     try:
         yield seen
     finally:
-        event.remove(db.engine, "before_cursor_execute", note)
+        event.remove(Engine, "before_cursor_execute", note)
 
 
 def at_once(*functions):

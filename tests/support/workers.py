@@ -7,6 +7,9 @@ import pytest
 # Begun last, or all by one worker, these would leave the other cores waiting. A test belongs to the
 # first entry that its path starts with.
 LONG_TESTS = (
+    "tests/kit/test_agency.py",
+    "tests/kit/test_field.py",
+    "tests/kit/test_remove_resource.py",
     "tests/kit/test_generate.py",
     "tests/kit/test_docs.py",
     "tests/kit/test_remove.py",

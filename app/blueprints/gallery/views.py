@@ -33,7 +33,7 @@ from app.web.navigation import Panel, Stat, Step, add_section, dashboard_panel
 from app.web.security import accepts_uploads
 
 bp = organization_blueprint("gallery", __name__, "/gallery")
-add_section(bp, _("Gallery"), "images")
+add_section(bp, _("Gallery"), "images", position=60)  # a sample, so your own come before it
 
 static_files = Blueprint(
     "gallery_files", __name__, static_folder="static", static_url_path="/static/gallery"

@@ -24,7 +24,9 @@ from app.web.forms import Form, RemoveMemberForm, argument, done, page_number
 from app.web.navigation import Panel, Stat, add_section, dashboard_panel
 
 bp = organization_blueprint("members", __name__, "/members")
-add_section(bp, _("Members"), "people", position=70, also=("invitations", "roles"))
+add_section(
+    bp, _("Members"), "people", position=70, also=("invitations", "roles"), administration=True
+)
 
 
 class RoleForm(Form):

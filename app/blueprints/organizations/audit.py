@@ -23,7 +23,7 @@ from app.web.navigation import add_section
 from app.web.times import reader_zone
 
 bp = organization_blueprint("audit", __name__, "/audit")
-add_section(bp, _("Audit log"), "clock-history", position=80)
+add_section(bp, _("Audit log"), "clock-history", position=80, administration=True)
 
 HEADINGS = [
     _("Time"),

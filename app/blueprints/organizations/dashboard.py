@@ -7,7 +7,7 @@ from app.domain import audit, files
 from app.i18n import _
 from app.tenancy import any_member, current_actor, current_organization, organization_blueprint
 from app.web import navigation
-from app.web.templating import file_size
+from app.web.values import file_size
 
 RECENT_EVENTS = 8
 
@@ -39,5 +39,5 @@ def index() -> ResponseReturnValue:
 def _storage_stat() -> navigation.Stat:
     used = file_size(current_organization().storage_bytes)
     quota = files.quota()
-    value = _("%(used)s of %(quota)s", used=used, quota=file_size(quota)) if quota else used
-    return navigation.Stat(_("Storage"), value, "hdd")
+    note = _("of %(quota)s", quota=file_size(quota)) if quota else None
+    return navigation.Stat(_("Storage"), used, "hdd", note=note)

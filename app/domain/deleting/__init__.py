@@ -23,8 +23,10 @@ from sqlalchemy import (
 from sqlalchemy import delete as delete_from
 from werkzeug.exceptions import NotFound
 
-from app.domain import audit, outbox, signals
-from app.domain.deleting import history, steps
+from app.domain import audit, locked_rows, outbox, signals
+from app.domain.changes.shapes import Named
+from app.domain.changes.values import last_recorded_name, named
+from app.domain.deleting import history, locked, steps
 from app.domain.deleting.effects import AffectedRows, effects_of, refuse_if_required
 from app.domain.operations import give_way, lock, transaction
 from app.models import OutboxTask, TenantModel, db, references
@@ -41,8 +43,8 @@ MAX_STEPS_IN_A_PIECE = 20  # even a step of one row costs a few statements
 def delete(actor: Actor, action: audit.Action, row: TenantModel) -> None:
     """Delete the row, and record `action` for it. This joins the open transaction, if there is one.
 
-    It raises a `Refusal` if a row that would stay requires this one, and `NotFound` if another
-    request has deleted the row first.
+    It raises a `Refusal` if a row that would stay requires this one, or if a locked row would go or
+    change. It raises `NotFound` if another request has deleted the row first.
     """
     with transaction():
         db.session.flush()
@@ -50,6 +52,7 @@ def delete(actor: Actor, action: audit.Action, row: TenantModel) -> None:
             raise NotFound
         name = str(row)
         if can_be_hidden(references.table_of(type(row))):
+            locked.refuse_if_locked(db.session.connection(), AffectedRows(row))
             refuse_if_required(row)
             _hide_and_erase(actor, row)
         else:
@@ -63,7 +66,7 @@ def _hide_and_erase(actor: Actor, row: TenantModel) -> None:
     # The rows of an earlier delete may still require this one, so it has to wait for them.
     has_to_wait = db.session.scalar(select(PendingErasure.id).limit(1)) is not None
     _add_markers(actor, row)
-    if not has_to_wait and _erase_a_piece(steps.steps_to_free(table, row.id), actor):
+    if not has_to_wait and _erase_a_piece(steps.steps_to_free(table, row.id), actor, named(row)):
         _erase_root(table, row.id)
     else:
         _free_unique_texts(table, row.id)
@@ -139,23 +142,25 @@ def _erase_in_pieces(marker: PendingErasure) -> None:
             _remove_markers(marker.id)
         return
     actor = _actor_from_json(marker.deleted_by)
+    # The row's own name may have been overwritten, to free it.
+    root = Named(id=str(marker.id), name=last_recorded_name(marker.id))
     remaining = steps.steps_to_free(table, marker.id)
     while True:
         give_way()
         with transaction():
             if lock(PendingErasure, marker.id) is None:  # another worker has finished it
                 return
-            if _erase_a_piece(remaining, actor):
+            if _erase_a_piece(remaining, actor, root):
                 _erase_root(table, marker.id)
                 return
 
 
-def _erase_a_piece(remaining: Iterator[steps.Step], actor: Actor) -> bool:
+def _erase_a_piece(remaining: Iterator[steps.Step], actor: Actor, root: Named) -> bool:
     """Take as many steps as fit in one transaction. Return True if none remain."""
     least_cost_of_a_step = ROWS_IN_A_PIECE // MAX_STEPS_IN_A_PIECE
     cost = 0
     for step in remaining:
-        history.record(actor, step)
+        history.record(actor, step, root)
         step.take()
         cost += max(len(step.ids), least_cost_of_a_step)
         if cost >= ROWS_IN_A_PIECE:
@@ -166,7 +171,7 @@ def _erase_a_piece(remaining: Iterator[steps.Step], actor: Actor) -> bool:
 def _erase_root(table: Table, row_id: UUID) -> None:
     """Erase the row that was asked for. It goes through the session, so that listeners run."""
     _remove_markers(row_id)
-    with including_deleted():
+    with including_deleted(), locked_rows.unguarded():  # `delete` has seen to the locks
         row = db.session.get(references.model_of(table), row_id, populate_existing=True)
         if row:
             db.session.delete(row)

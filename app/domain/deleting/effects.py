@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Select, Table, func, select, union
 
-from app.domain.deleting import links
+from app.domain import locked_rows
+from app.domain.deleting import links, locked
 from app.domain.errors import Refusal
 from app.domain.text import humanize
 from app.i18n import _, english_or
@@ -27,6 +28,8 @@ class Effects:
     going: list[Tally]  # rows that are deleted with it
     changing: list[Tally]  # rows that stay, and lose a reference or an entry of a list
     preventing: list[Tally]  # rows that stay and require it, so that it cannot be deleted
+    locked: list[Tally]  # locked rows that would go or change, which prevents it too
+    lock: locked_rows.Lock | None  # the row's own
 
 
 def effects_of(row: TenantModel) -> Effects:
@@ -44,7 +47,13 @@ def effects_of(row: TenantModel) -> Effects:
             changing.append((reference.table, ids))
         else:
             preventing.append((reference.table, ids))
-    return Effects(_tallies(going), _tallies(changing), _tallies(preventing))
+    return Effects(
+        going=_tallies(going),
+        changing=_tallies(changing),
+        preventing=_tallies(preventing),
+        locked=_tallies(list(locked.locked_among(affected))),
+        lock=locked_rows.lock_of(row),
+    )
 
 
 def refuse_if_required(row: TenantModel) -> None:

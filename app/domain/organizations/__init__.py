@@ -12,6 +12,7 @@ from flask import current_app
 from sqlalchemy.orm.attributes import flag_modified
 
 from app.domain import audit, platform_log, rate_limits, signals
+from app.domain import currency as currency_rules
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively, transaction
 from app.domain.organizations import members, slugs
@@ -44,6 +45,7 @@ def create(
     ip_address: str | None = None,
     slug: str | None = None,
     metadata: dict[str, Any] | None = None,
+    currency: str | None = None,
 ) -> Organization:
     """Create an organization with this user as its owner. With no slug, the name gives one."""
     if current_app.config["SINGLE_ORGANIZATION"]:
@@ -55,6 +57,8 @@ def create(
         organization = create_empty(actor, name, slug)
         _check_metadata(metadata or {})
         organization.meta = metadata or {}
+        if currency is not None:
+            organization.currency = currency_rules.clean(currency)
         with organization_scope(organization.id):
             members.add(owner, OWNER)
     return organization
@@ -66,6 +70,7 @@ def create_empty(actor: Actor, name: str, slug: str | None = None) -> Organizati
     with transaction():
         # A slug's row refers to its organization, so that is inserted first, with a stand-in.
         organization = Organization(name=name, slug=uuid4().hex)
+        organization.currency = current_app.config["DEFAULT_CURRENCY"]
         db.session.add(organization)
         db.session.flush()
         if slug is None:
@@ -85,9 +90,12 @@ def update(
     name: str | None = None,
     slug: str | None = None,
     metadata: dict[str, Any] | None = None,
+    currency: str | None = None,
 ) -> Organization:
     """Change the organization in scope. Whatever is None stays as it is."""
     with exclusively(actor, "org:manage"):
+        if currency is not None:
+            currency_rules.change(actor, currency)
         organization = organization_in_scope()
         name = organization.name if name is None else clean_name(name)
         if metadata is not None:

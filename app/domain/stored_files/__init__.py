@@ -68,9 +68,10 @@ def are_used() -> bool:
 
 @outbox.task("stored_files.sweep", atomic=False)
 def sweep() -> None:
-    """Remove the organization's files that no row refers to."""
-    if not are_used():
-        return
+    """Remove the organization's files that no row refers to.
+
+    If no model holds files any more, as after `flask remove`, that is all of them.
+    """
     unused = select(StoredFile.id).limit(BATCH)
     for column in _holders().columns:
         unused = unused.where(~exists().where(column == StoredFile.id))

@@ -10,7 +10,8 @@ from sqlalchemy import Connection, delete, event, inspect, update
 from sqlalchemy.orm import ONETOMANY, Mapper, RelationshipProperty, Session
 from sqlalchemy.orm.attributes import set_committed_value
 
-from app.domain import secret_links
+from app.domain import locked_rows, secret_links
+from app.domain.deleting import locked
 from app.domain.deleting.effects import AffectedRows, still_required
 from app.models import SecretLink, TenantModel, references
 
@@ -24,6 +25,8 @@ def install() -> None:
 
 def _before_delete(mapper: Mapper[Any], connection: Connection, row: TenantModel) -> None:
     affected = AffectedRows(row)
+    if not locked_rows.parts_in(references.table_of(type(row))):  # those were checked all at once
+        locked.refuse_if_locked(connection, affected)
     _clear_references(connection, affected)
     _delete_secret_links(connection, affected)
 

@@ -5,3 +5,14 @@ ROWS = [
     ("recurring_jobs", "name = 'webhooks'", "its place in the schedule"),
 ]
 NOTES = ["Customers' endpoints hear nothing more, and are not told. Audit events stay."]
+
+# When a resource is removed, its audit actions are taken out of these. An endpoint with an empty
+# list gets every event, so one that has chosen no others is turned off instead.
+LISTS_OF_ACTIONS = [
+    (
+        "outgoing_webhooks",
+        "events",
+        "its events, from webhooks' subscriptions (an endpoint that gets no others is turned off)",
+        {"is_enabled": False},
+    ),
+]

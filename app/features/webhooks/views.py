@@ -22,7 +22,7 @@ from app.web.navigation import add_section
 from app.web.slots import add_to_page
 
 bp = organization_blueprint("webhooks", __name__, "/webhooks")
-add_section(bp, _("Webhooks"), "broadcast", position=86)
+add_section(bp, _("Webhooks"), "broadcast", position=86, administration=True)
 
 # The tenancy check sends these fields. The host cannot exist, so nothing is called.
 SAMPLE = {"url": "https://example.invalid/", "events": "webhook.added"}

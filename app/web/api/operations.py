@@ -7,14 +7,17 @@ from dataclasses import dataclass
 from functools import cache, wraps
 from types import NoneType
 from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
+from uuid import UUID
 
 from flask import Flask, Response, abort, request
-from pydantic import BaseModel, ValidationError, create_model
+from pydantic import BaseModel, Field, ValidationError, create_model
 from pydantic_core import PydanticUndefined
 from werkzeug.datastructures import FileStorage
 
 from app.domain.errors import Refusal
 from app.domain.paging import MAX_FILTER_VALUES
+from app.web.api import lines, steps
+from app.web.api.limits import WithinLimits
 from app.web.api.problems import InvalidFields
 from app.web.api.schemas import Filters, Input
 
@@ -111,7 +114,8 @@ def _read_body(schema: type[BaseModel]) -> BaseModel:
     if data and not request.is_json:
         abort(415, "Send JSON, with the header Content-Type: application/json.")
     # pydantic's parser has a limit on nesting. The standard library's would exhaust the stack.
-    return _parse(schema.model_validate_json, data.removeprefix(BOM_UTF8) or b"{}")
+    text = data.removeprefix(BOM_UTF8) or b"{}"
+    return _parse(schema.model_validate_json, text, getattr(schema, "row_model", None))
 
 
 def _sent_fields(body: BaseModel) -> Changes[Any]:
@@ -126,17 +130,21 @@ def _read_file() -> FileStorage:
     return request.files["file"]
 
 
-def _parse(validate: Callable[[Any], BaseModel], data: object) -> BaseModel:
+def _parse(
+    validate: Callable[[Any], BaseModel], data: object, model: type | None = None
+) -> BaseModel:
     """Validate the data, and turn pydantic's errors into a 400 or a 422."""
     try:
         return validate(data)
     except ValidationError as invalid:
-        errors = invalid.errors(include_url=False, include_input=False)
+        errors = invalid.errors(include_url=False)
 
     faults = []
     for error in errors:
-        field = ".".join(str(part) for part in error["loc"])
-        faults.append((field, error["msg"].removeprefix("Value error, ")))
+        parts = [part for part in error["loc"] if part not in (lines.NEW_LINE, lines.KEPT_LINE)]
+        field = ".".join(str(part) for part in parts)
+        advice = steps.advice(model, field, error["input"]) if model else None
+        faults.append((field, advice or error["msg"].removeprefix("Value error, ")))
     if not errors[0]["loc"]:  # it is no JSON object, or a validator of the whole has refused it
         _field, message = faults[0]
         abort(400, message.removesuffix(".") + ".")
@@ -162,5 +170,13 @@ def _with_optional_fields(schema: type[Input]) -> type[Input]:
         # A plain default would show in the schema, as if leaving the field out reset it.
         optional.default = PydanticUndefined
         optional.default_factory = lambda: None
+        optional.metadata = [each for each in field.metadata if not isinstance(each, WithinLimits)]
         fields[name] = (field.annotation, optional)
+        if line := lines.line_schema_in(field.annotation):
+            optional.description = lines.HOW_TO_CHANGE
+            fields[name] = (lines.new_or_kept(line, _with_optional_fields(line)), optional)
+            version = Field(default_factory=str, description=lines.HOW_TO_USE_VERSION)
+            fields[f"{name}_version"] = (str, version)
+    if issubclass(schema, lines.LineInput):
+        fields["id"] = (UUID, Field(description="The line to keep."))
     return create_model(f"{schema.__name__.removesuffix('In')}Changes", __base__=schema, **fields)

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar, get_args
 from uuid import UUID
 
 from pydantic import (
@@ -17,6 +17,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainValidator,
     PrivateAttr,
     ValidationError,
     WithJsonSchema,
@@ -24,13 +25,15 @@ from pydantic import (
     field_validator,
 )
 from sqlalchemy import Select, select
+from sqlalchemy.orm import selectinload
 
+from app.domain import lines
 from app.domain.paging import having, timeline_of
 from app.domain.text import UNPRINTABLE
-from app.models import TenantModel, db
+from app.models import TenantModel, db, fields
 from app.web import typed_values
 from app.web.forms import MAX_ARGUMENT_LENGTH
-from app.web.lists import filter_name
+from app.web.lists import filter_name, ranges
 from app.web.pickers import MAX_CHOSEN
 
 DAY = r"\d{4}-\d\d-\d\d"
@@ -51,6 +54,7 @@ class Input(_Printable):
     """A request's body. A misspelt field or a value of the wrong type is an error."""
 
     model_config = ConfigDict(strict=True, extra="forbid")
+    row_model: ClassVar[type[TenantModel] | None] = None  # the one that `with_fields` was given
 
 
 class Output(BaseModel):
@@ -89,11 +93,29 @@ class Filters(Query):
     A filter that is given several times matches any of its values.
     """
 
+    # The fields of a model that `with_fields` has given the two ends of a range.
+    field_ranges: ClassVar[tuple[fields.Field, ...]] = ()
     _further_values: dict[str, list[Any]] = PrivateAttr(default_factory=dict)
 
     @classmethod
     def filter_names(cls) -> list[str]:
-        return [name for name in cls.model_fields if name not in Search.model_fields]
+        """Name the filters that compare for equality, which are those that may be repeated."""
+        others = list(Search.model_fields)
+        for field in cls.field_ranges:
+            others += ranges.names_of_ends(field)
+        return [name for name in cls.model_fields if name not in others]
+
+    def apply_filters(self, query: Select[Any]) -> Select[Any]:
+        """Add the condition of each filter that has been given to the query."""
+        model = query.column_descriptions[0]["entity"]
+        attributes = {filter_name(attribute): attribute for attribute in dir(model)}
+        for name in self.filter_names():
+            if values := self.values_of(name):
+                query = query.where(having(model, attributes[name], *values))
+        for field in self.field_ranges:
+            start, end = (getattr(self, name) for name in ranges.names_of_ends(field))
+            query = query.where(*ranges.conditions(field, start, end, UTC))
+        return query
 
     def values_of(self, name: str) -> list[Any]:
         """Return every value that was given for a filter. Its field holds only the first."""
@@ -118,10 +140,11 @@ class Listing(Output, Generic[Item]):
         """Return one page of the query's rows, newest first."""
         model = query.column_descriptions[0]["entity"]
         if isinstance(paging, Filters):
-            attributes = {filter_name(attribute): attribute for attribute in dir(model)}
-            for name in paging.filter_names():
-                if values := paging.values_of(name):
-                    query = query.where(having(model, attributes[name], *values))
+            query = paging.apply_filters(query)
+        (item,) = get_args(cls.model_fields["items"].annotation)
+        for name in lines.names_of(model):
+            if name in item.model_fields:
+                query = query.options(selectinload(getattr(model, name)))
         found = timeline_of(query.order_by(None), paging.cursor, per_page=paging.limit)
         return cls.holding(found.items, found.older)
 
@@ -192,6 +215,16 @@ def _moment(value: object) -> datetime:
     return typed_values.within_years(datetime.fromisoformat(value.upper())).astimezone(UTC)
 
 
+def _day_or_moment(value: object) -> date:
+    if isinstance(value, str) and re.fullmatch(DAY, value):
+        return _day(value)
+    if isinstance(value, str) and re.fullmatch(MOMENT, value.upper()):
+        return _moment(value)
+    raise ValueError(
+        "Send a date, or a time with its offset, as in 2030-01-31T09:30:00Z. In a URL, + is %2B."
+    )
+
+
 def _id_or_none(value: object, check: Callable[[object], object]) -> object:
     try:
         return check(value)
@@ -199,6 +232,8 @@ def _id_or_none(value: object, check: Callable[[object], object]) -> object:
         raise ValueError("Send an id, or none. For any, leave the filter out.") from None
 
 
+LineOfAnyLength = Annotated[str, Field(min_length=1), AfterValidator(_line)]
+ParagraphsOfAnyLength = Annotated[str, Field(min_length=1), AfterValidator(_paragraphs)]
 Line = Annotated[
     str,
     Field(min_length=1, max_length=typed_values.MAX_LINE),
@@ -219,6 +254,9 @@ Amount = Annotated[
 ]
 Day = Annotated[date, BeforeValidator(_day)]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
+DayOrMoment = Annotated[
+    date, PlainValidator(_day_or_moment, json_schema_input_type=date | datetime)
+]
 EmailAddress = Annotated[
     str,
     Field(max_length=254, examples=["ann@example.com"]),

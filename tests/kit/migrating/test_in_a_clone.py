@@ -78,20 +78,16 @@ def test_generated_resources_keep_their_rows_through_the_answers_at_a_terminal(h
     model = "app/product/tickets/models.py"
     views = "app/product/tickets/views.py"
     services = "app/product/tickets/services.py"
-    pages = "app/product/tickets/templates/tickets"
     assert "nothing to migrate" in helpdesk.run("flask", "db", "migrate")
-    replace(helpdesk, '"tickets"', '"cases"', model, "app/product/replies/models.py")
+    replace(helpdesk, '"tickets"', '"cases"', model)
     replace(helpdesk, r"\bnumber\b", "serial", model, views, services)
-    replace(helpdesk, r"\bnumber\b", "serial", f"{pages}/index.html", f"{pages}/show.html")
     replace(helpdesk, '"open"', '"todo"', model)
     replace(helpdesk, "import date\n", "import datetime\n", model)
-    replace(
-        helpdesk,
-        r"Mapped\[date\]",
-        "Mapped[datetime]\n    rank: Mapped[int]\n    urgent: Mapped[bool | None]",
-        model,
-    )
-    replace(helpdesk, r"RowList\(query, ", 'RowList(query, "urgent", ', views)
+    replace(helpdesk, r"Mapped\[date\] = fields.date", "Mapped[datetime] = fields.datetime", model)
+    added = "    rank: Mapped[int]\n    urgent: Mapped[bool | None]\n"
+    replace(helpdesk, "    status:", f"{added}    status:", model)
+    replace(helpdesk, r"FACTS = \[", 'FACTS = ["urgent", ', views)
+    replace(helpdesk, "import Mapped\n", "import Mapped, mapped_column\n", model)
     files = set(helpdesk.root.glob("migrations/versions/*.py"))
 
     status, printed = at_a_terminal(helpdesk, "flask db migrate", ["1", ""])

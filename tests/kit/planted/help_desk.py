@@ -62,7 +62,7 @@ def test_the_new_assignee_is_mailed_and_the_history_says_what_changed(
         "Save changes", assignee_id=memberships["admin"], status="waiting"
     )
     assert [len(mailbox.to(f"{who}@example.com")) for who in ("viewer", "admin")] == [1, 1]
-    assert admin.get(page.path).texts("#history li small") == ["Status, Assignee"]
+    assert admin.get(page.path).texts("#history .changes dt") == ["Status", "Assignee"]
     assert "History" not in page
 
 
@@ -99,8 +99,9 @@ def test_a_list_is_sorted_filtered_and_exported_alike(file_one, api, viewer, acm
         file_one(subject, tag_ids=[tag.id] * (subject != "=Bus"))
     file_one("Closed", status="closed", tag_ids=[tag.id])
     page = viewer.get(TICKETS).click("Subject").submit("Search", status="open", tag_id=tag.id)
-    assert page.texts(".fill") == ["Ärzte", "Éclair", "Zeta"]
-    exported = csv.DictReader(page.click("Subject").click("Export CSV").data.decode().splitlines())
+    assert page.texts("tbody .cell-title") == ["Ärzte", "Éclair", "Zeta"]
+    file = page.click("Subject").click("Export CSV").data
+    exported = csv.DictReader(file.decode("utf-8-sig").splitlines())
     assert [(row["Subject"], row["Tags"]) for row in exported] == [
         (s, tag.name) for s in ("Zeta", "Éclair", "Ärzte")
     ]
@@ -109,7 +110,7 @@ def test_a_list_is_sorted_filtered_and_exported_alike(file_one, api, viewer, acm
         len(api(viewer).get(f"{ACME_API}/tickets?status=open&tag_id={tag.id}").json["items"]) == 3
     )
     for name in ("number", "-customer", "assignee", "status", "tags", "attachment", "nothing"):
-        assert len(viewer.get(f"{TICKETS}?sort={name}").texts(".fill")) == 5
+        assert len(viewer.get(f"{TICKETS}?sort={name}").texts("tbody .cell-title")) == 5
     assert viewer.get(f"{TICKETS}?status=lost&customer_id=1").error("status")
     assert viewer.get(f"{TICKETS}/export.csv?status=lost").status == 400
 

@@ -1,11 +1,13 @@
 """Models that leak, and some that do not. They are copied into a copy of the project."""
 
 from datetime import date
+from decimal import Decimal
 from uuid import UUID
 
 from sqlalchemy import CheckConstraint, ForeignKey, Index, String, func
 from sqlalchemy.orm import Mapped, mapped_column
 
+from app.models import fields
 from app.models.base import Model
 from app.models.tenant import TenantModel, globally_unique, tenant_reference
 
@@ -36,6 +38,19 @@ class Bill(TenantModel):
     reminders: Mapped[int] = mapped_column(default=0)
     is_private: Mapped[bool] = mapped_column(default=False)
     author_id: Mapped[UUID] = mapped_column(ForeignKey("users.id", ondelete="CASCADE"))
+
+
+class Basket(TenantModel):
+    __tablename__ = "baskets"
+    lines: Mapped[list["BasketLine"]] = fields.lines("Lines", "basket_lines")
+
+
+class BasketLine(TenantModel):
+    __tablename__ = "basket_lines"
+    basket_id: Mapped[UUID] = fields.line_of(Basket)
+    name: Mapped[str] = fields.string("Name")
+    note_id: Mapped[UUID | None] = fields.ref("Note", Note)
+    size: Mapped[int] = fields.integer("Size")
 
 
 class Invoice(Model):
@@ -78,3 +93,15 @@ class Unforced(TenantModel):
 
 class Porous(TenantModel):
     __tablename__ = "porous"
+
+
+class Fee(TenantModel):
+    """Its declarations refuse whatever the check would otherwise type."""
+
+    __tablename__ = "fees"
+    code: Mapped[str] = fields.string("Code", max_length=4, unique=True)
+    rank: Mapped[int] = fields.integer("Rank", minimum=100, maximum=105, unique=True)
+    price: Mapped[Decimal] = fields.money("Price", minimum=500)
+    day: Mapped[date] = fields.date("Day", maximum=fields.today)
+    note_id: Mapped[UUID] = fields.ref("Note", Note, unique=True)
+    author_id: Mapped[UUID | None] = fields.author("Author")

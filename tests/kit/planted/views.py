@@ -1,5 +1,6 @@
 """Views that leak, views that cannot be checked, and views that are sound."""
 
+from datetime import timedelta
 from uuid import UUID
 
 from flask import Blueprint, abort, flash, redirect, render_template, request, url_for
@@ -7,6 +8,7 @@ from sqlalchemy import delete, select, text
 from wtforms import SelectChoice, SelectField
 
 from app.adapters import storage
+from app.domain.accounts import sessions
 from app.domain.operations import transaction
 from app.models import Membership, Organization, User, db
 from app.models.planted import Note, Score
@@ -28,6 +30,8 @@ bp = organization_blueprint("notes", __name__, "/notes")
 outside = Blueprint("outside", __name__)
 api = api_blueprint("notes", __name__, "/notes")
 cache = {}
+# As in a check that has run for long: noting the use of a session is due at every request.
+sessions.LAST_USE_PRECISION = timedelta(0)
 
 
 def titles():

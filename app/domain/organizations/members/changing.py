@@ -4,6 +4,7 @@ from collections.abc import Collection
 from uuid import UUID
 
 from app.domain import signals
+from app.domain.deleting import history
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.organizations import roles
@@ -109,6 +110,7 @@ def _end_membership(actor: Actor, membership: Membership) -> None:
     signals.member_leaving.send(membership)
     if not is_own:
         signals.member_removed.send(membership)
+    history.record_leaving(actor, membership)
     db.session.delete(membership)
     roles.raise_session_version()
     roles.end_overreaching_invitations()

@@ -45,6 +45,12 @@ class OrganizationIn(Input):
         default_factory=dict,
         description=f"Your own data, up to {organizations.MAX_METADATA_KB} KB. Replaced whole.",
     )
+    currency: str = Field(
+        default_factory=str,
+        pattern="^[A-Z]{3}$",
+        examples=["EUR"],
+        description="An ISO 4217 code. Amounts that are stored keep theirs.",
+    )
 
 
 class OrganizationOut(Output):
@@ -52,6 +58,7 @@ class OrganizationOut(Output):
     name: str
     slug: str
     metadata: dict[str, JsonValue]
+    currency: str = Field(description="The ISO 4217 code that new rows with amounts get.")
     requires_two_factor: bool
     session_version: int = Field(description="Tenant tokens with a lower one are stale.")
     created_at: datetime
@@ -79,7 +86,12 @@ def index(query: Paging) -> Listing[OrganizationOut]:
 def create(body: OrganizationIn) -> OrganizationOut:
     """Create an organization, with the caller as its owner."""
     created = organizations.create(
-        calling_user(), body.name, client().ip_address, body.slug or None, body.metadata
+        calling_user(),
+        body.name,
+        client().ip_address,
+        body.slug or None,
+        body.metadata,
+        body.currency or None,
     )
     return _describe(created, OWNER)
 
@@ -130,6 +142,7 @@ def _describe(organization: Organization, role_name: str) -> OrganizationOut:
         name=organization.name,
         slug=organization.slug,
         metadata=organization.meta,
+        currency=organization.currency,
         requires_two_factor=organization.requires_two_factor,
         session_version=organization.session_version,
         created_at=organization.created_at,

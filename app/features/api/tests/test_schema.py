@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import pytest
 from flask import request, request_finished
@@ -31,6 +32,18 @@ def test_the_document_is_valid_and_the_reference_shows_all_of_it(app, visitor):
 
 @pytest.mark.slow
 def test_schemathesis_finds_no_error_and_no_departure(app, api, acme, owner, member, tmp_path):
+    organizations = organization_key(app, acme, "owner").key
+    personal = api(owner).key
+    with schemathesis_runs(app, acme, member, tmp_path) as run:
+        run(organizations, "--exclude-method=DELETE")
+        run(personal, "--exclude-path-regex=slug")
+        run(organizations, "--include-method=DELETE", "--exclude-operation-id=organizations_delete")
+        run(personal, "--include-operation-id=organizations_delete")
+
+
+@contextmanager
+def schemathesis_runs(app, acme, member, tmp_path):
+    """Yield a function that runs it with a key. Most of the endpoints tried have to be reached."""
     app.config.update(RATE_LIMITS=False, MAX_ORGANIZATIONS_PER_USER=1000, MAX_MEMBERS=1000)
     # Real ids, so that it gets further than a 404.
     models = [m.class_ for m in Base.registry.mappers if issubclass(m.class_, TenantModel)]
@@ -39,7 +52,6 @@ def test_schemathesis_finds_no_error_and_no_departure(app, api, acme, owner, mem
     lines = [f'"path.{name}" = "{value}"' for name, value in ids.items()]
     (tmp_path / "schemathesis.toml").write_text("\n".join(["[parameters]", *lines]))
     statuses = {}
-    keys = [organization_key(app, acme, "owner").key, api(owner).key]
 
     def note(sender, response):
         statuses.setdefault(request.endpoint, set()).add(response.status_code)
@@ -59,10 +71,7 @@ def test_schemathesis_finds_no_error_and_no_departure(app, api, acme, owner, mem
 
     with web_server(app) as url, request_finished.connected_to(note, app):
         app.config["BASE_URL"] = url
-        run(keys[0], "--exclude-method=DELETE")
-        run(keys[1], "--exclude-path-regex=slug")
-        run(keys[0], "--include-method=DELETE", "--exclude-operation-id=organizations_delete")
-        run(keys[1], "--include-operation-id=organizations_delete")
+        yield run
     reached = [endpoint for endpoint, seen in statuses.items() if min(seen) < 300]
     assert len(reached) > 0.7 * len(statuses), statuses
 

@@ -18,7 +18,7 @@ from app.web.navigation import add_section
 
 personal = Blueprint("personal_keys", __name__, url_prefix="/account/keys")
 organization = organization_blueprint("organization_keys", __name__, "/keys")
-add_section(organization, _("API keys"), "key", position=85)
+add_section(organization, _("API keys"), "key", position=85, administration=True)
 
 LIFETIMES = {
     "7": _("In 7 days"),

@@ -1,6 +1,7 @@
 """Serves the API's description, for people and for programs, and the public keys of its tokens."""
 
 import json
+import re
 from collections import defaultdict
 
 from flask import Blueprint, Response, current_app, render_template
@@ -30,6 +31,7 @@ def index() -> ResponseReturnValue:
         document=document,
         sections=sections,
         schemas=document["components"]["schemas"],
+        nested=_nested_schemas(document["components"]["schemas"]),
         failures=openapi_document.FAILURES,
     )
 
@@ -46,3 +48,8 @@ def schema() -> ResponseReturnValue:
 def public_keys() -> ResponseReturnValue:
     # A cache on the way would hide a new key from a verifier that has come to look for it.
     return {"keys": signing_keys.published()}, {"Cache-Control": "no-cache"}
+
+
+def _nested_schemas(schemas: dict[str, object]) -> set[str]:
+    """Return the names of the schemas that another one refers to."""
+    return set(re.findall(r'"\$ref": "[^"]*/(\w+)"', json.dumps(schemas)))

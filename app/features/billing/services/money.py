@@ -1,11 +1,10 @@
 """Converts between amounts as people read them and Stripe's units, such as cents."""
 
-import re
 from decimal import Decimal
 
-from app.i18n import ENGLISH, catalogues, localized, number, translate
+from app.i18n import money
 
-# Stripe's amounts have two decimals, except in these currencies.
+# Stripe's amounts have two decimals, except in these currencies. Its lists are not quite ISO's.
 WITH_NO_DECIMALS = {
     "BIF", "CLP", "DJF", "GNF", "JPY", "KMF", "KRW", "MGA", "PYG", "RWF", "VND", "VUV", "XAF",
     "XOF", "XPF",
@@ -13,8 +12,6 @@ WITH_NO_DECIMALS = {
 WITH_THREE_DECIMALS = {"BHD", "JOD", "KWD", "OMR", "TND"}
 # These are sent with two decimals, which have to be 00.
 ONLY_WHOLE = {"ISK", "UGX"}
-
-ENGLISH_SIGNS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
 
 
 def to_units(amount: str, currency: str) -> int:
@@ -33,28 +30,10 @@ def to_text(units: int, currency: str) -> str:
     currency = currency.upper()
     amount = Decimal(units).scaleb(-_decimals_of(currency))
     decimals = _decimals_of(currency) if amount % 1 else 0
-    return localized(lambda language: _format(amount, decimals, currency, language))
+    return money(amount, currency, decimals)
 
 
 def _decimals_of(currency: str) -> int:
     if currency in WITH_NO_DECIMALS:
         return 0
     return 3 if currency in WITH_THREE_DECIMALS else 2
-
-
-def _format(amount: Decimal, decimals: int, currency: str, language: str) -> str:
-    if language == ENGLISH:
-        digits = f"{amount:,.{decimals}f}"
-        sign = ENGLISH_SIGNS.get(currency)
-        return f"{sign}{digits}" if sign else f"{digits} {currency}"
-
-    from babel.numbers import format_currency
-
-    # Babel takes a pair of Swiss apostrophes in a number for quotes. So it formats only the amount
-    # 1, which places the currency's sign and any minus, and the real digits are put in afterwards.
-    locale = catalogues.locale(language)
-    usual_pattern = locale.currency_formats["standard"].pattern
-    one_digit_pattern = re.sub(r"[#,]*0(\.0+)?", "0", usual_pattern)
-    one = -1 if amount < 0 else 1
-    frame = format_currency(one, currency, one_digit_pattern, locale, currency_digits=False)
-    return frame.replace("1", translate(number(abs(amount), decimals), language), 1)

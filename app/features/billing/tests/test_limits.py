@@ -135,8 +135,8 @@ def test_an_operator_grants_a_plan_with_a_reason_and_an_end(app, acme, owner, bo
     [
         ("9.90", "USD", 990, "$9.90"),
         ("1500", "JPY", 1500, "¥1,500"),
-        ("50000", "UGX", 5_000_000, "50,000 UGX"),
-        ("1900", "ISK", 190_000, "1,900 ISK"),
+        ("50000", "UGX", 5_000_000, "UGX\xa050,000"),
+        ("1900", "ISK", 190_000, "ISK\xa01,900"),
     ],
 )
 def test_money_is_charged_and_shown_in_its_currencys_own_way(amount, currency, units, shown):

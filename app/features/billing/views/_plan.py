@@ -26,7 +26,7 @@ from app.web.redirect_state import leave_for
 from app.web.slots import add_to_slot
 
 bp = organization_blueprint("billing", __name__, "/billing")
-add_section(bp, _("Billing"), "credit-card", position=88)
+add_section(bp, _("Billing"), "credit-card", position=88, administration=True)
 add_to_slot(
     bp,
     "workspace.notices",

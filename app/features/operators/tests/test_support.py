@@ -7,7 +7,7 @@ from app.domain.organizations import lifecycle, members
 from app.features.operators.models import Operator, SupportSession
 from app.features.operators.services import team
 from app.features.operators.tests.support import console_of, operator
-from app.models import Organization, db, now
+from app.models import AuditEvent, Organization, db, now
 from tests.support.api import ACME_API
 from tests.support.cast import ACME, GLOBEX, SYSTEM
 from tests.support.client import Client
@@ -107,3 +107,13 @@ def test_signing_out_of_the_console_ends_it(helper, acme):
     start(helper, acme).click("Open the workspace")
     helper.get("/operator/").submit("Sign out")
     assert helper.get(ACME).status == 403
+
+
+def test_it_sees_which_fields_have_changed_but_not_their_values(helper, owner, acme):
+    edit = {"table": "notes", "field": "body", "kind": "text", "old": "Whisper"}
+    change(AuditEvent, action="organization.renamed", changes=[edit])
+    assert "Whisper" in owner.get(f"{ACME}/audit")
+    start(helper, acme).click("Open the workspace")
+    log = helper.get(f"{ACME}/audit")
+    assert "Body" in log
+    assert "Whisper" not in log

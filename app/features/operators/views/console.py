@@ -113,6 +113,8 @@ def _keep_hosts_apart() -> ResponseReturnValue | None:
 
 
 def _translate_name(stored_name: str) -> str:
+    if not stored_name.endswith(actions.NAME_SUFFIX):
+        return stored_name
     return _("%(name)s (support)", name=stored_name.removesuffix(actions.NAME_SUFFIX))
 
 
