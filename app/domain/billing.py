@@ -58,9 +58,15 @@ def requires(feature: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
             require(feature)
             return view(*args, **kwargs)
 
+        vars(guarded)["plan_features"] = [*required_by(view), feature]
         return guarded
 
     return decorate
+
+
+def required_by(view: Callable[..., object]) -> list[str]:
+    """Name the features that `requires` has put on a view."""
+    return list(getattr(view, "plan_features", []))
 
 
 def hold_limit(model: type[TenantModel], adding: int = 1) -> None:

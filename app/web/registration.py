@@ -12,6 +12,7 @@ from flask import Blueprint, Flask
 from jinja2 import FileSystemLoader
 
 from app import discovery
+from app.web.resources import add_list_routes
 
 
 def add_templates(app: Flask) -> None:
@@ -28,6 +29,7 @@ def add_blueprints(app: Flask) -> None:
     for module in modules:
         if hasattr(module, "add_to_app"):
             module.add_to_app(app)
+    add_list_routes(app)
 
 
 def _find_blueprints(modules: list[ModuleType], app: Flask) -> list[Blueprint]:

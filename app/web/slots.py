@@ -19,6 +19,8 @@ SLOTS = {
     "confirm.buttons",  # another way to confirm a sensitive change. It is given `next`.
     "home.links",  # a button at the top of the landing page
     "invitations.sending",  # a notice above the button. It is given `count`, None if not yet known.
+    "list.actions",  # a button above a resource's list. It is given `rows`, a ResourceList.
+    "list.top",  # the same, for something between the title and the filters
     "member.changing_role",  # a notice in that form. It is given `user`.
     "member.leaving",  # a notice in that form
     "member.removing",  # the same. It is given `user` and the `form`, which takes options.

@@ -7,6 +7,7 @@ import pytest
 import config
 from app import create_app
 from app.models import db
+from app.web.resources import add_list_routes
 
 
 @pytest.fixture
@@ -19,6 +20,7 @@ def app_with(app, extra_apps):
             extra_apps[key] = create_app(environ_of(app))
             for blueprint in blueprints:
                 extra_apps[key].register_blueprint(blueprint)
+            add_list_routes(extra_apps[key])
         extra_apps[key].config.update(app.config)
         return extra_apps[key]
 

@@ -1,0 +1,1 @@
+"""Takes many rows through their services, in transactions so short that nobody else waits."""
