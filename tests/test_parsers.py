@@ -16,6 +16,7 @@ from app.domain.errors import Refusal
 from app.domain.organizations import dns_proofs, slugs
 from app.models import User
 from app.tenancy import hosts
+from app.web import spreadsheets
 from app.web.downloads import csv_file
 from app.web.security import local_path
 
@@ -105,11 +106,11 @@ def test_any_file_is_read_as_a_list_or_refused(data):
 
 
 @seeded
-@given(st.lists(text_rich_in("=", "+", "@", "-", '"', ",", "\n", " "), min_size=1, max_size=4))
+@given(st.lists(text_rich_in(*"=+@-\"',;\n\t "), min_size=1, max_size=4))
 def test_exported_cells_stay_apart_and_none_is_a_formula(cells):
     written = "".join(csv_file("a.csv", [cells]).response).removeprefix("\ufeff")
     (row,) = csv.reader(io.StringIO(written, newline=""))
-    assert [cell.replace("'", "") for cell in row] == [cell.replace("'", "") for cell in cells]
+    assert [spreadsheets.unescape(cell) for cell in row] == cells
     assert not any(cell.lstrip().startswith(tuple("=+-@")) for cell in row)
 
 

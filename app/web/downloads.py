@@ -2,15 +2,19 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from tempfile import TemporaryFile
 from urllib.parse import quote
 
 from anyascii import anyascii
 from flask import Response, abort, request
+from werkzeug.wsgi import FileWrapper
 
 from app.domain import stored_files
 from app.models.stored_files import StoredFile
-from app.web import spreadsheets
+from app.web import spreadsheets, workbooks
 from app.web.spreadsheets import Cell as Cell
+
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 def private_file(
@@ -58,6 +62,24 @@ def csv_file(filename: str, rows: Iterable[Iterable[Cell]]) -> Response:
     """
     chunks = spreadsheets.csv_chunks(rows, spreadsheets.reader_signs())
     return as_attachment(Response(chunks, mimetype="text/csv"), filename)
+
+
+def xlsx_file(filename: str, rows: Iterable[Iterable[Cell]]) -> Response:
+    """Serve the rows as an Excel workbook. The first has the headings. No cell runs as a formula.
+
+    It raises a `Refusal` if a sheet cannot hold them.
+    """
+    file = TemporaryFile()  # noqa: SIM115 (the response closes it)
+    try:
+        workbooks.write(file, rows)
+    except BaseException:
+        file.close()
+        raise
+    size = file.tell()
+    file.seek(0)
+    response = Response(FileWrapper(file), mimetype=XLSX)
+    response.content_length = size
+    return as_attachment(response, filename)
 
 
 def as_attachment(response: Response, filename: str) -> Response:

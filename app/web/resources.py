@@ -53,6 +53,8 @@ def add_resource(
 class ResourceList(RowList[Any]):
     """A resource's rows, as the URL has searched, filtered and sorted them."""
 
+    exports_keys = True
+
     def __init__(self, resource: Resource, parent: TenantModel | None = None) -> None:
         self.resource = resource
         self.parent = parent

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -15,21 +16,22 @@ from flask import has_request_context, request
 from app.i18n import ENGLISH, current_language
 
 # This matches the blanks and quotes, if any, that come before a sign which can begin a formula.
+# Apostrophes are among them, so that `unescape` can tell the text's own from ours.
 BEFORE_FORMULA = re.compile(
     r"""
     (?: (?<![^;])                  # at the start of the text or after a semicolon,
-      | (?<![\s"])(?=[\s"]) )      # or at the start of a run of blanks and quotes
-    [\s"]*+
+      | (?<![\s"'])(?=[\s"']) )    # or at the start of a run of blanks and quotes
+    [\s"']*+
     (?=[-=+@\uff0b\uff0d\uff1d\uff20])  # the signs, and their full-width forms
     """,
     re.VERBOSE,
 )
-APOSTROPHE_AFTER_BREAKS = str.maketrans({"\t": "\t'", "\r": "\r'", "\n": "\n'"})
+BREAKS = "\t\r\n"
 BYTE_ORDER_MARK = "\ufeff"
 CHUNK_CHARACTERS = 64_000
 SEMICOLON_COUNTRIES = ("_CH", "_LI")  # though their decimals have a point
 
-Cell = str | int | Decimal | None  # a number stays one, even if it is negative
+Cell = str | int | Decimal | date | None  # a number stays one, even if it is negative
 
 
 class Signs(NamedTuple):
@@ -65,19 +67,45 @@ def csv_chunks(rows: Iterable[Iterable[Cell]], signs: Signs) -> Iterator[str]:
     yield buffer.getvalue()
 
 
+def unescape(text: str) -> str:
+    """Return a cell's text without the apostrophes that have kept it from running as a formula."""
+    return BEFORE_FORMULA.sub(_unescape_formula, text)
+
+
+def iso_text(day_or_time: date) -> str:
+    """Write a date or a time in the one way that spreadsheets read in every language."""
+    if isinstance(day_or_time, datetime):
+        return day_or_time.isoformat(" ", "seconds")
+    return day_or_time.isoformat()
+
+
 def _format_cell(cell: Cell, signs: Signs) -> Cell:
     if isinstance(cell, str):
         return BEFORE_FORMULA.sub(_escape_formula, cell)
     if isinstance(cell, Decimal | float):
         return str(cell).replace(".", signs.decimal)
+    if isinstance(cell, date):
+        return iso_text(cell)
     return cell
 
 
 def _escape_formula(blanks: re.Match[str]) -> str:
     """Put a ' wherever a cell could start: a spreadsheet may split at semicolons or tabs too."""
-    escaped = blanks[0].translate(APOSTROPHE_AFTER_BREAKS)
-    starts_cell = blanks.start() == 0 or blanks.string[blanks.start() - 1] == ";"
-    return f"'{escaped}" if starts_cell else escaped
+    escaped = blanks[0]
+    for sign in BREAKS:
+        escaped = escaped.replace(sign, f"{sign}'")
+    return f"'{escaped}" if _starts_cell(blanks) else escaped
+
+
+def _unescape_formula(blanks: re.Match[str]) -> str:
+    plain = blanks[0].removeprefix("'") if _starts_cell(blanks) else blanks[0]
+    for sign in BREAKS:
+        plain = plain.replace(f"{sign}'", sign)
+    return plain
+
+
+def _starts_cell(blanks: re.Match[str]) -> bool:
+    return blanks.start() == 0 or blanks.string[blanks.start() - 1] == ";"
 
 
 def _spreadsheet_locale() -> str:

@@ -170,11 +170,10 @@ TEMPLATES = {
     "shop/index.html": """{% extends "layouts/workspace.html" %}
         {% from "components/resources.html" import list_actions, list_top %}
         {% from "components/rows.html" import row_table %}
-        {% from "components/tables.html" import export_button, filters %}
+        {% from "components/tables.html" import filters %}
         {% set title = rows.title %}
         {% block actions %}
         {{ list_actions(rows) }}
-        {{ export_button(rows, rows.url("export")) }}
         {% endblock %}
         {% block content %}
         {{ list_top(rows) }}
@@ -213,10 +212,10 @@ def resource_for(model, services, columns, facts, taken, *, steps=(), parent="",
     def index(customer_id=None):
         return render_template("shop/index.html", rows=rows(customer_id))
 
-    @bp.get(f"{path}/export.csv")
+    @bp.get(f"{path}/export.<any(xlsx, csv):kind>")
     @access
-    def export(customer_id=None):
-        return rows(customer_id).csv("rows.csv")
+    def export(kind, customer_id=None):
+        return rows(customer_id).export(kind)
 
     @bp.get(f"/{table}/<uuid:row_id>")
     @access

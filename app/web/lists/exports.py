@@ -1,49 +1,89 @@
 """Turns a list's rows into the cells of a spreadsheet."""
 
 from collections.abc import Iterable, Iterator
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
 from sqlalchemy import Select
 
 from app.domain import authors
+from app.domain.text import humanize
 from app.i18n import _, translate
-from app.models import TenantModel, db, fields
+from app.models import Membership, TenantModel, db, fields
 from app.models.folding import sort_key
 from app.web.lists.preloading import load_references
 from app.web.spreadsheets import Cell
 from app.web.times import reader_zone
 
 EXPORT_BATCH = 500
+ID_HEADING = "ID"  # the same in every language
 
 
-def cells_of(query: Select[Any], listed: Iterable[fields.Field]) -> Iterator[list[Cell]]:
-    """Yield the headings, and then the cells of each row. A row's lines do not fit in a cell."""
-    exported = [field for field in listed if field.kind != "lines"]
-    with_currency = _first_of_each_currency(exported)
-    headings: list[Cell] = []
-    for field in exported:
-        headings.append(_heading(field))
-        if field.name in with_currency:
-            headings.append(_currency_heading(field))
-    yield headings
+class Export:
+    """The cells of these fields. A row's lines do not fit in a cell, and are left out.
 
-    for batch in db.session.scalars(query.execution_options(yield_per=EXPORT_BATCH)).partitions():
-        load_references(batch, exported)
-        for row in batch:
-            yield _cells_of_row(row, exported, with_currency)
+    `with_labels` gives choices and states as the reader sees them, not as they are stored.
+    `with_keys` adds what finds a row again: its id in a last column, and a member's address in
+    place of their name.
+    """
 
+    def __init__(
+        self, listed: Iterable[fields.Field], *, with_labels: bool, with_keys: bool
+    ) -> None:
+        self.fields = [field for field in listed if field.kind != "lines"]
+        self.with_labels = with_labels
+        self.with_keys = with_keys
+        self.before_a_currency = _first_of_each_currency(self.fields)
 
-def _cells_of_row(
-    row: TenantModel, exported: list[fields.Field], with_currency: list[str]
-) -> list[Cell]:
-    cells = []
-    for field in exported:
-        cells.append(_cell(_value(row, field)))
-        if field.name in with_currency:
-            cells.append(fields.figure(row, field.name).currency)
-    return cells
+    def rows_of(self, query: Select[Any]) -> Iterator[list[Cell]]:
+        """Yield the headings, and then the cells of each row."""
+        yield self.headings()
+        found = db.session.scalars(query.execution_options(yield_per=EXPORT_BATCH))
+        for batch in found.partitions():
+            load_references(batch, self.fields)
+            for row in batch:
+                yield self.cells_of(row)
+
+    def headings(self) -> list[Cell]:
+        headings: list[Cell] = []
+        for field in self.fields:
+            headings.append(_heading(field))
+            if field.name in self.before_a_currency:
+                headings.append(_currency_heading(field))
+        if self.with_keys:
+            headings.append(ID_HEADING)
+        return headings
+
+    def cells_of(self, row: TenantModel) -> list[Cell]:
+        cells = []
+        for field in self.fields:
+            cells.append(self.cell_of(row, field))
+            if field.name in self.before_a_currency:
+                cells.append(fields.figure(row, field.name).currency)
+        if self.with_keys:
+            cells.append(str(row.id))
+        return cells
+
+    def cell_of(self, row: TenantModel, field: fields.Field) -> Cell:
+        value = _value(row, field)
+        match value:
+            case bool():
+                return translate(_("Yes") if value else _("No"))
+            case datetime():
+                return value.astimezone(reader_zone()).replace(tzinfo=None, microsecond=0)
+            case None | int() | Decimal() | date():
+                return value
+            case list():
+                return ", ".join(sorted(map(self._name_of, value), key=sort_key))
+            case str() if field.choices and self.with_labels:
+                return translate(humanize(value))
+        return self._name_of(value)
+
+    def _name_of(self, value: object) -> str:
+        if isinstance(value, Membership) and self.with_keys:
+            return value.user.email
+        return translate(str(value))
 
 
 def _first_of_each_currency(exported: list[fields.Field]) -> list[str]:
@@ -74,17 +114,3 @@ def _value(row: TenantModel, field: fields.Field) -> object:
         figure = fields.figure(row, field.name)
         return translate(figure.missing_because) if figure.missing_because else figure.amount
     return getattr(row, field.name)
-
-
-def _cell(value: object) -> Cell:
-    match value:
-        case bool():
-            return translate(_("Yes") if value else _("No"))
-        case None | int() | Decimal():
-            return value
-        case datetime():
-            local = value.astimezone(reader_zone()).replace(tzinfo=None)
-            return local.isoformat(" ", "seconds")
-        case list():
-            return ", ".join(sorted((translate(str(row)) for row in value), key=sort_key))
-    return translate(str(value))

@@ -1,18 +1,24 @@
 """A list that is searched, filtered, sorted and exported as its URL says."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from copy import copy
 from functools import cached_property
+from typing import Self
+from uuid import UUID
 
 from flask import Response, abort
-from sqlalchemy import Select
+from sqlalchemy import Select, func, select
 
 from app.domain.paging import Page, page_of_many
 from app.domain.searching import exact_number_first
 from app.domain.text import humanize
 from app.i18n import _
-from app.web.downloads import csv_file
+from app.models import db
+from app.web import workbooks
+from app.web.downloads import csv_file, xlsx_file
 from app.web.forms import argument, page_number
-from app.web.lists import exports, sorting
+from app.web.lists import sorting
+from app.web.lists.exports import Export
 from app.web.lists.filters import ListFilters
 from app.web.lists.preloading import load_references
 from app.web.lists.tables import Row, Table, Totals
@@ -25,6 +31,8 @@ class RowList(Table[Row]):
     unless the URL's `sort` names a field, as `title` or `-title`.
     """
 
+    exports_keys = False  # whether its export has each row's id, for an import to find it by
+
     def __init__(self, query: Select[Row], *names: str, also: Sequence[str] = ()) -> None:
         super().__init__(query, *names, also=also)
         wanted = argument("sort")
@@ -35,7 +43,7 @@ class RowList(Table[Row]):
         """The page of rows that the URL asks for. It is empty if a filter is not valid."""
         if self.filters.has_errors:
             return Page([], 1, 0, 1)
-        page = page_of_many(self._final_query(), page_number())
+        page = page_of_many(self.selected(), page_number())
         load_references(page.items, self.fields.values())
         return page
 
@@ -64,13 +72,36 @@ class RowList(Table[Row]):
         """Return a field's label. Any other heading is taken for a label already."""
         return self.fields[name].label if name in self.fields else humanize(name)
 
+    def only(self, ids: Collection[UUID]) -> Self:
+        """Return this list with none but these rows. Call it before you read `page` or `totals`."""
+        narrowed = copy(self)
+        narrowed.query = self.query.where(self.model.id.in_(ids))
+        return narrowed
+
+    def export(self, kind: str) -> Response:
+        """Serve the rows of every page as a file of this kind, "xlsx" or "csv"."""
+        write = {"xlsx": self.xlsx, "csv": self.csv}[kind]
+        return write(f"{self.model.__tablename__.replace('_', '-')}.{kind}")
+
+    def xlsx(self, filename: str) -> Response:
+        """Serve the rows of every page as an Excel workbook."""
+        query = self.selected()
+        unsorted = query.with_only_columns(self.model.id).order_by(None).subquery()
+        workbooks.refuse_too_many(
+            db.session.scalar(select(func.count()).select_from(unsorted)) or 0
+        )
+        export = Export(self.fields.values(), with_labels=True, with_keys=self.exports_keys)
+        return xlsx_file(filename, export.rows_of(query))
+
     def csv(self, filename: str) -> Response:
         """Stream the rows of every page as a CSV file."""
+        export = Export(self.fields.values(), with_labels=False, with_keys=self.exports_keys)
+        return csv_file(filename, export.rows_of(self.selected()))
+
+    def selected(self) -> Select[Row]:
+        """Select the rows of every page, in their order. It answers 400 to a filter's error."""
         if self.filters.has_errors:
             abort(400, _("A filter is not valid. Go back to the list and choose again."))
-        return csv_file(filename, exports.cells_of(self._final_query(), self.fields.values()))
-
-    def _final_query(self) -> Select[Row]:
         query = self._sorted(self.filters.narrow(self.query))
         return query.order_by(self.model.created_at.desc(), self.model.id.desc())
 

@@ -100,7 +100,7 @@ def test_a_list_is_sorted_filtered_and_exported_alike(file_one, api, viewer, acm
     file_one("Closed", status="closed", tag_ids=[tag.id])
     page = viewer.get(TICKETS).click("Subject").submit("Search", status="open", tag_id=tag.id)
     assert page.texts("tbody .cell-title") == ["Ärzte", "Éclair", "Zeta"]
-    file = page.click("Subject").click("Export CSV").data
+    file = page.click("Subject").click("CSV").data
     exported = csv.DictReader(file.decode("utf-8-sig").splitlines())
     assert [(row["Subject"], row["Tags"]) for row in exported] == [
         (s, tag.name) for s in ("Zeta", "Éclair", "Ärzte")
