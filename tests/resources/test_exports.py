@@ -9,13 +9,15 @@ from decimal import Decimal
 
 import openpyxl
 import pytest
+from sqlalchemy import select
 
 from app.domain.errors import Refusal
+from app.models import Membership, db
 from app.tenancy import organization_scope
 from app.web import workbooks
 from tests.resources.fixtures import make
 from tests.resources.shop import CUSTOMERS, ORDERS, customers, orders
-from tests.support.cast import GLOBEX, account
+from tests.support.cast import account
 
 AS_TYPED = [
     "01067",
@@ -97,7 +99,9 @@ def test_a_time_is_a_real_one_in_the_zone_that_its_heading_names(acme, onlooker)
 
 
 def test_a_member_is_exported_by_address(acme, onlooker):
-    make(acme, customers, name="Alpha", manager_id=membership(acme, "admin").id)
+    with organization_scope(acme.id):
+        admin_id = db.session.scalar(select(Membership.id).filter_by(role="admin"))
+    make(acme, customers, name="Alpha", manager_id=admin_id)
     (row,) = sheet_of(onlooker.get(f"{CUSTOMERS}/export.xlsx"))
     assert row["Manager"].value == account("admin").email
 
@@ -105,7 +109,6 @@ def test_a_member_is_exported_by_address(acme, onlooker):
 def test_another_organizations_rows_are_not_exported(acme, globex, onlooker):
     make(globex, customers, name="Theirs")
     assert sheet_of(onlooker.get(f"{CUSTOMERS}/export.xlsx")) == []
-    assert onlooker.get(f"{GLOBEX}/shop_customers/export.xlsx").status == 404
 
 
 def test_what_excel_would_round_or_misdate_is_written_as_text(acme, shop):

@@ -87,9 +87,8 @@ class RowList(Table[Row]):
         """Serve the rows of every page as an Excel workbook."""
         query = self.selected()
         unsorted = query.with_only_columns(self.model.id).order_by(None).subquery()
-        workbooks.refuse_too_many(
-            db.session.scalar(select(func.count()).select_from(unsorted)) or 0
-        )
+        count = db.session.scalars(select(func.count()).select_from(unsorted)).one()
+        workbooks.refuse_too_many(count)
         export = Export(self.fields.values(), with_labels=True, with_keys=self.exports_keys)
         return xlsx_file(filename, export.rows_of(query))
 
