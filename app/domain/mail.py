@@ -8,6 +8,8 @@ import json
 import re
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from email.header import Header
 from email.message import EmailMessage
 from email.policy import SMTP
@@ -29,6 +31,8 @@ from app.tenancy import current_caller
 TASK = "mail.deliver"
 LIST_ITEM = re.compile(r"(?P<bullet>[-*•]) |\d{1,3}[.)] ")
 
+_is_withheld = ContextVar("mail_is_withheld", default=False)
+
 
 def send(template: str, to: str, *, topic: str | None = None, **context: object) -> OutboxTask:
     """Add the mail in templates/mail/<template>.txt to the open transaction.
@@ -36,6 +40,8 @@ def send(template: str, to: str, *, topic: str | None = None, **context: object)
     The mail is written in the recipient's language. With a `topic`, a page can ask the outbox
     whether it is delayed, and it replaces the organization's unsent mail of the same topic.
     """
+    if _is_withheld.get():
+        return OutboxTask(name=TASK, topic=topic)  # it is in no session, so it is never stored
     if topic:
         db.session.execute(delete(OutboxTask).filter_by(topic=topic, scope=outbox.present_scope()))
     with i18n.using_language(_language_for(to, context.get("sender"))):
@@ -46,6 +52,16 @@ def send(template: str, to: str, *, topic: str | None = None, **context: object)
     task = _deliver.enqueue(encrypt(json.dumps(parts)))
     task.topic = topic
     return task
+
+
+@contextmanager
+def withheld() -> Iterator[None]:
+    """Drop every mail that is sent inside the block, as when many rows are added at once."""
+    token = _is_withheld.set(True)
+    try:
+        yield
+    finally:
+        _is_withheld.reset(token)
 
 
 def cancel(topic: str) -> None:

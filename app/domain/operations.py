@@ -76,14 +76,16 @@ def if_possible() -> Iterator[None]:
         log.warning("A write was left out: %s", error.orig)
 
 
-def give_way() -> None:
+def give_way(since: float | None = None) -> None:
     """Let other writers in. Call it between the transactions of a long piece of work.
 
     SQLite has one writer and no queue. Those who wait try again every tenth of a second, so
-    without a pause they would never get their turn.
+    without a pause they would never get their turn. If the last commit was a while ago, give its
+    `time.monotonic()` as `since`, and the pause is that much shorter.
     """
     if db.engine.dialect.name == "sqlite" and _in_transaction.get() is not db.session():
-        time.sleep(GIVE_WAY_SECONDS)
+        passed = time.monotonic() - since if since else 0
+        time.sleep(max(0, GIVE_WAY_SECONDS - passed))
 
 
 def delete_some(table: Table, *where: ColumnElement[bool]) -> bool:

@@ -31,6 +31,8 @@ role_renamed = Signal("A custom role's old name, and `to`, its new one.")
 role_deleting = Signal("A custom role's name, just before it is deleted.")
 event_recorded = Signal("The audit event, which has not been flushed.")
 allowance_asked = Signal('"members", or "storage" in bytes. Return an `Allowance` to lower it.')
+work_resuming = Signal("The organization, in which a task works for a member. Raise to stop it.")
+items_written = Signal("Nothing. Refuse now what the commit of `batches.take` would refuse.")
 
 # These are sent in no particular scope, while the user is locked.
 account_taken_over = Signal("The user. End every credential that was set up before now.")

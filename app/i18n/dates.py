@@ -1,6 +1,8 @@
 """The reader's time zone, and days and times in their words, for code that has no request."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import UTC, date, datetime, tzinfo
 
 from babel.dates import format_skeleton, format_time
@@ -8,6 +10,7 @@ from babel.dates import format_skeleton, format_time
 from app.i18n import ENGLISH, Text, catalogues, localized
 
 _zone_finders: list[Callable[[], tzinfo | None]] = []
+_zone_in_use: ContextVar[tzinfo | None] = ContextVar("zone_in_use", default=None)
 
 
 def register_zone_finder(find: Callable[[], tzinfo | None]) -> None:
@@ -17,10 +20,22 @@ def register_zone_finder(find: Callable[[], tzinfo | None]) -> None:
 
 def zone() -> tzinfo:
     """Return the reader's zone, or UTC where there is no reader, as in a task."""
+    if in_use := _zone_in_use.get():
+        return in_use
     for find in _zone_finders:
         if found := find():
             return found
     return UTC
+
+
+@contextmanager
+def using_zone(readers_zone: tzinfo) -> Iterator[None]:
+    """Use this zone inside the `with` block."""
+    token = _zone_in_use.set(readers_zone)
+    try:
+        yield
+    finally:
+        _zone_in_use.reset(token)
 
 
 def today() -> date:

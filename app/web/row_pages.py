@@ -31,9 +31,9 @@ def page_of_model(model: type[TenantModel]) -> str | None:
 def may_open(endpoint: str) -> bool:
     """Say whether the app has this view, and the member whose page this is may open it."""
     view = current_app.view_functions.get(endpoint)
-    if view is None or not has_request_context():
+    if view is None or "organization" not in g:
         return False
-    if "organization" not in g or is_for_visitors():
+    if has_request_context() and is_for_visitors():
         return False
     permissions = vars(view)["access"].permissions
     return not permissions or any(current_actor().can(each) for each in permissions)

@@ -59,13 +59,7 @@ def duration(length: timedelta) -> Text:
 
 def reader_zone() -> tzinfo:
     """Return the zone that the user has chosen, or else the one their browser reported, or UTC."""
-    zone: tzinfo | None = g.get("zone")
-    if zone is None:
-        chosen = current_user.time_zone if current_user.is_authenticated else None
-        name = chosen or unquote(request.cookies.get("time_zone", ""))
-        zone = ZoneInfo(name) if name and name in time_zones() else UTC
-        g.zone = zone
-    return zone
+    return dates.zone()
 
 
 @cache
@@ -75,7 +69,15 @@ def time_zones() -> frozenset[str]:
 
 
 def _zone_of_request() -> tzinfo | None:
-    return reader_zone() if has_request_context() else None
+    if not has_request_context():
+        return None
+    zone: tzinfo | None = g.get("zone")
+    if zone is None:
+        chosen = current_user.time_zone if current_user.is_authenticated else None
+        name = chosen or unquote(request.cookies.get("time_zone", ""))
+        zone = ZoneInfo(name) if name and name in time_zones() else UTC
+        g.zone = zone
+    return zone
 
 
 def _time_element(when: date, text: str) -> Markup:

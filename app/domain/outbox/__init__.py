@@ -7,6 +7,7 @@ must be safe to run twice. docs/jobs.md is the manual.
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from sqlalchemy.orm import Session
 from app import i18n
 from app.domain.errors import DeclaredTwice
 from app.domain.operations import transaction
-from app.domain.outbox.leases import Lease
+from app.domain.outbox.leases import Lease, is_due
 from app.domain.outbox.turns import Turns
 from app.domain.text import fit
 from app.models import OutboxTask, db, now
@@ -40,6 +41,7 @@ SLOWEST_RETRY = timedelta(hours=1)
 # A newer release may have queued a task whose name this one does not know, so it is retried.
 # After these attempts, which take about a week, its code is assumed to have been removed.
 ATTEMPTS_AT_AN_UNKNOWN_TASK = 175
+TURN_SECONDS = 10  # how long a task that can pause goes on while others wait for a thread
 
 # This is set when the process commits a task, so that its worker need not wait for the next poll.
 work_arrived = threading.Event()
@@ -49,6 +51,13 @@ leases_by_thread: dict[threading.Thread, Lease] = {}
 
 class GiveUp(Exception):
     """A task raises this when it would fail in the same way on every further attempt."""
+
+
+class Paused(BaseException):
+    """Ends a task's run, and has the task run again soon. The attempt does not count.
+
+    It is no `Exception`, so that a task which catches its own errors lets it through.
+    """
 
 
 @dataclass(frozen=True)
@@ -125,6 +134,39 @@ def report_progress(done: float, total: float) -> None:
         lease.progress = max(0, min(100, percent))
 
 
+def pause() -> None:
+    """Raise `Paused`. Outside a task, this does nothing."""
+    if threading.current_thread() in leases_by_thread:
+        raise Paused
+
+
+def pause_if_needed() -> None:
+    """Raise `Paused` if the worker is stopping, or if the task has had its turn and others wait.
+
+    Call it between the transactions of a long task that can go on where it has left off.
+    """
+    lease = leases_by_thread.get(threading.current_thread())
+    if lease is None:
+        return
+    if lease.is_worker_stopping:
+        raise Paused
+    if time.monotonic() - lease.taken_at >= TURN_SECONDS:
+        waiting = select(OutboxTask.id).where(is_due(now()), OutboxTask.priority == lease.priority)
+        with db.engine.connect() as connection, across_organizations("the queue is everyone's"):
+            if connection.scalar(waiting.limit(1)):
+                raise Paused
+
+
+def hold_lease() -> None:
+    """Keep other workers from the running task until the commit. Raise `Paused` if one has it.
+
+    That happens when this worker has stalled for so long that it was taken for dead.
+    """
+    lease = leases_by_thread.get(threading.current_thread())
+    if lease and not lease.hold():
+        raise Paused
+
+
 def progress(topics: Iterable[str]) -> dict[str | None, int | None]:
     """Return the progress in percent of each topic whose task is running and has reported any.
 
@@ -198,6 +240,9 @@ def _run(row: OutboxTask) -> None:
         leases_by_thread[thread] = lease
         try:
             _call(row, lease)
+        except Paused:
+            db.session.rollback()
+            lease.release()
         except Exception as error:
             _record_failure(row, lease, error)
         finally:
@@ -257,5 +302,5 @@ def _retry_delay(attempts: int) -> timedelta:
 
 @event.listens_for(Session, "after_commit")
 def _wake_worker(session: Session) -> None:
-    if session.info.pop("has_new_tasks", False):
+    if not session.in_nested_transaction() and session.info.pop("has_new_tasks", False):
         work_arrived.set()

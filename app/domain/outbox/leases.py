@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 from typing import Self
 from uuid import UUID
 
-from sqlalchemy import ColumnElement, and_, or_, update
+from sqlalchemy import ColumnElement, Update, and_, or_, update
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.models import OutboxTask, db, now
@@ -54,6 +54,9 @@ class Lease:
         # A worker that takes the task over raises `attempts`, after which this matches no row.
         self.is_ours = and_(OutboxTask.id == row.id, OutboxTask.attempts == row.attempts)
         self.progress: int | None = None
+        self.priority = row.priority
+        self.taken_at = time.monotonic()
+        self.is_worker_stopping = False
         self._engine = db.engine
         self._ended = threading.Event()
 
@@ -63,6 +66,15 @@ class Lease:
 
     def __exit__(self, *error: object) -> None:
         self._ended.set()
+
+    def hold(self) -> bool:
+        """Renew the lease in the open transaction. Return False if it is no longer ours."""
+        renewal = self._held().values(leased_until=now() + LEASE)
+        return db.session.connection().execute(renewal).rowcount == 1
+
+    def release(self) -> None:
+        """Put the task at the end of its organization's queue. The attempt does not count."""
+        self._write(leased_until=None, run_at=now(), attempts=OutboxTask.attempts - 1)
 
     def hand_back(self) -> None:
         """Leave the task to another worker as this process exits. The attempt does not count."""
@@ -81,12 +93,14 @@ class Lease:
                 written_progress = progress
                 renewed_at = time.monotonic()
 
+    def _held(self) -> Update:
+        return update(OutboxTask).where(self.is_ours, OutboxTask.leased_until.is_not(None))
+
     def _write(self, **values: object) -> bool:
         """Update the task's row if it is still leased to us. Return False on a database error."""
-        held = update(OutboxTask).where(self.is_ours, OutboxTask.leased_until.is_not(None))
         try:
             with self._engine.begin() as connection:
-                connection.execute(held.values(values))
+                connection.execute(self._held().values(values))
         except SQLAlchemyError as error:
             log.warning("A task's lease could not be written: %s", getattr(error, "orig", error))
             return False

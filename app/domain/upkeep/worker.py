@@ -6,10 +6,12 @@ A worker is a thread in each web process, or runs by itself as `flask worker`.
 import atexit
 import threading
 import time
+from collections.abc import Iterator
 
 from flask import Flask
 
 from app.domain import outbox
+from app.domain.outbox.leases import Lease
 from app.domain.upkeep import jobs
 from app.domain.upkeep.lanes import SHARES, Lane, surviving_errors
 
@@ -47,16 +49,22 @@ class Worker(threading.Thread):
     def stop(self) -> None:
         """Tell the worker to finish the running tasks and then end. This does not wait."""
         self.stopping.set()
+        for lease in self._leases():
+            lease.is_worker_stopping = True
         outbox.work_arrived.set()
 
     def shut_down(self) -> None:
         """Stop as the process exits. A task that takes too long is left to another worker."""
         self.stop()
         self.join(GRACE_SECONDS)
+        for lease in self._leases():
+            lease.hand_back()
+
+    def _leases(self) -> Iterator[Lease]:
         for lane in self.lanes:
             for thread in list(lane.running):
                 if lease := outbox.leases_by_thread.get(thread):
-                    lease.hand_back()
+                    yield lease
 
     def _wake_lanes(self) -> None:
         for lane in self.lanes:

@@ -106,6 +106,12 @@ def _allowance(what: str) -> signals.Allowance | None:
     return signals.Allowance(plan.limits[limit] * unit, partial(refusals.over_limit, plan, limit))
 
 
+@signals.work_resuming.connect
+def _refuse_work_if_read_only(organization: Organization) -> None:
+    if is_on():
+        require_writable()
+
+
 @signals.member_joined.connect
 def _refuse_member_over_limit(membership: Membership) -> None:
     """Refuse someone whose invitation held a place that a lesser plan has since taken away."""

@@ -5,6 +5,8 @@ commits, the rows of those tables are counted, and the commit is refused if ther
 """
 
 import re
+import sys
+from collections import Counter
 from functools import lru_cache
 from typing import Any
 from uuid import UUID
@@ -12,6 +14,7 @@ from uuid import UUID
 from sqlalchemy import Connection, Engine, event, func, select
 from sqlalchemy.orm import Session
 
+from app.domain import signals
 from app.features.billing.services import limits, refusals, standing
 from app.features.billing.settings import is_on
 from app.models import db
@@ -22,8 +25,10 @@ from app.tenancy import organization_scope
 INSERT = re.compile(
     r'\b(?:INSERT|REPLACE|MERGE)\s+(?:OR\s+\w+\s+)?INTO\s+(?:"?\w+"?\.)?"?(\w+)', re.IGNORECASE
 )
-# A connection's `info` has under this key each organization and table that it has added rows to.
-ADDED = "billing_added"
+# These are keys of a connection's `info`. Each holds a number for an organization and a table.
+ADDED = "billing_added"  # the rows that the transaction has added
+ROOM = "billing_room"  # how high ADDED can go before the table has to be counted again
+SAVEPOINTS = "billing_savepoints"  # a list, with a copy of those two for each open savepoint
 
 
 def watch_inserts() -> None:
@@ -31,21 +36,41 @@ def watch_inserts() -> None:
     if not event.contains(Engine, "after_cursor_execute", _note_insert):
         event.listen(Engine, "after_cursor_execute", _note_insert)
         event.listen(Engine, "begin", _forget_inserts)
+        event.listen(Engine, "savepoint", _note_savepoint)
+        event.listen(Engine, "release_savepoint", _forget_savepoint)
+        event.listen(Engine, "rollback_savepoint", _forget_undone_inserts)
         event.listen(Session, "before_commit", _count_before_commit)
+        signals.items_written.connect(_count_if_near_a_limit)
 
 
 def _note_insert(
-    connection: Connection, cursor: object, sql: str, values: object, context: Any, many: bool
+    connection: Connection, cursor: Any, sql: str, values: object, context: Any, many: bool
 ) -> None:
     for table in _tables_added_to(sql):
         if table in limits.names() and not limits.are_lifted():
-            added = connection.info.setdefault(ADDED, set())
+            added = connection.info.setdefault(ADDED, Counter())
+            count = max(cursor.rowcount, len(getattr(context, "compiled_parameters", [])), 1)
             for organization_id in _organizations_of_new_rows(context):
-                added.add((organization_id, table))
+                added[organization_id, table] += count
 
 
 def _forget_inserts(connection: Connection) -> None:
-    connection.info.pop(ADDED, None)
+    for key in (ADDED, ROOM, SAVEPOINTS):
+        connection.info.pop(key, None)
+
+
+def _note_savepoint(connection: Connection, name: object) -> None:
+    copies = {key: Counter(connection.info.get(key)) for key in (ADDED, ROOM)}
+    connection.info.setdefault(SAVEPOINTS, []).append(copies)
+
+
+def _forget_savepoint(connection: Connection, *_more: object) -> None:
+    connection.info[SAVEPOINTS].pop()
+
+
+def _forget_undone_inserts(connection: Connection, *_more: object) -> None:
+    if not connection.invalidated and connection.info.get(SAVEPOINTS):
+        connection.info.update(connection.info[SAVEPOINTS].pop())
 
 
 def _count_before_commit(session: Session) -> None:
@@ -54,12 +79,29 @@ def _count_before_commit(session: Session) -> None:
     session.flush()
     # Sorted, so that two transactions take their locks in the same order and cannot deadlock.
     for organization_id, table in sorted(session.connection().info.get(ADDED, ())):
-        with organization_scope(organization_id):
-            plan = standing.current(reload=True).plan
-            if is_on() and table in plan.limits:
-                _lock_until_commit(organization_id)
-                if limits.used(table) > plan.limits[table]:
-                    raise refusals.over_limit(plan, table)
+        _require_room(organization_id, table)
+
+
+def _count_if_near_a_limit(_sender: None) -> None:
+    """Refuse the item of a batch that passes a limit, so that the commit keeps those before it."""
+    info = db.session.connection().info
+    room = info.setdefault(ROOM, Counter())
+    for key, added in sorted(info.get(ADDED, {}).items()):
+        if added > room[key]:
+            room[key] = added + _require_room(*key)
+
+
+def _require_room(organization_id: UUID, table: str) -> int:
+    """Refuse if the table is over its limit. Otherwise return how many more rows fit in."""
+    with organization_scope(organization_id):
+        plan = standing.current(reload=True).plan
+        if not is_on() or table not in plan.limits:
+            return sys.maxsize
+        _lock_until_commit(organization_id)
+        room = plan.limits[table] - limits.used(table)
+        if room < 0:
+            raise refusals.over_limit(plan, table)
+        return room
 
 
 def _lock_until_commit(organization_id: UUID) -> None:
