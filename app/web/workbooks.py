@@ -10,8 +10,6 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import IO, Any
 
-from xlsxwriter import Workbook
-
 from app.domain.errors import Refusal
 from app.i18n import _
 from app.tenancy import scratch_folder
@@ -33,6 +31,8 @@ WIDEST = 50
 
 def write(file: IO[bytes], rows: Iterable[Iterable[Cell]]) -> None:
     """Write the rows, of which the first has the headings. Only one is in memory at a time."""
+    from xlsxwriter import Workbook  # only now, to keep it out of every worker's memory
+
     with (
         scratch_folder() as folder,
         Workbook(file, {"constant_memory": True, "tmpdir": folder, "use_zip64": True}) as book,

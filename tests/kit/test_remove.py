@@ -30,6 +30,15 @@ def tables(clone):
         return set(inspect(connection).get_table_names())
 
 
+def unaffected():
+    """Yield the tests that bring their own models and pages, and that name no feature."""
+    names_a_feature = re.compile("|".join(["features", *FOLDERS]))
+    for folder in ("fields", "forms", "resources"):
+        for path in ROOT.glob(f"tests/{folder}/**/test_*.py"):
+            if not names_a_feature.search(path.read_text()):
+                yield path.relative_to(ROOT)
+
+
 @pytest.mark.parametrize("name", FOLDERS)
 def test_one_folder_goes_one_migration_comes_and_lint_passes(clone, name):
     clone.environ["DATA_DIR"] = str(clone.root.parent / "data")
@@ -67,7 +76,7 @@ def test_without_them_all_a_product_is_whole(clone):
     assert "# feature:" not in (clone.root / "pyproject.toml").read_text()
     assert "has no sso" in clone.run("flask", "remove", "sso", status=1)
     clone.lint()
-    clone.run("python3", "bin/test")
+    clone.run("python3", "bin/test", *(f"--ignore={path}" for path in unaffected()))
 
 
 def test_the_migrations_drop_what_was_said_and_can_be_undone(clone, environ):
