@@ -4,6 +4,7 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from typing import NamedTuple
 
+from app.adapters.sheets import limits
 from app.i18n import _
 
 
@@ -41,6 +42,32 @@ class Row(NamedTuple):
     def cell(self, column: int) -> Cell:
         """Return the cell in a column, which is counted from 0 and may be past the row's end."""
         return self.cells[column] if column < len(self.cells) else None
+
+
+class RowBuilder:
+    """Collects a row's cells from left to right, within the limits of one row."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+        self.cells: list[Cell] = []
+        self.text_length = 0
+
+    def put(self, column: int, cell: Cell, repeats: int = 1) -> None:
+        """Add the cell, unless it is blank."""
+        if cell is None:
+            return
+        if isinstance(cell, str):
+            self.text_length += len(cell) * repeats
+            if len(cell) > limits.MAX_CELL_LENGTH or self.text_length > limits.MAX_ROW_LENGTH:
+                raise limits.TooLong(self.number)
+            if not cell.strip():
+                return
+        if column + repeats > limits.MAX_COLUMNS:
+            raise limits.TooWide(self.number)
+        gap = column - len(self.cells)
+        if gap < 0:
+            raise limits.Damaged
+        self.cells += [None] * gap + [cell] * repeats
 
 
 def text_of(cell: Cell) -> str:

@@ -1,25 +1,55 @@
 """Reads CSV, TSV and pasted cells. Every cell stays text, so 01067 keeps its zero."""
 
 import csv
+import io
 import re
 from collections.abc import Iterator
 from typing import IO
 
 from app.adapters.sheets import limits
-from app.adapters.sheets.cells import Cell, Row
+from app.adapters.sheets.cells import Row, RowBuilder
 from app.adapters.sheets.limits import TooLong, UnreadableFile, WrongKind
 from app.adapters.sheets.separators import NO_SEPARATOR, find_separator
 from app.i18n import _
 
 SAMPLE_LENGTH = 256 * 1024
-SEPARATOR_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)  # Excel's own first line
+SEPARATOR_HINT = re.compile(r'"?sep=([^"\n])"?[,;\t]*\n', re.IGNORECASE)  # Excel's own first line
 # Some programs export a web page or XML, and call it a spreadsheet.
-OTHER_KIND = re.compile(r"\s*(<\?xml|<!doctype|<html|<table|%PDF-|\{\\rtf)", re.IGNORECASE)
+OTHER_KIND = re.compile(r"\s*(<(\?xml|!doctype|html|table)[\s>]|%PDF-|\{\\rtf)", re.IGNORECASE)
 KEPT_AS_TEXT = re.compile(r'="([^"]*)"')  # how programs keep Excel from dropping leading zeros
 
 
-def read_rows(text: IO[str], separator: str | None) -> Iterator[Row]:
-    """Yield every row of a text whose line ends have been made "\\n"."""
+def find_encoding(data: bytes) -> tuple[str, bool]:
+    """Return the name of the text's encoding, and whether that is a guess."""
+    import chardet  # slow to import, and few workers ever need it
+
+    encoding = chardet.detect(
+        data,
+        encoding_era=chardet.EncodingEra.MODERN_WEB,
+        prefer_superset=True,
+        max_bytes=limits.MAX_BYTES,
+    )["encoding"]
+    if encoding is None:
+        raise WrongKind
+    is_certain = data.isascii() or encoding.lower().startswith("utf")
+    return encoding, not is_certain
+
+
+def read_rows(data: bytes, encoding: str, separator: str | None) -> Iterator[Row]:
+    """Yield the filled rows."""
+    try:
+        yield from _read_rows(io.TextIOWrapper(io.BytesIO(data), encoding), separator)
+    except UnicodeError:
+        raise UnreadableFile(
+            _(
+                "This file has characters that are not %(encoding)s. "
+                "Save it as xlsx, or as CSV in UTF-8.",
+                encoding=encoding,
+            )
+        ) from None
+
+
+def _read_rows(text: IO[str], separator: str | None) -> Iterator[Row]:
     sample = text.read(SAMPLE_LENGTH).lstrip("\ufeff")
     if OTHER_KIND.match(sample):
         raise WrongKind
@@ -30,7 +60,12 @@ def read_rows(text: IO[str], separator: str | None) -> Iterator[Row]:
     if separator is None:
         separator = find_separator(sample)
     for number, cells in _split(text, separator or NO_SEPARATOR):
-        yield Row(number, [_unwrapped(cell) for cell in cells])
+        filled = RowBuilder(number)
+        for column, cell in enumerate(cells):
+            if cell:
+                filled.put(column, _unwrapped(cell))
+        if filled.cells:
+            yield Row(number, filled.cells)
 
 
 class _Lines:
@@ -48,6 +83,8 @@ class _Lines:
 
     def __iter__(self) -> Iterator[str]:
         while line := self.text.readline(limits.MAX_ROW_LENGTH + 1):
+            if self.row_number > limits.LAST_ROW:
+                raise limits.TooManyRows(limits.MAX_ROWS)
             if "\0" in line:
                 raise WrongKind
             self.row_length += len(line)
@@ -68,7 +105,7 @@ def _split(text: IO[str], separator: str) -> Iterator[tuple[int, list[str]]]:
             cells = next(reader)
         except StopIteration:
             return
-        except csv.Error:
+        except csv.Error:  # a stray quote, or a cell past the limit
             if len(lines.of_row) > 1:
                 raise _open_quote(lines.row_number) from None
             cells = _split_loosely(lines.of_row[0], separator, lines.row_number)
@@ -80,7 +117,8 @@ def _split_loosely(line: str, separator: str, number: int) -> list[str]:
     """Split a line whose quotes break the rules, as in `"Big" Joe` or `"Ann" , "Lee"`."""
     end = re.escape(separator)
     quoted = r' *+"(?P<quoted>(?:\\"|""|[^"])*+)" *+'
-    cell = re.compile(rf"(?:{quoted}|(?P<plain>[^{end}]*+)){end}")
+    as_typed = rf'(?P<plain>(?: *+"[^"]*+")?[^{end}]*+)'
+    cell = re.compile(rf"(?:{quoted}|{as_typed}){end}")
     cells = []
     for found in cell.finditer(line.rstrip("\n") + separator):
         plain = found["plain"]
@@ -93,7 +131,7 @@ def _split_loosely(line: str, separator: str, number: int) -> list[str]:
     return cells
 
 
-def _unwrapped(cell: str) -> Cell:
+def _unwrapped(cell: str) -> str:
     if cell.startswith('="') and (kept := KEPT_AS_TEXT.fullmatch(cell)):
         return kept[1]
     return cell
@@ -101,5 +139,5 @@ def _unwrapped(cell: str) -> Cell:
 
 def _open_quote(number: int) -> UnreadableFile:
     return UnreadableFile(
-        _('Row %(row)s opens a " that does not close. Remove it, or add the other.', row=number)
+        _('Line %(line)s is far too long, or opens a " that never closes.', line=number)
     )

@@ -18,11 +18,21 @@ MAX_TEXT = 100 * MB  # a workbook can store a text once, and use it in every cel
 MAX_UNPACKED = 500 * MB
 MAX_PACKING_RATIO = 400  # even a sheet of equal rows stays below it
 MAX_PARTS = 10_000  # the files in a workbook's zip archive
-MAX_DEFINITIONS = 100_000  # of each kind: a workbook's sheets, formats and styles
+MAX_SHEETS = 1000
+MAX_NAME = 100  # of a sheet. A longer one is cut.
+MAX_FORMATS = 5000
+MAX_STYLES = 200_000
+MAX_ELEMENTS = 30_000_000  # in the XML of one part. A cell takes two or three.
+MAX_DEPTH = 100
+MAX_XML_NAMES = 2000
 
 
 class UnreadableFile(Exception):
     """The message tells the person the cause, and what to do about it."""
+
+
+class NoRows(UnreadableFile):
+    """The file, or the sheet that was asked for, is empty."""
 
 
 class TooLarge(UnreadableFile):
@@ -77,4 +87,4 @@ class Encrypted(UnreadableFile):
 
 class WrongKind(UnreadableFile):
     def __init__(self) -> None:
-        super().__init__(_("This kind of file cannot be read. Save it as xlsx, ods or CSV."))
+        super().__init__(_("This is not a text file of rows, nor xlsx or ods. Save it as xlsx."))
