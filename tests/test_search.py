@@ -12,7 +12,8 @@ from app.domain.operations import transaction
 from app.domain.paging import matching
 from app.i18n import _, using_language
 from app.models import DataExport, Membership, db, now
-from app.models.folding import folded, sort_key
+from app.models.containing import contains, has_word
+from app.models.folding import fold, folded, sort_key
 from app.tenancy import organization_scope
 from app.web import pickers
 
@@ -126,6 +127,28 @@ def test_any_part_of_a_text_finds_it_in_any_spelling(app, seed):
         typed = "x".join(chance.choice(each) for each in letters[start : start + 3])
         assert db.session.scalar(select(matching(typed, literal(text)))), (text, typed)
         assert not db.session.scalar(select(matching(f"{typed}q", literal(text)))), (text, typed)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_shortcuts_for_few_accents_find_what_the_pattern_finds(app, seed):
+    chance = random.Random(seed)
+    plain = [*"aAeisSoj%_!\\", "ss", "ae", "ij"]
+    accented = [*"öÖßæĳſﬁ™я\u0301\u00ad"]
+    pairs = [("ĳ", "ĳ"), ("maße", "masse"), ("aß", "as"), ("ß", "ss"), ("masse", "maße")]
+    for _attempt in range(200):
+        letters = chance.choices(plain, k=5) + chance.choices(accented, k=chance.randrange(3))
+        chance.shuffle(letters)
+        start = chance.randrange(4)
+        part = "".join(letters[start : start + chance.randrange(3, 6)])
+        typed = chance.choice([part, fold(part), fold(part)[1:] + "s", fold(part)[::-1]])
+        pairs.append(("".join(letters), typed))
+    found = db.session.execute(select(*(contains(literal(text), word) for text, word in pairs)))
+    for (text, word), is_found in zip(pairs, found.one(), strict=True):
+        assert is_found == has_word(text, word), (text, word)
+
+
+def test_an_empty_column_does_not_hold_the_word(app):
+    assert db.session.scalar(select(~matching("ann", literal(None), literal("Bob"))))
 
 
 def test_a_search_of_nothing_but_accents_finds_everything(app):

@@ -11,6 +11,7 @@ from sqlalchemy.exc import OperationalError
 
 from app.models import exact
 from app.models.base import Base, db
+from app.models.containing import has_word
 from app.models.folding import sort_key
 
 BUSY_TIMEOUT_MS = 15_000
@@ -83,6 +84,7 @@ def _set_up_sqlite(connection: sqlite3.Connection, record: object) -> None:
     connection.execute("PRAGMA foreign_keys = ON")
     connection.create_function("lower", 1, _sql_lower, deterministic=True)
     connection.create_function("sort_key", 1, _sql_sort_key, deterministic=True)
+    connection.create_function("has_word", 2, has_word, deterministic=True)
     exact.add_to_sqlite(connection)
 
 

@@ -1,13 +1,13 @@
 """A regular expression for every spelling of a word, which Python and PostgreSQL read alike.
 
-A search folds its few words in this way, and leaves the rows as they are. So accents in the rows
-cost nothing, and there is no folded copy that could go stale.
+A search folds its few words in this way, and leaves the rows as they are. So there is no folded
+copy that could go stale.
 """
 
 import re
 import unicodedata
 from collections import defaultdict
-from functools import cache
+from functools import cache, lru_cache
 
 from app.models.folding import IGNORED, PAIRS, UNSPACED, fold
 
@@ -18,6 +18,7 @@ BETWEEN_UNSPACED = rf"[ \u00a0\u3000{IGNORED}]*"
 MAX_PIECE_LENGTH = 4  # one Arabic sign stands for 18 letters
 
 
+@lru_cache(maxsize=256)
 def pattern_for(word: str) -> str:
     """Return a pattern that matches the word whatever its case, accents and punctuation marks.
 
@@ -29,8 +30,21 @@ def pattern_for(word: str) -> str:
     return "|".join(pattern for pattern in patterns if pattern)
 
 
+def halves_of(word: str) -> tuple[str, str]:
+    """Fold the word and cut it in two, at a place where no stored character can span the cut."""
+    if not unicodedata.is_normalized("NFKC", word):
+        return "", ""  # it has two forms, which may not share such a place
+    pieces = _pieces_of(word)
+    middle = len(pieces) // 2
+    return fold("".join(pieces[:middle])), fold("".join(pieces[middle:]))
+
+
+def _pieces_of(word: str) -> list[str]:
+    return PIECE.findall("".join(map(_simplified, word)))
+
+
 def _pattern_of_letters(word: str) -> str:
-    pieces = PIECE.findall("".join(map(_simplified, word)))
+    pieces = _pieces_of(word)
     if not pieces:
         return ""
     pattern = ""

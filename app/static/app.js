@@ -6,6 +6,7 @@ const YEAR = 365 * 24 * 60 * 60; // in seconds
 
 reportTimeZone();
 closeMenusWhenLeft();
+focusSearchOnShortcut();
 checkFormsBeforeSending();
 sendEachFormOnce();
 setUpPickers(document);
@@ -33,6 +34,24 @@ function closeMenusWhenLeft() {
       menu.open = false;
       menu.querySelector("summary").focus();
     }
+  });
+}
+
+// Ctrl-K or Cmd-K leads to the search box, and so does "/" unless it is being typed into a field.
+function focusSearchOnShortcut() {
+  // The page of results has a box of its own, which comes after the sidebar's.
+  const box = [...document.querySelectorAll("[data-search-everything]")].at(-1);
+  if (!box) return;
+  document.querySelector(".search-box kbd")?.removeAttribute("hidden");
+  document.addEventListener("keydown", (event) => {
+    const hasModifier = event.ctrlKey || event.metaKey;
+    const isTyping = event.target.matches("input:read-write, textarea, select, [contenteditable]");
+    const isShortcut = hasModifier ? event.key === "k" && !event.altKey : event.key === "/" && !isTyping;
+    if (!isShortcut || event.defaultPrevented) return;
+    event.preventDefault();
+    if (!box.offsetParent) box.closest("[popover]").showPopover(); // a narrow screen hides the sidebar
+    box.focus();
+    box.select();
   });
 }
 

@@ -1,0 +1,1 @@
+"""The page that searches all resources at once. docs/search.md is the manual."""
