@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from app.adapters import address_lists
 from app.adapters.address_lists import UnreadableList
+from tests.sheets.files import ods_cell, ods_row, ods_with, xlsx_of
 
 CLEAN = "email,name,role\nann@example.com,Ann Lee,admin\njose@example.com,José Núñez,\n"
 PEOPLE = [("ann@example.com", "Ann Lee", "admin"), ("jose@example.com", "José Núñez", "")]
@@ -109,6 +110,25 @@ def test_a_line_is_read_without_headings(line, name, role):
 @pytest.mark.parametrize("layout", TEXTS)
 def test_each_layout_reads_the_same(layout):
     assert read(TEXTS[layout].encode()) == PEOPLE
+
+
+def test_a_workbook_reads_the_same_and_keeps_its_row_numbers():
+    rows = [["Our team"], [], *(line.split(",") for line in CLEAN.splitlines())]
+    in_ods = ods_with("".join(ods_row(*map(ods_cell, row)) for row in rows))
+    for data in (xlsx_of(rows), in_ods):
+        assert read(data) == PEOPLE
+        text, _ = address_lists.decode(BytesIO(data))
+        assert [entry.line for entry in address_lists.read(text, [])] == [4, 5]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [(ods_cell("ann@example.com"), "1000 people"), (ods_cell("x" * 9000), "limit of 2 MB")],
+    ids=["rows", "text"],
+)
+def test_a_workbook_has_the_limits_of_a_text(row, cause):
+    with pytest.raises(UnreadableList, match=cause):
+        read(ods_with(ods_row(row, repeats=3000)))
 
 
 def test_a_mail_programs_line_of_recipients_is_one_entry_each():

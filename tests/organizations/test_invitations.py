@@ -9,6 +9,7 @@ from app.domain.errors import Refusal
 from app.domain.organizations import invitations
 from app.models import Invitation, Membership, now
 from app.tenancy import organization_scope
+from tests.sheets.files import xlsx_of
 from tests.support.cast import ACME, account, actor
 from tests.support.client import PASSWORD
 from tests.support.databases import at_once, change, count, rows
@@ -162,6 +163,12 @@ def test_a_file_in_a_code_page_is_read_and_the_guess_is_shown(admin):
     page = check(admin, file="Email;Name\r\njose@example.com;José\r\n".encode("cp1252"))
     assert "Windows-1252" in page
     page.submit("Send 1 invitation")
+    assert rows(Invitation)[0].name == "José"
+
+
+def test_a_workbook_is_read(admin):
+    file = xlsx_of([["Email", "Name"], ["jose@example.com", "José"]])
+    check(admin, file=file).submit("Send 1 invitation")
     assert rows(Invitation)[0].name == "José"
 
 

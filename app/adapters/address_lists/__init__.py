@@ -3,8 +3,8 @@
 It does not judge addresses. A row that it cannot make sense of still becomes an entry, so that the
 person sees it refused and nothing is dropped in silence.
 
-`decode` turns a file into text. `read` then splits the text (rows.py), looks for a row of headings
-(headings.py), and finds the people in each row (entries.py and recipients.py).
+`decode` turns a file, also a workbook, into text. `read` then splits the text (rows.py), looks for
+a row of headings (headings.py), and finds the people in each row (entries.py and recipients.py).
 """
 
 import csv
@@ -13,36 +13,31 @@ from collections.abc import Collection
 from itertools import islice
 from typing import IO
 
+from app.adapters import sheets
 from app.adapters.address_lists.entries import Entry as Entry
 from app.adapters.address_lists.entries import entries_in
-from app.adapters.address_lists.limits import MAX_BYTES, NOT_TEXT, TOO_MANY
+from app.adapters.address_lists.limits import MAX_BYTES, MAX_ROWS, TOO_LARGE, TOO_MANY
 from app.adapters.address_lists.limits import MAX_ENTRIES as MAX_ENTRIES
 from app.adapters.address_lists.limits import MAX_MB as MAX_MB
 from app.adapters.address_lists.limits import UnreadableList as UnreadableList
 from app.adapters.address_lists.rows import split_into_rows
 from app.i18n import _
 
-WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx or .ods, and .xls
-
 
 def decode(file: IO[bytes]) -> tuple[str, str | None]:
     """Return the file's text, and the name of its encoding if that is a guess."""
-    import chardet  # slow to import, and few workers ever need it
-
     data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
-        raise UnreadableList(_("The file is over the limit of %(limit)s MB.", limit=MAX_MB))
-    if data.startswith(WORKBOOK_SIGNATURES):
-        raise UnreadableList(
-            _("This is a workbook. In your spreadsheet, save it as CSV and try again.")
-        )
-    encoding = chardet.detect(
-        data, encoding_era=chardet.EncodingEra.MODERN_WEB, prefer_superset=True, max_bytes=MAX_BYTES
-    )["encoding"]
-    if encoding is None:
-        raise UnreadableList(NOT_TEXT)
-    is_certain = data.isascii() or encoding.lower().startswith("utf")
-    return data.decode(encoding, "replace"), None if is_certain else encoding
+        raise UnreadableList(TOO_LARGE)
+    try:
+        if sheets.is_workbook(data):
+            return _as_pasted(sheets.read(io.BytesIO(data), max_rows=MAX_ROWS)), None
+        encoding, is_guess = sheets.find_encoding(data)
+    except sheets.TooManyRows:
+        raise UnreadableList(TOO_MANY) from None
+    except sheets.UnreadableFile as error:
+        raise UnreadableList(str(error)) from None
+    return data.decode(encoding, "replace"), encoding if is_guess else None
 
 
 def read(text: str, role_names: Collection[str]) -> list[Entry]:
@@ -62,4 +57,18 @@ def write(entries: list[Entry]) -> str:
     writer = csv.writer(output, quoting=csv.QUOTE_ALL)
     writer.writerow(["email", "name", "role"])
     writer.writerows([entry.email, entry.name, entry.role] for entry in entries)
+    return output.getvalue()
+
+
+def _as_pasted(sheet: sheets.Sheet) -> str:
+    """Write a workbook's rows as copying them would, each on the line of its number."""
+    output = io.StringIO()
+    writer = csv.writer(output, delimiter="\t")
+    previous = 0
+    for row in sheet.rows:
+        output.write("\n" * (row.number - previous - 1))
+        writer.writerow(sheets.text_of(cell) for cell in row.cells)
+        previous = row.number
+        if output.tell() > MAX_BYTES:
+            raise UnreadableList(TOO_LARGE)
     return output.getvalue()

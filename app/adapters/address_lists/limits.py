@@ -3,10 +3,11 @@
 from app.i18n import _
 
 MAX_ENTRIES = 1000
+MAX_ROWS = 2 * MAX_ENTRIES  # with titles and repeated headings
 MAX_MB = 2
 MAX_BYTES = MAX_MB * 1024 * 1024
 
-NOT_TEXT = _("This is not a text file. Save it as CSV and try again.")
+TOO_LARGE = _("The file is over the limit of %(limit)s MB.", limit=MAX_MB)
 TOO_MANY = _("The limit is %(limit)s people at once. Split the list.", limit=MAX_ENTRIES)
 
 

@@ -18,6 +18,7 @@ from app.adapters.sheets.cells import Row as Row
 from app.adapters.sheets.cells import column_letters as column_letters
 from app.adapters.sheets.cells import text_of as text_of
 from app.adapters.sheets.delimited import find_encoding as find_encoding
+from app.adapters.sheets.delimited import split as split
 from app.adapters.sheets.limits import MAX_BYTES as MAX_BYTES
 from app.adapters.sheets.limits import MAX_MB as MAX_MB
 from app.adapters.sheets.limits import MAX_ROWS as MAX_ROWS
@@ -25,6 +26,7 @@ from app.adapters.sheets.limits import NoRows as NoRows
 from app.adapters.sheets.limits import TooLarge as TooLarge
 from app.adapters.sheets.limits import TooManyRows as TooManyRows
 from app.adapters.sheets.limits import UnreadableFile as UnreadableFile
+from app.adapters.sheets.separators import SEPARATORS as SEPARATORS
 from app.i18n import _
 
 ACCEPT = ".xlsx,.ods,.csv,.tsv,.txt"  # for a file input

@@ -49,6 +49,24 @@ def read_rows(data: bytes, encoding: str, separator: str | None) -> Iterator[Row
         ) from None
 
 
+def split(text: IO[str], separator: str) -> Iterator[tuple[int, list[str], str]]:
+    """Yield each row's number, its cells, and the text that they were split from."""
+    lines = _Lines(text)
+    # Without `strict`, a stray quote would swallow the rows up to the next quote in silence.
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    while True:
+        try:
+            cells = next(reader)
+        except StopIteration:
+            return
+        except csv.Error:  # a stray quote, or a cell past the limit
+            if len(lines.of_row) > 1:
+                raise _open_quote(lines.row_number) from None
+            cells = _split_loosely(lines.of_row[0], separator, lines.row_number)
+        yield lines.row_number, cells, "".join(lines.of_row)
+        lines.start_row()
+
+
 def _read_rows(text: IO[str], separator: str | None) -> Iterator[Row]:
     sample = text.read(SAMPLE_LENGTH).lstrip("\ufeff")
     if OTHER_KIND.match(sample):
@@ -59,7 +77,7 @@ def _read_rows(text: IO[str], separator: str | None) -> Iterator[Row]:
         text.readline()
     if separator is None:
         separator = find_separator(sample)
-    for number, cells in _split(text, separator or NO_SEPARATOR):
+    for number, cells, _source in split(text, separator or NO_SEPARATOR):
         filled = RowBuilder(number)
         for column, cell in enumerate(cells):
             if cell:
@@ -94,23 +112,6 @@ class _Lines:
             line = line.lstrip("\ufeff").removesuffix("\x1a")
             self.of_row.append(line)
             yield line
-
-
-def _split(text: IO[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-    lines = _Lines(text)
-    # Without `strict`, a stray quote would swallow the rows up to the next quote in silence.
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    while True:
-        try:
-            cells = next(reader)
-        except StopIteration:
-            return
-        except csv.Error:  # a stray quote, or a cell past the limit
-            if len(lines.of_row) > 1:
-                raise _open_quote(lines.row_number) from None
-            cells = _split_loosely(lines.of_row[0], separator, lines.row_number)
-        yield lines.row_number, cells
-        lines.start_row()
 
 
 def _split_loosely(line: str, separator: str, number: int) -> list[str]:

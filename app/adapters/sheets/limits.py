@@ -76,7 +76,7 @@ class TooLong(TooLarge):
 class Damaged(UnreadableFile):
     def __init__(self) -> None:
         super().__init__(
-            _("This workbook is damaged. Open it in your spreadsheet and save it again.")
+            _("This workbook is damaged. Open it in your spreadsheet and save it as CSV.")
         )
 
 

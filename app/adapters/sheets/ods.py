@@ -98,6 +98,9 @@ def _value(cell: Element, number: int) -> Cell:
     shown = _shown(cell, number)
     if kind == "error" or cell.get(CALC + "value-type") == "error":
         return ErrorCell(shown or "#N/A")
+    formula = cell.get(TABLE + "formula", "").partition("=")[2]
+    if formula in ("TRUE()", "FALSE()"):  # how LibreOffice keeps those of an Excel file
+        return formula == "TRUE()"
     match kind:
         case "float" | "percentage" | "currency":
             return _number(cell, kind, shown)
@@ -107,8 +110,8 @@ def _value(cell: Element, number: int) -> Cell:
             return _clock(cell.attrib[OFFICE + "time-value"])
         case "boolean":
             return cell.attrib[OFFICE + "boolean-value"] in ("true", "1")
-        case None if len(cell) == 0 and (formula := cell.get(TABLE + "formula")):
-            return ErrorCell("=" + formula.partition("=")[2])
+        case None if formula and len(cell) == 0:
+            return ErrorCell(f"={formula}")
     return cell.get(OFFICE + "string-value") or shown
 
 

@@ -53,7 +53,7 @@ class InvitationForm(Form):
 
 class ListForm(Form):
     addresses = TextAreaField(_("Paste addresses"))
-    file = FileField(_("Or upload a CSV file"))
+    file = FileField(_("Or upload a spreadsheet"))
     role = SelectField(
         _("Role for rows that name none"), choices=_role_choices, default=_default_role
     )
