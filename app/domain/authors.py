@@ -5,7 +5,8 @@ for an author who never was a member, such as an API key.
 """
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, cast
+from uuid import UUID
 
 from flask import g, has_request_context
 from sqlalchemy import Connection, event, select, update
@@ -48,12 +49,24 @@ def _fields_of(model: type[Model]) -> list[fields.Field]:
 def _sign_field(actor: Actor, row: TenantModel, field: fields.Field) -> None:
     if actor.kind == "user":
         organization_id = row.organization_id or current_organization_id()
-        own = select(Membership).filter_by(organization_id=organization_id, user_id=actor.id)
-        setattr(row, field.name, db.session.scalar(own))
+        setattr(row, field.name, _membership_of(actor, organization_id))
     # Customers learn the name of the product's staff, and never an address.
     shows_address = actor.is_staff and actor.email and actor.email in actor.name
     name = UNNAMED_STAFF if shows_address else actor.name
     setattr(row, f"{field.name}_name", fit(name, MAX_NAME))
+
+
+def _membership_of(actor: Actor, organization_id: UUID) -> Membership | None:
+    """A transaction reads it once, however many rows it adds."""
+    session = db.session()
+    read_for, member = session.info.get("author", (None, None))
+    is_known = read_for == (session.get_transaction(), organization_id, actor.id)
+    if is_known and member is not None and member in session and member not in session.deleted:
+        return cast(Membership, member)
+    own = select(Membership).filter_by(organization_id=organization_id, user_id=actor.id)
+    found = session.scalar(own)
+    session.info["author"] = ((session.get_transaction(), organization_id, actor.id), found)
+    return found
 
 
 @event.listens_for(Session, "before_flush")

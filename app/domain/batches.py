@@ -17,7 +17,7 @@ from sqlalchemy.orm.exc import ObjectDeletedError, StaleDataError
 from werkzeug.exceptions import NotFound
 
 from app.adapters import storage
-from app.domain import on_behalf, outbox, signals
+from app.domain import on_behalf, outbox, signals, unique_texts
 from app.domain.errors import Refusal
 from app.domain.operations import give_way, lock, transaction
 from app.i18n import _
@@ -63,21 +63,22 @@ def take(
     runs again, so it has to go on from what `record` has stored.
     """
     source = iter(items)
-    waiting = deque(islice(source, MAX_BATCH))
     worker = _Worker(work)
-    while waiting:
-        with transaction():
-            _begin()
-            with db.session.begin_nested() as writes:
-                outcomes = worker.take_a_batch(waiting)
-                if rehearse:
-                    writes.rollback()
-            record(outcomes)
-        committed_at = time.monotonic()
-        waiting.extend(islice(source, MAX_BATCH - len(waiting)))
-        if waiting:
-            give_way(since=committed_at)
-            outbox.pause_if_needed()
+    with unique_texts.remembered():
+        waiting = deque(islice(source, MAX_BATCH))
+        while waiting:
+            with transaction():
+                _begin()
+                with db.session.begin_nested() as writes:
+                    outcomes = worker.take_a_batch(waiting)
+                    if rehearse:
+                        writes.rollback()
+                record(outcomes)
+            committed_at = time.monotonic()
+            waiting.extend(islice(source, MAX_BATCH - len(waiting)))
+            if waiting:
+                give_way(since=committed_at)
+                outbox.pause_if_needed()
 
 
 def _begin() -> None:
@@ -93,6 +94,7 @@ def _begin() -> None:
     if on_behalf.have_rights_changed():
         outbox.pause()  # the task's next run has the present rights, or learns why it has none
         raise on_behalf.NoLongerAllowed(_("Your role has just changed. Try again."))
+    unique_texts.catch_up()
 
 
 class _Worker(Generic[Item, Result]):

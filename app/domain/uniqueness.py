@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from hashlib import sha256
 from typing import Any
 from uuid import UUID, uuid4
 
@@ -19,14 +18,12 @@ from sqlalchemy import (
     Index,
     Table,
     UniqueConstraint,
-    false,
     func,
     inspect,
     select,
-    update,
 )
 
-from app.domain import lines, stand_ins
+from app.domain import lines, stand_ins, unique_texts
 from app.domain.errors import Refusal
 from app.i18n import _, joined
 from app.models import TenantModel, db, fields, references
@@ -50,9 +47,16 @@ class Key:
         first = self.parts[0]
         return len(self.parts) == 1 and first.unique and first.kind in KINDS_WITHOUT_CASE
 
-    def held_in(self, organization_id: UUID, values: Sequence[Any]) -> list[ColumnElement[bool]]:
-        """Return the conditions for a row that has these values."""
+    def held_in(
+        self, organization_id: UUID, values: Sequence[Any], spellings: Sequence[str] | None = None
+    ) -> list[ColumnElement[bool]]:
+        """Return the conditions for a row that has these values.
+
+        If every way in which a row may spell the text is known, the index can find that row.
+        """
         conditions = [self.table.c.organization_id == organization_id]
+        if spellings:
+            conditions.append(self.columns[0].in_(spellings))
         for column, value in zip(self.columns, values, strict=True):
             if self.ignores_case:
                 # On SQLite lower() runs in Python, which the lengths spare most rows.
@@ -70,7 +74,14 @@ def is_taken(field: fields.Field, value: object, own_value: object = None) -> bo
     """
     table = references.table_of(field.model)
     column = _column_of(field)
-    held = Key(table, [column], [field]).held_in(current_organization_id(), [value])
+    key = Key(table, [column], [field])
+    organization_id = current_organization_id()
+    spellings = None
+    if key.ignores_case:
+        spellings = unique_texts.spellings_of((organization_id, column), str(value))
+    if spellings == ():
+        return False
+    held = key.held_in(organization_id, [value], spellings)
     model = references.model_of(table)
     others = select(model.id).where(*held, column.is_distinct_from(own_value))
     return db.session.scalar(others.limit(1)) is not None
@@ -87,9 +98,12 @@ def refuse_repeats(rows: Sequence[TenantModel]) -> None:
         for key in _keys_of(type(row)):
             if _is_new_key(row, key):
                 by_key[key].append(row)
-    to_lock = {(key.table, _organization_of(row)) for key in by_key for row in by_key[key]}
+    to_lock = set()
+    for key, changed_rows in by_key.items():
+        not_held = [row for row in changed_rows if not _is_held(key, row)]
+        to_lock.update((key.table, _organization_of(row)) for row in not_held)
     for table, organization_id in sorted(to_lock, key=str):  # one order rules out deadlocks
-        _lock(table, organization_id)
+        unique_texts.lock(table, organization_id)
     for key, changed_rows in by_key.items():
         _refuse_among_themselves(key, changed_rows)
         for row in changed_rows:
@@ -173,13 +187,9 @@ def _is_new_key(row: TenantModel, key: Key) -> bool:
     return is_changed and None not in _values_of(row, key)
 
 
-def _lock(table: Table, organization_id: UUID) -> None:
-    """Wait until no other transaction is changing the organization's keys in this table."""
-    # Any write takes SQLite's one lock, even one that finds no row.
-    db.session.execute(update(table).where(false()).values(created_at=table.c.created_at))
-    if db.engine.dialect.name == "postgresql":
-        digest = sha256(organization_id.bytes + table.name.encode()).digest()
-        db.session.execute(select(func.pg_advisory_xact_lock(int.from_bytes(digest[:7]))))
+def _is_held(key: Key, row: TenantModel) -> bool:
+    """Say whether a batch has the key's lock already, and all of its texts in memory."""
+    return key.ignores_case and unique_texts.is_held((_organization_of(row), key.columns[0]))
 
 
 def _refuse_among_themselves(key: Key, rows: list[TenantModel]) -> None:
@@ -196,7 +206,16 @@ def _refuse_among_themselves(key: Key, rows: list[TenantModel]) -> None:
 
 def _refuse_if_stored(key: Key, row: TenantModel, written: Sequence[TenantModel]) -> None:
     values = _values_of(row, key)
-    held = key.held_in(_organization_of(row), values)
+    organization_id = _organization_of(row)
+    spellings = None
+    if key.ignores_case:
+        place = (organization_id, key.columns[0])
+        if unique_texts.is_held(place):
+            spellings = unique_texts.spellings_of(place, values[0])
+        unique_texts.note(place, values[0])
+    if spellings == ():
+        return
+    held = key.held_in(organization_id, values, spellings)
     holders = select(key.table.c.id).where(*held, key.table.c.id != row.id)
     for holder_id in db.session.scalars(holders).all():
         if not _take_from(holder_id, key, written):

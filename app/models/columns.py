@@ -1,10 +1,22 @@
 """Columns of a tenant model that do more than hold a value."""
 
 from collections.abc import Iterable
+from functools import cache
 from typing import Any, Self, overload
 from uuid import UUID
 
-from sqlalchemy import Column, String, UniqueConstraint, case, func, inspect, select
+from sqlalchemy import (
+    Column,
+    Executable,
+    String,
+    UniqueConstraint,
+    Uuid,
+    bindparam,
+    case,
+    func,
+    inspect,
+    select,
+)
 from sqlalchemy.engine.default import DefaultExecutionContext
 from sqlalchemy.orm import Mapped, MappedColumn, mapped_column
 
@@ -14,7 +26,10 @@ from app.models.tenant import TenantModel
 
 
 class SequenceCounter(TenantModel):
-    """The last number that a `sequence()` has given in one organization."""
+    """The last number that a `sequence()` has given in one organization.
+
+    A unique column of text has one too, which app/domain/unique_texts.py advances at each change.
+    """
 
     __tablename__ = "sequence_counters"
     __table_args__ = (UniqueConstraint("organization_id", "name"),)
@@ -67,10 +82,18 @@ class IdsOf:
 def _take_next_number(column: Column[int], context: DefaultExecutionContext) -> int:
     """Advance the counter, past the table's highest number too: rows may have been imported."""
     row = context.get_current_parameters()  # type: ignore[no-untyped-call]
-    is_own = column.table.c.organization_id == row["organization_id"]
+    advance = _statement_to_advance(column, context.dialect.name)
+    return int(context.connection.execute(advance, {"owner": row["organization_id"]}).scalar_one())
+
+
+@cache
+def _statement_to_advance(column: Column[int], dialect: str) -> Executable:
+    """Build it once, which takes longer than running it. Each database has its own `upsert`."""
+    owner = bindparam("owner", type_=Uuid())
+    is_own = column.table.c.organization_id == owner
     highest = select(column).where(is_own).order_by(column.desc()).limit(1).scalar_subquery()
     insert = upsert(SequenceCounter).values(
-        organization_id=row["organization_id"],
+        organization_id=owner,
         name=f"{column.table.name}.{column.name}",
         last=func.coalesce(highest, 0) + 1,
     )
@@ -80,4 +103,4 @@ def _take_next_number(column: Column[int], context: DefaultExecutionContext) -> 
         index_elements=["organization_id", "name"],
         set_={"last": case((after_highest > last, after_highest), else_=last + 1)},
     )
-    return int(context.connection.execute(advance.returning(last)).scalar_one())
+    return advance.returning(last)

@@ -7,7 +7,7 @@ statement that does not name its rows there is held to the organization in scope
 
 from typing import Any
 from uuid import UUID
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 from sqlalchemy import ColumnElement, Engine, Executable, Uuid, bindparam, event, inspect, select
 from sqlalchemy.orm import ORMExecuteState, Session, with_loader_criteria
@@ -30,6 +30,7 @@ _MEMBER_IDS = select(_MEMBERSHIPS.c.user_id).where(_MEMBERSHIPS.c.organization_i
 
 # A statement that is built once and run often is filtered only once.
 _filtered_statements: WeakKeyDictionary[Executable, Executable] = WeakKeyDictionary()
+_need_no_filter: WeakSet[Executable] = WeakSet()  # such as the INSERTs of a flush
 
 
 def install(engine: Engine) -> None:
@@ -62,9 +63,14 @@ def _filter_on_connection(
 ) -> tuple[Any, object, object]:
     """Filter a statement that has not come through `Session.execute`."""
     is_query = getattr(statement, "is_select", False) or getattr(statement, "is_dml", False)
-    if is_query and "is_filtered" not in options and isinstance(active_scope.get(), UUID):
-        statement = _filter_global_tables(statement)
-    return statement, many, one
+    if not is_query or "is_filtered" in options or statement in _need_no_filter:
+        return statement, many, one
+    if not isinstance(active_scope.get(), UUID):
+        return statement, many, one
+    filtered = _filter_global_tables(statement)
+    if filtered is statement:
+        _need_no_filter.add(statement)
+    return filtered, many, one
 
 
 @event.listens_for(Session, "before_flush")
