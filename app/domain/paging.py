@@ -13,6 +13,7 @@ from uuid import UUID
 
 from sqlalchemy import (
     ColumnElement,
+    Enum,
     Select,
     Uuid,
     bindparam,
@@ -35,7 +36,7 @@ PER_PAGE = 25
 MAX_PAGE = 1_000_000
 MAX_COUNTED = 1000  # how far `page_of_many` counts ahead
 MAX_FILTER_VALUES = 100
-NOTHING = "none"  # in a filter on a reference, this value finds the rows that have none
+NOTHING = "none"  # in a filter on a reference or a choice, it finds the rows that have none
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -164,6 +165,8 @@ def _has_value(model: type[Model], name: str, value: object) -> Any:
         entries = getattr(model, field.relationship)
         return ~entries.any() if value == NOTHING else entries.any(id=value)
     if value == NOTHING and isinstance(field.type, Uuid):
+        return field.is_(None)
+    if value == NOTHING and isinstance(field.type, Enum) and NOTHING not in field.type.enums:
         return field.is_(None)
     return field == value
 

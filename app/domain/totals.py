@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
-from sqlalchemy import Select, String, cast, select
+from sqlalchemy import ColumnElement, Select, String, cast, select
 
 from app.domain.paging import count_up_to
 from app.models import TenantModel, db, exact, fields
@@ -31,7 +31,19 @@ def of(query: Select[Any], names: Iterable[str]) -> dict[str, list[Figure]]:
     if not summed:
         return {}
     sums = _add_up(query, model, {name: formula_of(model, name) for name in summed})
-    return {name: _figures(model, name, sums[name]) for name in summed}
+    return {name: _figures(model, name, sums[name, None]) for name in summed}
+
+
+def by_group(query: Select[Any], name: str, group: ColumnElement[Any]) -> dict[Any, list[Figure]]:
+    """Add up one field for each value that `group`, such as a column, has among the rows."""
+    model = query.column_descriptions[0]["entity"]
+    sums = _add_up(query, model, {name: formula_of(model, name)}, group)
+    return {value: _figures(model, name, each) for (_name, value), each in sums.items()}
+
+
+def zero(model: type[TenantModel], name: str) -> list[Figure]:
+    """Return the field's total over no rows."""
+    return _figures(model, name, {})
 
 
 def slow_among(query: Select[Any], names: Iterable[str]) -> list[str]:
@@ -60,10 +72,13 @@ def _leads_to_too_many(
 
 
 def _add_up(
-    query: Select[Any], model: type[TenantModel], formulas: dict[str, Formula]
-) -> dict[str, Sums]:
-    """Run one query, which has a row for each combination of the fields' currencies."""
-    columns = []
+    query: Select[Any],
+    model: type[TenantModel],
+    formulas: dict[str, Formula],
+    group: ColumnElement[Any] | None = None,
+) -> dict[tuple[str, Any], Sums]:
+    """Return the sums by field and group. Its one query has a row for each group and currency."""
+    columns = [] if group is None else [group.label("its group")]
     for name, formula in formulas.items():
         columns.append(formula.value.label(name))
         if formula.currencies:
@@ -71,15 +86,15 @@ def _add_up(
     # Without the id, a query with DISTINCT would count equal values once.
     chosen = query.with_only_columns(model.id, *columns, maintain_column_froms=True)
     rows = chosen.order_by(None).subquery()
-    currencies = [column for column in rows.c if column.key.endswith(" currency")]
+    keys = [column for column in rows.c if column.key.endswith((" currency", " group"))]
     totals = [cast(exact.sum_of(rows.c[name]), String).label(name) for name in formulas]
 
-    sums: dict[str, Sums] = {name: defaultdict(Decimal) for name in formulas}
-    for group in db.session.execute(select(*totals, *currencies).group_by(*currencies)).mappings():
+    sums: dict[tuple[str, Any], Sums] = defaultdict(lambda: defaultdict(Decimal))
+    for found in db.session.execute(select(*totals, *keys).group_by(*keys)).mappings():
         for name in formulas:
-            currency = group.get(f"{name} currency")
-            part = Decimal(group[name] or 0)
-            sums[name][currency] = exact.CONTEXT.add(sums[name][currency], part)
+            so_far = sums[name, found.get("its group")]
+            currency = found.get(f"{name} currency")
+            so_far[currency] = exact.CONTEXT.add(so_far[currency], Decimal(found[name] or 0))
     return sums
 
 

@@ -83,7 +83,7 @@ def steps_of(row: TenantModel) -> list[Step]:
             step = Step(
                 label=_label(workflow, target),
                 url=url,
-                look=_look(workflow, target),
+                look=look_in(workflow, target),
                 is_final=not workflow.targets_of(target),
                 seen=seen,
                 has_page=_answers_get(f"{row.__tablename__}.{view}"),
@@ -94,10 +94,10 @@ def steps_of(row: TenantModel) -> list[Step]:
 
 def look_of(row: TenantModel, name: str) -> Look:
     """Return the look of the badge for one of the row's state fields."""
-    return _look(fields.workflows(type(row))[name], getattr(row, name))
+    return look_in(fields.workflows(type(row))[name], getattr(row, name))
 
 
-def _look(workflow: Workflow, state: str) -> Look:
+def look_in(workflow: Workflow, state: str) -> Look:
     """Go by the declaration, or else by the state's name, or else by its place among the steps."""
     if state in workflow.looks:
         return workflow.looks[state]

@@ -10,6 +10,7 @@ from app.models import TenantModel, fields
 from devtools.field import functions, losses, reading, titles
 from devtools.field.places import Places
 from devtools.field.reading.files import path_of
+from devtools.field.reading.names import WIDGETS
 from devtools.field.reading.subject import Subject, Use
 from devtools.field.removals import Removals
 from devtools.field.syntax import called, defined_name, text_of
@@ -109,6 +110,10 @@ def _remove(own: Places, use: Use, removals: Removals) -> bool:
         removals.add_statement(use.path, binder if is_method else tree.parent(binder))
         return True
 
+    call = tree.enclosing(use.node, cst.Call)
+    if call and called(call) in WIDGETS:
+        return _remove_widget(own, use.path, call, removals)
+
     item = tree.parent(parent) if isinstance(parent, cst.Attribute) else parent
     holder = tree.parent(item)
     if isinstance(parent, cst.Attribute):
@@ -124,6 +129,19 @@ def _remove(own: Places, use: Use, removals: Removals) -> bool:
     if is_listed:
         removals.add_item(use.path, item)
     return is_listed
+
+
+def _remove_widget(own: Places, path: str, call: cst.Call, removals: Removals) -> bool:
+    """Take out the whole widget. Without its filter or its total, its label would be untrue."""
+    tree = own.draft.tree(path)
+    statement = tree.parent(tree.parent(call))
+    if statement not in tree.module.body:
+        return False
+    removals.add_statement(path, statement)
+    note = f"A widget of the dashboard goes with it: {' '.join(tree.code(call).split())}"
+    if note not in own.draft.notes:
+        own.draft.notes.append(note)
+    return True
 
 
 def _is_only_about(call: cst.Call, column: str) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from devtools.generate.spec import NUMBER_KINDS, Field, Resource
+from devtools.generate.spec import NOW, NUMBER_KINDS, TODAY, Field, Resource
 
 MAX_LISTED_FIELDS = 4  # besides the title and the main amount
 
@@ -53,6 +53,13 @@ class Title(NamedTuple):
             return []  # An export needs each part.
         is_whole = self.field and self.field.type not in ("text", "email", "url", "ref")
         return [self.field] if self.field and is_whole else []
+
+
+class Chart(NamedTuple):
+    """The names of the fields in a resource's first chart. Without a total, it counts."""
+
+    by: str
+    total: str
 
 
 def title_of(resource: Resource) -> Title:
@@ -109,6 +116,21 @@ def searched(resource: Resource) -> list[Field]:
     if all(field.type in ("ref", "refs", "author") for field in found):
         found += resource.fields_of_type("decimal", "money", "date")
     return found
+
+
+def breakdown_field(resource: Resource) -> Field | None:
+    """Choose the field that the dashboard breaks the rows down by."""
+    candidates = resource.fields_of_type("state") or resource.fields_of_type("choice")
+    return candidates[0] if candidates else None
+
+
+def chart(resource: Resource) -> Chart | None:
+    """Chart rows that happen, such as invoices, and not those that are kept, such as tags."""
+    days = [each for each in resource.fields_of_type("date", "datetime") if _is_its_day(each)]
+    if not days and not resource.fields_of_type("state", "sequence"):
+        return None
+    amount = main_amount([field for field in resource.fields if has_total(field)])
+    return Chart(days[0].name if days else "created_at", amount.name if amount else "")
 
 
 def is_listed(field: Field) -> bool:
@@ -175,6 +197,12 @@ def _has_a_name(strings: list[Field]) -> bool:
 
 def _is_its_number(field: Field) -> bool:
     return field.type == "sequence" or (field.type == "int" and field.name == "number")
+
+
+def _is_its_day(field: Field) -> bool:
+    """Say whether a date is when the row happened, unlike a birthday or a deadline."""
+    is_named_so = field.name in ("date", "day") or field.name.endswith(("d_on", "d_at"))
+    return not field.optional and (is_named_so or field.default in (TODAY, NOW))
 
 
 def _most_telling_first(field: Field) -> tuple[bool, bool]:

@@ -1,4 +1,4 @@
-"""An organization's first page. Features add to it with `@dashboard_panel`."""
+"""An organization's first page. Resources add widgets to it, and features add panels."""
 
 from flask import redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
@@ -6,7 +6,7 @@ from flask.typing import ResponseReturnValue
 from app.domain import audit, files
 from app.i18n import _
 from app.tenancy import any_member, current_actor, current_organization, organization_blueprint
-from app.web import navigation
+from app.web import navigation, widgets
 from app.web.values import file_size
 
 RECENT_EVENTS = 8
@@ -29,6 +29,7 @@ def index() -> ResponseReturnValue:
     stats = [stat for panel in panels for stat in panel.stats]
     return render_template(
         "dashboard/index.html",
+        board=widgets.dashboard(),
         panels=panels,
         stats=[*stats, _storage_stat()],
         steps=[step for panel in panels for step in panel.steps],

@@ -69,8 +69,12 @@ class ListFilters:
     """The filters on a list's fields, filled in from the URL and validated."""
 
     def __init__(self, model: type[TenantModel], listed: list[fields.Field]) -> None:
+        # The page of a row links here by a reference, and must not lead to every row. So a
+        # reference that the list does not show gets a filter too, if the URL asks for it.
+        unlisted = _unlisted_references(model, listed)
+        self.fields_by_argument = fields_by_argument([*listed, *unlisted])
         with_choices = [field for field in listed if _has_choices(field)]
-        with_choices += _linked_references(model, listed)
+        with_choices += [field for field in unlisted if _given(filter_name(field.attribute))]
         with_ranges = [field for field in listed if ranges.has_range(field)]
         self.form = _form_for(with_choices, with_ranges)
         self.form.process(MultiDict({name: _given(name) for name in request.args}))
@@ -88,7 +92,7 @@ class ListFilters:
 
     def in_view(self) -> list[Filter]:
         """Return the filters that a page does not fold away: those in use, and a few choices."""
-        with_choices = [each for each in self.all if _fixed_choices(each.field)]
+        with_choices = [each for each in self.all if fixed_choices(each.field)]
         found = []
         for each in self.all:
             is_searched = getattr(each.inputs[0], "searched_for", "")
@@ -112,6 +116,24 @@ def filter_name(key: str) -> str:
     return f"{name}_is" if name in RESERVED_ARGUMENTS else name
 
 
+def fields_by_argument(listed: list[fields.Field]) -> dict[str, fields.Field]:
+    """Return the field of each argument by which a URL can filter a list of these fields."""
+    found = {filter_name(field.attribute): field for field in listed if _has_choices(field)}
+    for field in filter(ranges.has_range, listed):
+        found |= dict.fromkeys(ranges.names_of_ends(field), field)
+    return found
+
+
+def fixed_choices(field: fields.Field) -> dict[str, tuple[str, object]]:
+    """Return the label and the value for `having` of each choice, by what a URL calls it."""
+    if field.kind == "bool":
+        return {"true": (_("Yes"), True), "false": (_("No"), False)}
+    found: dict[str, tuple[str, object]] = {each: (humanize(each), each) for each in field.choices}
+    if found and getattr(getattr(field.model, field.attribute), "nullable", False):
+        found.setdefault(NOTHING, (pgettext("filter", "None"), NOTHING))
+    return found
+
+
 def _form_for(with_choices: list[fields.Field], with_ranges: list[fields.Field]) -> BaseForm:
     """A `BaseForm` has no attribute for each input, so no field's name can clash with its own."""
     inputs = [(filter_name(field.attribute), _choice_input(field)) for field in with_choices]
@@ -125,7 +147,7 @@ def _form_for(with_choices: list[fields.Field], with_ranges: list[fields.Field])
 
 def _has_choices(field: fields.Field) -> bool:
     """Say whether lists filter the field by choosing among its values."""
-    return field.kind in REFERENCE_KINDS or bool(_fixed_choices(field))
+    return field.kind in REFERENCE_KINDS or bool(fixed_choices(field))
 
 
 def _given(name: str) -> list[str]:
@@ -133,25 +155,17 @@ def _given(name: str) -> list[str]:
     return [value for value in dict.fromkeys(request.args.getlist(name)) if value.strip()]
 
 
-def _linked_references(model: type[TenantModel], listed: list[fields.Field]) -> list[fields.Field]:
-    """Return the references that the list does not show, though the URL filters by them.
-
-    The page of the row that they refer to links here, and must not lead to every row.
-    """
+def _unlisted_references(
+    model: type[TenantModel], listed: list[fields.Field]
+) -> list[fields.Field]:
+    """Return the references that the list does not show, and that lead to rows with pages."""
     names = [field.name for field in listed]
     found = []
     for field in fields.of(model).values():
         is_linked = field.kind in ("ref", "refs") and field.target and page_of_model(field.target)
-        if is_linked and field.name not in names and _given(filter_name(field.attribute)):
+        if is_linked and field.name not in names:
             found.append(field)
     return found
-
-
-def _fixed_choices(field: fields.Field) -> dict[str, tuple[str, object]]:
-    """Return the label and the column's value of each choice, by what a URL calls it."""
-    if field.kind == "bool":
-        return {"true": (_("Yes"), True), "false": (_("No"), False)}
-    return {value: (humanize(value), value) for value in field.choices}
 
 
 def _choice_input(field: fields.Field) -> Any:
@@ -161,7 +175,7 @@ def _choice_input(field: fields.Field) -> Any:
 
     choices = [_any_choice()]
     values: dict[str, object] = {"": None}
-    for name, (label, value) in _fixed_choices(field).items():
+    for name, (label, value) in fixed_choices(field).items():
         choices.append(SelectChoice(name, label))
         values[name] = value
 

@@ -6,7 +6,7 @@ from devtools.field.reading.meanings import OTHER, Meaning, Shape
 RESULTS: dict[Shape, list[tuple[Shape, str]]] = {
     Shape.MODEL: [
         (Shape.ROW, "find_or_404 find get get_one get_or_404 add sample oldest"),
-        (Shape.ROWS, "select query update insert delete rows"),
+        (Shape.ROWS, "select query update insert delete rows add_resource"),
         (Shape.MODEL, "aliased"),
         (Shape.VALUES, "prefilled"),
         (Shape.OTHER, "count inspect"),
@@ -16,7 +16,7 @@ RESULTS: dict[Shape, list[tuple[Shape, str]]] = {
         (Shape.ROW, "one one_or_none first scalar scalar_one scalar_one_or_none pop get"),
         (Shape.ROW, "next min max choice first_or_404 one_or_404"),
         (Shape.ROWS, "list tuple set sorted reversed iter filter scalars execute paginate"),
-        (Shape.ROWS, "RowList Latest page_of"),
+        (Shape.ROWS, "RowList ResourceList Latest page_of"),
         (Shape.OTHER, "len sum count csv"),
     ],
     Shape.FORM: [(Shape.VALUES, "cleaned model_dump vars"), (Shape.FORM, "of beside_others")],

@@ -34,6 +34,8 @@ TAKE_TEXT = {
 }  # fmt: skip
 # In a test, these take what a form or an endpoint does.
 TAKE_INPUT = {"submit", "post", "patch", "error", "value"}
+# These declare a widget of the resource that is their second argument.
+WIDGETS = ("add_figure", "add_breakdown", "add_chart")
 NAME_LISTS = ("COLUMNS", "FACTS", "WRITABLE", "READABLE")
 VIEWS_WITH_FILTERS = ("index", "export", "new")
 
@@ -44,6 +46,9 @@ def of_string(reader: Reader, node: cst.CSTNode, word: str) -> Meaning:
     parent = tree.parent(node)
     if tree.enclosing(node, cst.Annotation) or isinstance(parent, cst.Expr | cst.MatchValue):
         return OTHER
+    call = tree.enclosing(node, cst.Call)
+    if call and called(call) in WIDGETS:
+        return _of_widget(reader, call, node)
     match parent:
         case cst.Index() if subscript := tree.enclosing(parent, cst.Subscript):
             return reader.meaning(subscript.value)
@@ -152,6 +157,22 @@ def _of_argument(reader: Reader, call: cst.Call, argument: cst.Arg, word: str) -
     if name == "render_template" and keyword != "fact_names":
         return UNKNOWN if isinstance(argument.value, cst.List | cst.Tuple | cst.Name) else OTHER
     return _first_with_a_model(reader, call) if name in TAKE_NAMES else UNKNOWN
+
+
+def _of_widget(reader: Reader, call: cst.Call, node: cst.CSTNode) -> Meaning:
+    """A widget names fields as `by`, as `total`, and in the keys of `where`."""
+    given = positional(call)
+    match reader.tree.parent(node):
+        case cst.DictElement(key=key):
+            is_a_name = key is node
+        case cst.Arg() as argument:
+            is_by = called(call) != "add_figure" and argument in given[2:3]
+            is_a_name = is_by or keyword_of(argument) in ("by", "total")
+        case _:
+            is_a_name = False
+    if not is_a_name:
+        return OTHER
+    return reader.meaning(given[1]) if len(given) > 1 else UNKNOWN
 
 
 def _of_declaration(
