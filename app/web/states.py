@@ -81,12 +81,12 @@ def steps_of(row: TenantModel) -> list[Step]:
                 continue
             seen = seen or states.version_of(row, name)
             step = Step(
-                label=_label(workflow, target),
+                label=label_of_step(workflow, target),
                 url=url,
                 look=look_in(workflow, target),
                 is_final=not workflow.targets_of(target),
                 seen=seen,
-                has_page=_answers_get(f"{row.__tablename__}.{view}"),
+                has_page=asks_first(f"{row.__tablename__}.{view}"),
             )
             steps.append(step)
     return steps
@@ -109,10 +109,11 @@ def look_in(workflow: Workflow, state: str) -> Look:
     return "active" if workflow.targets_of(state) else "done"
 
 
-def _label(workflow: Workflow, target: str) -> str:
+def label_of_step(workflow: Workflow, target: str) -> str:
     usual = _("Mark as %(state)s", state=locked_rows.in_a_sentence(target))
     return workflow.buttons.get(target, usual)
 
 
-def _answers_get(endpoint: str) -> bool:
+def asks_first(endpoint: str) -> bool:
+    """Say whether a step's view has a page of its own."""
     return any("GET" in (rule.methods or ()) for rule in current_app.url_map.iter_rules(endpoint))

@@ -20,6 +20,7 @@ from app.models import (
     UserSession,
     now,
 )
+from app.models.bulk import BulkRefusal, BulkRun
 from app.models.form_receipts import FormReceipt
 from app.tenancy import across_organizations
 
@@ -27,6 +28,7 @@ KEEP_HISTORY = timedelta(days=365)
 KEEP_FAILED_TASKS = timedelta(days=30)
 # The models whose rows are deleted once their `expires_at` has passed.
 EXPIRING: list[Any] = [UserSession, AccountToken, FormReceipt, RateCount, SecretLink]
+EXPIRING += [BulkRefusal, BulkRun]  # in this order, so that no delete cascades to many rows
 
 
 @jobs.recurring("housekeeping", "17 * * * *", at_first=True)
