@@ -1,5 +1,6 @@
 """A file that is too large, damaged or of another kind is refused with its cause."""
 
+import io
 import random
 import zipfile
 from contextlib import suppress
@@ -45,6 +46,14 @@ def test_the_rows_are_limited_with_room_for_headings(kind):
     rows = [["a"]] * (5 + limits.HEADING_ROWS)
     assert cells_of(KINDS[kind](rows), max_rows=5) == rows
     assert "limit is 5 rows" in refusal_of(KINDS[kind]([*rows, ["a"]]), max_rows=5)
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "ods"])
+def test_a_workbook_of_too_many_rows_is_refused_before_they_are_read(kind):
+    file = io.BytesIO(KINDS[kind]([["a"], [""]] * 30))
+    assert sheets.read(file, max_rows=10).least_rows == 30
+    with pytest.raises(sheets.TooManyRows):
+        sheets.read(file, max_rows=9)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -122,8 +131,8 @@ def test_a_workbook_that_is_packed_too_well_is_refused_unread():
         ("MAX_SHEETS", 0, "", ""),
         ("MAX_STYLES", 0, "", ""),
         ("MAX_FORMATS", 0, "", ""),
-        ("MAX_TEXT", 4, "", "<si><t>hello</t></si>"),
-        ("MAX_CELLS", 4, "", "<si/>" * 5),
+        ("MAX_TEXT", 4, '<row><c t="s"><v>0</v></c></row>', "<si><t>hello</t></si>"),
+        ("MAX_CELLS", 4, '<row><c t="s"><v>4</v></c></row>', "<si/>" * 5),
         ("MAX_ELEMENTS", 500, "<a/>" * 500, ""),
         ("MAX_DEPTH", 100, "<a>" * 30_000 + "</a>" * 30_000, ""),
         ("MAX_XML_NAMES", 200, "".join(f'<a b{n}=""/>' for n in range(200)), ""),
@@ -156,6 +165,7 @@ UNREADABLE = {
     "entities": (with_part(SHEET, f'<!DOCTYPE a [<!ENTITY b "c">]><a>{ONE_ROW}</a>'), "damaged"),
     "bzip2": (zipped(unzipped(xlsx_of([["a"]])), zipfile.ZIP_BZIP2), "damaged"),
     "missing text": (xlsx_with('<row><c t="s"><v>7</v></c></row>'), "damaged"),
+    "negative text": (xlsx_with('<row><c t="s"><v>-1</v></c></row>'), "damaged"),
     "row twice": (xlsx_with('<row r="1"/><row r="1"/>'), "damaged"),
     "cell twice": (xlsx_with("<row>" + '<c r="A1"><v>1</v></c>' * 2 + "</row>"), "damaged"),
     "negative repeat": (ods_with(ods_row(ods_cell("x"), repeats=-1)), "damaged"),

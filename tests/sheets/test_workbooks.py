@@ -112,6 +112,7 @@ def test_hidden_and_empty_sheets_are_passed_over(everything):
     assert sheet.name == "Data"
     assert sheet.names == ["Empty", "Data", "Other"]
     assert len(list(sheet.rows)) == len(CELLS)
+    assert len(CELLS) - 1 <= sheet.least_rows <= len(CELLS)  # the other sheets do not count
 
 
 @pytest.mark.parametrize("name", ["Hidden", "Empty", "Gone"])

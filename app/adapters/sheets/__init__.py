@@ -38,6 +38,7 @@ class Sheet:
     rows: Iterator[Row]  # those that are not empty. They can be read once.
     name: str = ""  # only a workbook's sheets have names
     guessed_encoding: str | None = None  # show it, so that the person checks their accents
+    least_rows: int = 0  # `rows` has at least as many, so a caller can refuse them unread
     workbook: workbooks.Workbook | None = None
 
     @cached_property
@@ -91,8 +92,13 @@ def _check_size(data: bytes) -> None:
 def _read_workbook(workbook: workbooks.Workbook, wanted: str | None, max_rows: int) -> Sheet:
     named_rows = workbook.rows(wanted)
     if first := next(named_rows, None):
-        rows = (row for _name, row in chain([first], named_rows))
-        return Sheet(_within_limits(rows, max_rows), name=first[0], workbook=workbook)
+        name = first[0]
+        allowed = max_rows + limits.HEADING_ROWS
+        count = workbook.count_rows(name, limit=allowed + 1)
+        if count > allowed:
+            raise TooManyRows(max_rows)
+        rows = _within_limits((row for _name, row in chain([first], named_rows)), max_rows)
+        return Sheet(rows, name, least_rows=count, workbook=workbook)
     if wanted is None:
         raise NoRows(NO_ROWS)
     raise NoRows(_("The sheet “%(name)s” is empty or missing.", name=wanted[: limits.MAX_NAME]))

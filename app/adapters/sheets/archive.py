@@ -38,6 +38,14 @@ class Archive:
                 yield from parser.feed(chunk)
             yield from parser.feed(b"")
 
+    def pieces(self, path: str, end: bytes) -> Iterator[bytes]:
+        """Yield a part's bytes, cut at each `end`. This is far quicker than parsing them."""
+        rest = b""
+        with self.zip.open(self.parts[_plain(path)]) as part:
+            while len(rest) <= limits.MAX_ROW_LENGTH and (chunk := part.read(limits.MB)):
+                *pieces, rest = (rest + chunk).split(end)
+                yield from pieces
+
 
 def _plain(path: str) -> str:
     return path.replace("\\", "/").lstrip("/").lower()

@@ -16,6 +16,7 @@ TABLE = "urn:oasis:names:tc:opendocument:xmlns:table:1.0 "
 TEXT = "urn:oasis:names:tc:opendocument:xmlns:text:1.0 "
 CALC = "urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0 "
 
+HAS_VALUE = re.compile(rb"<text:p>[^<]")
 DURATION = re.compile(r"(-?)P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
 # A number that is shown as a code: 01067, K-1234, +49 351 or 123-45-6789.
 CODE = re.compile(r"0\d|[^\d\s]|\d+-\d")
@@ -46,6 +47,17 @@ class Workbook:
                     for repeat in range(repeats):
                         yield name, Row(number + repeat, cells.copy())
                 number += repeats
+
+    def skim(self, name: str) -> Iterator[bool]:
+        """Say of each row in the sheet, without parsing it, whether it is seen to hold a value."""
+        is_in_sheet = False
+        for row in self.archive.pieces("content.xml", b"</table:table-row>"):
+            if b"<table:table " in row:
+                if is_in_sheet:
+                    return
+                opening = row.rpartition(b"<table:table ")[2]
+                is_in_sheet = opening.startswith(f'table:name="{name}"'.encode())
+            yield is_in_sheet and bool(HAS_VALUE.search(row))
 
     def _of_visible_sheets(self, whole: Collection[str]) -> Iterator[tuple[str, Element]]:
         """Yield each sheet's opening tag and then the elements asked for, with the sheet's name."""

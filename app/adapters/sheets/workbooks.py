@@ -4,12 +4,13 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from xml.parsers.expat import ExpatError
 
 from app.adapters.sheets import ods, xlsx
 from app.adapters.sheets.archive import Archive
 from app.adapters.sheets.cells import Row
-from app.adapters.sheets.limits import Damaged, Encrypted, UnreadableFile
+from app.adapters.sheets.limits import LAST_ROW, Damaged, Encrypted, UnreadableFile
 from app.i18n import _
 
 ZIP_SIGNATURE = b"PK\x03\x04"
@@ -40,6 +41,12 @@ class Workbook:
         """Yield the filled rows of the wanted sheet, or of the first with any, with its name."""
         with _refusing_damage():
             yield from self.reader.rows(wanted)
+
+    def count_rows(self, name: str, limit: int) -> int:
+        """Count a sheet's filled rows quickly, up to the limit. Unusual XML makes it miss some."""
+        with _refusing_damage():
+            rows = islice(self.reader.skim(name), LAST_ROW)
+            return sum(islice(filter(None, rows), limit))
 
 
 @contextmanager

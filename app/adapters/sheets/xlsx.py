@@ -18,6 +18,7 @@ from app.adapters.sheets.limits import Damaged, UnpacksTooLarge, WrongKind
 
 COLUMNS = {column_letters(column): column for column in range(limits.MAX_COLUMNS)}
 ESCAPED = re.compile(r"_x([0-9A-Fa-f]{4})_")  # a character that XML cannot hold
+HAS_VALUE = re.compile(rb"<[vt]>[^<]")
 TRUE = ("1", "true")
 
 
@@ -50,8 +51,9 @@ class Workbook:
         # Millions of short texts take a tenth of the memory in one piece that they do in a list.
         self.texts = bytearray()
         self.text_starts = array("I", [0])
+        self.unread_texts: Iterator[Element] = iter([])
         if texts := self._linked(main, "sharedStrings"):
-            self._read_texts(texts.popitem()[1])
+            self.unread_texts = archive.elements(texts.popitem()[1], whole={"si"})
 
     def names(self) -> list[str]:
         return list(self.paths)
@@ -71,6 +73,11 @@ class Workbook:
                 if cells := self._cells(row, number):
                     has_rows = True
                     yield name, Row(number, cells)
+
+    def skim(self, name: str) -> Iterator[bool]:
+        """Say of each row in the sheet, without parsing it, whether it is seen to hold a value."""
+        for row in self.archive.pieces(self.paths[name], b"</row>"):
+            yield bool(HAS_VALUE.search(row))
 
     def _linked(self, source: str, kind: str) -> dict[str, str]:
         """Return the paths of the parts of one kind that a part links to, by the links' ids."""
@@ -105,14 +112,21 @@ class Workbook:
             if len(by_id) > limits.MAX_FORMATS or len(self.formats) > limits.MAX_STYLES:
                 raise UnpacksTooLarge
 
-    def _read_texts(self, path: str) -> None:
-        for element in self.archive.elements(path, whole={"si"}):
+    def _shared_text(self, index: int) -> str:
+        """Return one of the texts that cells refer to by number, reading no further than to it."""
+        if index < 0:
+            raise Damaged
+        while len(self.text_starts) <= index + 1:
+            element = next(self.unread_texts, None)
+            if element is None:
+                raise Damaged
             text = _rich_text(element)
             if text.strip():
                 self.texts += text.encode()
             self.text_starts.append(len(self.texts))
             if len(self.texts) > limits.MAX_TEXT or len(self.text_starts) > limits.MAX_CELLS:
                 raise UnpacksTooLarge
+        return self.texts[self.text_starts[index] : self.text_starts[index + 1]].decode()
 
     def _cells(self, row: Element, number: int) -> list[Cell]:
         filled = RowBuilder(number)
@@ -135,8 +149,7 @@ class Workbook:
             return None
         match kind:
             case "s":
-                index = int(stored)
-                return self.texts[self.text_starts[index] : self.text_starts[index + 1]].decode()
+                return self._shared_text(int(stored))
             case "n":
                 style = int(cell.get("s", 0))
                 read = self.formats[style] if style < len(self.formats) else numbers.number
