@@ -1,16 +1,19 @@
 """What `add_resource` and `list_route` do."""
 
 import pytest
+from flask import Blueprint
 
 from app.web import resources
 from tests.resources.fixtures import make
 from tests.resources.shop import BLUEPRINTS, CUSTOMERS, LABELS, customers, visits
 from tests.support.cast import account, signed_in
 
+APART = Blueprint("apart", __name__)  # other tests share the app that has only the shop
+
 
 @pytest.fixture
-def route(monkeypatch):
-    """Give the lists of the apps that the test makes some pages that show their titles."""
+def with_titles(shop, app_with, monkeypatch):
+    """The shop, whose lists have some more pages that show their titles."""
     monkeypatch.setattr(resources, "LIST_ROUTES", list(resources.LIST_ROUTES))
 
     def title(rows):
@@ -20,6 +23,7 @@ def route(monkeypatch):
     resources.list_route("/open-title", "open_title")(title)
     resources.list_route("/paid-title", "paid_title", like="mark_paid")(title)
     resources.list_route("/shown", "show")(title)
+    return app_with(*BLUEPRINTS, APART)
 
 
 def test_only_the_fields_of_its_form_are_writable():
@@ -37,26 +41,27 @@ def test_a_list_below_a_parent_has_only_its_rows(onlooker, acme):
     assert onlooker.get(f"{CUSTOMERS}/{ann.id}/shop_visits").texts("tbody .cell-title") == ["Lunch"]
 
 
-def test_a_list_route_is_open_to_those_who_may_open_the_list_and_its_like(app_with, shop, route):
-    app = app_with(*BLUEPRINTS)
-    assert signed_in(app, account("member")).get(f"{CUSTOMERS}/title").data == b"Customers"
-    assert signed_in(app, account("viewer")).get(f"{CUSTOMERS}/title").status == 403
-    assert signed_in(app, account("viewer")).get(f"{CUSTOMERS}/open-title").status == 200
-    assert signed_in(app, account("viewer")).get(f"{LABELS}/open-title").status == 403
+def test_a_list_route_is_open_to_those_who_may_open_the_list_and_its_like(with_titles):
+    assert signed_in(with_titles, account("member")).get(f"{CUSTOMERS}/title").data == b"Customers"
+    assert signed_in(with_titles, account("viewer")).get(f"{CUSTOMERS}/title").status == 403
+    assert signed_in(with_titles, account("viewer")).get(f"{CUSTOMERS}/open-title").status == 200
+    assert signed_in(with_titles, account("viewer")).get(f"{LABELS}/open-title").status == 403
 
 
-def test_a_resource_without_the_view_that_a_route_is_like_does_not_get_it(app_with, shop, route):
-    endpoints = app_with(*BLUEPRINTS).view_functions
+def test_a_resource_without_the_view_that_a_route_is_like_does_not_get_it(with_titles):
+    endpoints = with_titles.view_functions
     assert "shop_orders.paid_title" in endpoints
     assert "shop_customers.paid_title" not in endpoints
 
 
-def test_a_resource_keeps_its_own_view_of_a_routes_name(app_with, shop, route):
-    manager = signed_in(app_with(*BLUEPRINTS), account("admin"))
+def test_a_resource_keeps_its_own_view_of_a_routes_name(with_titles):
+    manager = signed_in(with_titles, account("admin"))
     assert manager.get(f"{CUSTOMERS}/shown").status == 404
 
 
-def test_a_list_route_needs_its_parent_to_be_the_organizations(app_with, shop, route, globex):
+def test_a_list_route_needs_its_parent_to_be_the_organizations(with_titles, acme, globex):
+    ours = make(acme, customers, name="Ours")
     theirs = make(globex, customers, name="Theirs")
-    manager = signed_in(app_with(*BLUEPRINTS), account("admin"))
+    manager = signed_in(with_titles, account("admin"))
+    assert manager.get(f"{CUSTOMERS}/{ours.id}/shop_visits/title").status == 200
     assert manager.get(f"{CUSTOMERS}/{theirs.id}/shop_visits/title").status == 404
