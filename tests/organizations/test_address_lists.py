@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from app.adapters import address_lists
 from app.adapters.address_lists import UnreadableList
-from tests.sheets.files import ods_cell, ods_row, ods_with, xlsx_of
+from tests.sheets.files import ods_cell, ods_row, ods_with, xlsx, xlsx_of
 
 CLEAN = "email,name,role\nann@example.com,Ann Lee,admin\njose@example.com,José Núñez,\n"
 PEOPLE = [("ann@example.com", "Ann Lee", "admin"), ("jose@example.com", "José Núñez", "")]
@@ -119,6 +119,15 @@ def test_a_workbook_reads_the_same_and_keeps_its_row_numbers():
         assert read(data) == PEOPLE
         text, _ = address_lists.decode(BytesIO(data))
         assert [entry.line for entry in address_lists.read(text, [])] == [4, 5]
+
+
+def test_a_workbooks_list_is_found_after_a_cover_sheet():
+    def fill(book):
+        book.add_worksheet().write("A1", "Exported in March")
+        book.add_worksheet()
+        book.add_worksheet().write("A1", "ann@example.com")
+
+    assert read(xlsx(fill)) == [("ann@example.com", "", "")]
 
 
 @pytest.mark.parametrize(

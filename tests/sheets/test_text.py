@@ -106,6 +106,14 @@ def test_a_quote_that_never_closes_swallows_no_row(rest):
         pasted(f'a,b\nAnn,"open{rest}')
 
 
+def test_a_table_from_a_chat_is_read_without_its_marks():
+    assert pasted("```csv\nName,City\nAnn,Rome\n```") == [["Name", "City"], ["Ann", "Rome"]]
+    assert pasted("| Name | City |\n|---|:---:|\n| Ann | Rome |") == [
+        [None, "Name ", "City "],
+        [None, "Ann ", "Rome "],
+    ]
+
+
 def test_a_row_gives_none_past_its_end():
     [row] = sheets.read_text("a").rows
     assert row.cell(0) == "a"

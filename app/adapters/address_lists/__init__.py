@@ -10,13 +10,14 @@ a row of headings (headings.py), and finds the people in each row (entries.py an
 import csv
 import io
 from collections.abc import Collection
+from contextlib import suppress
 from itertools import islice
 from typing import IO
 
 from app.adapters import sheets
 from app.adapters.address_lists.entries import Entry as Entry
 from app.adapters.address_lists.entries import entries_in
-from app.adapters.address_lists.limits import MAX_BYTES, MAX_ROWS, TOO_LARGE, TOO_MANY
+from app.adapters.address_lists.limits import MAX_BYTES, MAX_ROWS, MAX_SHEETS, TOO_LARGE, TOO_MANY
 from app.adapters.address_lists.limits import MAX_ENTRIES as MAX_ENTRIES
 from app.adapters.address_lists.limits import MAX_MB as MAX_MB
 from app.adapters.address_lists.limits import UnreadableList as UnreadableList
@@ -31,7 +32,7 @@ def decode(file: IO[bytes]) -> tuple[str, str | None]:
         raise UnreadableList(TOO_LARGE)
     try:
         if sheets.is_workbook(data):
-            return _as_pasted(sheets.read(io.BytesIO(data), max_rows=MAX_ROWS)), None
+            return _workbook_text(io.BytesIO(data)), None
         encoding, is_guess = sheets.find_encoding(data)
     except sheets.TooManyRows:
         raise UnreadableList(TOO_MANY) from None
@@ -58,6 +59,20 @@ def write(entries: list[Entry]) -> str:
     writer.writerow(["email", "name", "role"])
     writer.writerows([entry.email, entry.name, entry.role] for entry in entries)
     return output.getvalue()
+
+
+def _workbook_text(file: IO[bytes]) -> str:
+    """Return the first sheet with an address, which may come after a cover, or else the first."""
+    first = sheets.read(file, max_rows=MAX_ROWS)
+    text = _as_pasted(first)
+    if "@" in text:
+        return text
+    for name in first.names[1:MAX_SHEETS]:
+        with suppress(sheets.NoRows):
+            later = _as_pasted(sheets.read(file, max_rows=MAX_ROWS, sheet=name))
+            if "@" in later:
+                return later
+    return text
 
 
 def _as_pasted(sheet: sheets.Sheet) -> str:

@@ -4,6 +4,7 @@ from app.i18n import _
 
 MAX_ENTRIES = 1000
 MAX_ROWS = 2 * MAX_ENTRIES  # with titles and repeated headings
+MAX_SHEETS = 5  # of a workbook, that are searched for the list
 MAX_MB = 2
 MAX_BYTES = MAX_MB * 1024 * 1024
 

@@ -16,6 +16,8 @@ SAMPLE_LENGTH = 256 * 1024
 SEPARATOR_HINT = re.compile(r'"?sep=([^"\n])"?[,;\t]*\n', re.IGNORECASE)  # Excel's own first line
 # Some programs export a web page or XML, and call it a spreadsheet.
 OTHER_KIND = re.compile(r"\s*(<(\?xml|!doctype|html|table)[\s>]|%PDF-|\{\\rtf)", re.IGNORECASE)
+# A chat puts a fence around a table, or a rule under its headings.
+MARKDOWN_MARKS = re.compile(r"```\w*|(\| ?:?---+:? ?)++\|")
 KEPT_AS_TEXT = re.compile(r'="([^"]*)"')  # how programs keep Excel from dropping leading zeros
 
 
@@ -77,7 +79,10 @@ def _read_rows(text: IO[str], separator: str | None) -> Iterator[Row]:
         text.readline()
     if separator is None:
         separator = find_separator(sample)
-    for number, cells, _source in split(text, separator or NO_SEPARATOR):
+    is_markdown = sample.lstrip().startswith(("```", "|"))
+    for number, cells, source in split(text, separator or NO_SEPARATOR):
+        if is_markdown and MARKDOWN_MARKS.fullmatch(source.strip()):
+            continue
         filled = RowBuilder(number)
         for column, cell in enumerate(cells):
             if cell:

@@ -12,7 +12,7 @@ LAST_ROW = 1_048_576  # a spreadsheet has no more, even if they are empty
 MAX_COLUMNS = 500
 MAX_CELLS = 10_000_000  # with the empty ones to the left of a filled one
 MAX_CELL_LENGTH = 131_072  # the limit of Python's `csv`
-MAX_ROW_LENGTH = 4 * MB  # as it is written in the file
+MAX_ROW_LENGTH = 2 * MB  # as it is written in the file
 MAX_TEXT = 100 * MB  # a workbook can store a text once, and use it in every cell
 
 MAX_UNPACKED = 500 * MB
