@@ -7,6 +7,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import islice
 from typing import Generic, TypeVar
@@ -17,11 +18,12 @@ from sqlalchemy.orm.exc import ObjectDeletedError, StaleDataError
 from werkzeug.exceptions import NotFound
 
 from app.adapters import storage
-from app.domain import on_behalf, outbox, signals, unique_texts
+from app.domain import files, on_behalf, outbox, signals, unique_texts
 from app.domain.errors import Refusal
-from app.domain.operations import give_way, lock, transaction
+from app.domain.operations import GIVE_WAY_SECONDS, give_way, lock, transaction
 from app.i18n import _
 from app.models import Organization, db
+from app.models.base import held_open
 from app.models.engine import is_outage
 from app.tenancy import PermissionDenied, current_organization_id
 from app.tenancy.actors import OwnerRequired
@@ -32,9 +34,13 @@ log = logging.getLogger(__name__)
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-BATCH_SECONDS = 0.4  # after this, a transaction takes no further item
+BATCH_SECONDS = 0.33  # after this, a transaction takes no further item
 MAX_BATCH = 1000  # items in one transaction
 MAX_GROUP = 50  # items in one savepoint
+# SQLite has one writer. If each long job rested by itself, two of them would fill each other's
+# rests. So they all go by the clock, and rest together in the last part of each round.
+ROUND_SECONDS = 0.5
+REST_SECONDS = 0.17
 
 
 @dataclass(frozen=True)
@@ -63,22 +69,37 @@ def take(
     runs again, so it has to go on from what `record` has stored.
     """
     source = iter(items)
-    worker = _Worker(work)
+    worker = _Worker(work, rehearse)
+    is_first = True  # a few items go at once, whatever the clock says
     with unique_texts.remembered():
         waiting = deque(islice(source, MAX_BATCH))
         while waiting:
             with transaction():
                 _begin()
-                with db.session.begin_nested() as writes:
-                    outcomes = worker.take_a_batch(waiting)
-                    if rehearse:
-                        writes.rollback()
-                record(outcomes)
+                began_at = time.monotonic()
+                seconds = BATCH_SECONDS if is_first else min(BATCH_SECONDS, _seconds_until_rest())
+                record(worker.take_a_batch(waiting, deadline=began_at + seconds))
             committed_at = time.monotonic()
+            is_first = False
             waiting.extend(islice(source, MAX_BATCH - len(waiting)))
             if waiting:
-                give_way(since=committed_at)
+                _rest(began_at, committed_at)
                 outbox.pause_if_needed()
+
+
+def _seconds_until_rest() -> float:
+    """Return how much of this round is left for work. During the rest, that is negative."""
+    if db.engine.dialect.name != "sqlite":
+        return BATCH_SECONDS
+    return ROUND_SECONDS - REST_SECONDS - time.time() % ROUND_SECONDS
+
+
+def _rest(began_at: float, committed_at: float) -> None:
+    if committed_at - began_at > GIVE_WAY_SECONDS:  # a slow item may have taken up the whole rest
+        give_way(since=committed_at)
+    left = _seconds_until_rest()
+    if left < 0:
+        time.sleep(max(0, REST_SECONDS + left))
 
 
 def _begin() -> None:
@@ -103,19 +124,21 @@ class _Worker(Generic[Item, Result]):
     The groups grow while all goes well, and begin again at one item after a refusal.
     """
 
-    def __init__(self, work: Callable[[Item], Result]) -> None:
+    def __init__(self, work: Callable[[Item], Result], is_rehearsal: bool) -> None:
         self._work = work
+        self._is_rehearsal = is_rehearsal
         self._group_size = 1
         self._logged: set[type[Exception]] = set()
 
-    def take_a_batch(self, waiting: deque[Item]) -> list[Outcome[Item, Result]]:
-        """Take items off the front until the time is up, and return their outcomes."""
-        deadline = time.monotonic() + BATCH_SECONDS
+    def take_a_batch(self, waiting: deque[Item], deadline: float) -> list[Outcome[Item, Result]]:
+        """Take items off the front until the time is up, but at least one."""
         outcomes: list[Outcome[Item, Result]] = []
-        while waiting:
-            outcomes += self._take_a_group(waiting, deadline)
-            if outcomes and time.monotonic() >= deadline:
-                break
+        for_files = files.skipping_saves() if self._is_rehearsal else nullcontext()
+        with db.session.begin_nested() as writes, held_open(), for_files:
+            while waiting and (not outcomes or time.monotonic() < deadline):
+                outcomes += self._take_a_group(waiting, deadline)
+            if self._is_rehearsal:
+                writes.rollback()
         return outcomes
 
     def _take_a_group(self, waiting: deque[Item], deadline: float) -> list[Outcome[Item, Result]]:

@@ -1,5 +1,7 @@
 """The database handle, the base of every model, and the column types that they share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any, cast
 from uuid import UUID, uuid4
@@ -88,6 +90,30 @@ class Session(FlaskSession):
         """Hide a row that is out of scope. `get` may answer from memory, where no filter helps."""
         row = super().get(*args, **options)
         return row if getattr(row, "_is_in_scope", True) else None
+
+    def commit(self) -> None:
+        """Inside `held_open`, only flush."""
+        if self.info.get("is_held_open"):
+            self.flush()
+        else:
+            super().commit()
+
+    def rollback(self) -> None:
+        if self.info.get("is_held_open"):
+            raise RuntimeError("A rollback would undo other rows too. Raise a Refusal instead.")
+        super().rollback()
+
+
+@contextmanager
+def held_open() -> Iterator[None]:
+    """Keep the code in the block from ending the transaction, even by `db.session.commit()`."""
+    info = db.session.info
+    was_held_open = info.get("is_held_open")
+    info["is_held_open"] = True
+    try:
+        yield
+    finally:
+        info["is_held_open"] = was_held_open
 
 
 def _session_owner() -> object:

@@ -6,6 +6,7 @@ organization's quota, are part of its export, and are erased when it is.
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from datetime import timedelta
 from io import SEEK_END
 from typing import IO
@@ -38,17 +39,21 @@ __all__ = [
     "remove_folder",
     "safe_filename",
     "save",
+    "skipping_saves",
 ]
 
 PROVISIONAL_FOR = timedelta(hours=1)
 
 Namer = Callable[[], Iterator[tuple[str, str]]]
 _NAMERS: list[Namer] = []
+_are_saves_skipped = ContextVar("saves_are_skipped", default=False)
 
 
 def save(path: str, data: bytes | IO[bytes]) -> None:
     """Write a file. If it would pass the quota, this or the next commit raises a `Refusal`."""
     storage_key = key(path)
+    if _are_saves_skipped.get():
+        return
     if is_temporary(path):
         storage.put(storage_key, data)
         return
@@ -65,6 +70,16 @@ def save(path: str, data: bytes | IO[bytes]) -> None:
     if not old_size:
         change.new_keys.append(storage_key)
     usage.measure_soon()
+
+
+@contextmanager
+def skipping_saves() -> Iterator[None]:
+    """Have `save` do nothing inside the block, for a rehearsal. No rollback undoes a file."""
+    token = _are_saves_skipped.set(True)
+    try:
+        yield
+    finally:
+        _are_saves_skipped.reset(token)
 
 
 @contextmanager
