@@ -1,14 +1,23 @@
-"""Overwrites a unique value in a row that is about to go, so that another row can have it."""
+"""Overwrites a unique value in a row that is giving it up, so that another row can have it.
 
-from collections.abc import Collection
+The value of a deleted row is remembered, since the row may be restored from the trash.
+"""
+
+import enum
+from collections.abc import Collection, Iterator
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 from uuid import UUID, uuid4
 
-from sqlalchemy import Column, Enum, func, select, update
+from pydantic import TypeAdapter
+from sqlalchemy import Column, Enum, Executable, String, Table, TypeDecorator, func, insert, select, update
+from sqlalchemy.exc import DataError, IntegrityError
 
-from app.models import db, references
+from app.domain.samples import is_in_a_key
+from app.models import db, now, references
+from app.models.erasures import DAYS_IN_TRASH, PendingErasure, can_be_hidden
+from app.models.trash import DisplacedValue
 
 RANDOM_CHARACTERS = 8
 
@@ -16,33 +25,125 @@ RANDOM_CHARACTERS = 8
 def overwrite(row_id: UUID, column: Column[Any], wanted: Collection[object]) -> bool:
     """Give the column a value that no row has or is about to get. Return False if there is none."""
     table = column.table
-    stand_in = _unused_value(column, row_id, wanted)
-    if stand_in is None and not _can_be_emptied(column):
+    own_row = update(table).where(table.c.id == row_id)
+    for stand_in in _unused_values(column, row_id, wanted):
+        if _is_accepted(own_row.values({column: stand_in})):
+            return True
+    return False
+
+
+def displace(row_id: UUID, column: Column[Any], wanted: Collection[object] = ()) -> bool:
+    """Overwrite a deleted row's value, and remember it. Return False if nothing can stand in."""
+    value = db.session.scalar(select(column).where(column.table.c.id == row_id))
+    if value is None:
+        return True
+    if not (overwrite(row_id, column, wanted) or _point_to_a_placeholder(row_id, column, value)):
         return False
-    db.session.execute(update(table).where(table.c.id == row_id).values({column: stand_in}))
+    place = references.place_of(column)
+    earlier = select(DisplacedValue.id).filter_by(row_id=row_id, place=place)
+    if db.session.scalar(earlier) is None:  # or else this value was only a stand-in itself
+        text = str(value.value if isinstance(value, enum.Enum) else value)
+        kept = {"organization_id": _organization_of(column.table, row_id), "value": text}
+        db.session.execute(insert(DisplacedValue).values(row_id=row_id, place=place, **kept))
     return True
 
 
-def _unused_value(column: Column[Any], row_id: UUID, wanted: Collection[object]) -> object:
+def value_of(displaced: DisplacedValue, column: Column[Any]) -> Any:
+    """Return a remembered value, in the type that its column has now."""
+    kind = column.type.impl_instance if isinstance(column.type, TypeDecorator) else column.type
+    return TypeAdapter(kind.python_type).validate_python(displaced.value)
+
+
+def is_free_text(column: Column[Any]) -> bool:
+    return isinstance(column.type, String) and not isinstance(column.type, Enum)
+
+
+def _unused_values(column: Column[Any], row_id: UUID, wanted: Collection[object]) -> Iterator[Any]:
+    """Yield several, since a check constraint may refuse one."""
     table = column.table
     query = select(column, table.c.organization_id).where(table.c.id == row_id)
     value, organization_id = db.session.execute(query).one()
+    is_own = table.c.organization_id == organization_id
     if isinstance(column.type, Enum) or isinstance(value, bool):
-        return None
-    if isinstance(value, str):
-        return _with_random_end(value, getattr(column.type, "length", None))
-    if not isinstance(value, int | float | Decimal | date):
-        return None
-    in_use = select(func.min(column)).where(table.c.organization_id == organization_id)
-    step = timedelta(days=1) if isinstance(value, date) else 1
-    unused = db.session.execute(in_use).scalar_one() - step
-    while unused in wanted:
-        unused -= step
-    return unused
+        choices: Any = [True, False]
+        if isinstance(column.type, Enum):
+            choices = column.type.enum_class or column.type.enums
+        if not column.nullable:
+            yield from (each for each in choices if each != value and each not in wanted)
+    elif isinstance(value, str):
+        yield _with_random_end(value, getattr(column.type, "length", None))
+        yield uuid4().hex[:RANDOM_CHARACTERS] + value[RANDOM_CHARACTERS:]
+    elif isinstance(value, int | float | Decimal | date):
+        step: Any = timedelta(days=1) if isinstance(value, date) else 1
+        for outermost, outwards in ((func.min, -step), (func.max, step)):
+            unused = db.session.execute(select(outermost(column)).where(is_own)).scalar_one()
+            try:
+                unused += outwards
+                while unused in wanted:
+                    unused += outwards
+            except OverflowError:  # the calendar ends there
+                continue
+            yield unused
+    elif isinstance(value, UUID) and not column.foreign_keys:
+        yield uuid4()
+    if _can_be_emptied(column):
+        yield None
+
+
+def _point_to_a_placeholder(row_id: UUID, column: Column[Any], target_id: UUID) -> bool:
+    """Free a required reference, which has to lead to some row, by making one that nobody sees.
+
+    A marker without a name hides the placeholder, and has it erased once the trash has let go of
+    every row that is in it now.
+    """
+    table = column.table
+    target = next((each.target for each in references.of(table) if each.column is column), None)
+    if target is None or not can_be_hidden(target):
+        return False
+    values = _values_of_a_placeholder(target, target_id)
+    marker = insert(references.table_of(PendingErasure)).values(
+        id=values["id"],
+        root_id=values["id"],
+        organization_id=values["organization_id"],
+        table_name=target.name,
+        deleted_by={},
+        kept_until=now() + timedelta(days=DAYS_IN_TRASH + 1),
+    )
+    pointer = update(table).where(table.c.id == row_id).values({column: values["id"]})
+    return _is_accepted(insert(target).values(values), marker, pointer)
+
+
+def _values_of_a_placeholder(table: Table, model_id: UUID) -> dict[str, Any]:
+    """Copy a row's required columns, but none of its free texts and no unique value."""
+    required = [column for column in table.columns if not (column.nullable or column.computed)]
+    query = select(*required).where(table.c.id == model_id)
+    values = dict(db.session.execute(query).mappings().one())
+    for column in required:
+        if is_free_text(column) and not column.info.get("is_companion"):
+            values[column.name] = uuid4().hex[: getattr(column.type, "length", None)]
+        elif is_in_a_key(column):
+            values[column.name] = next(_unused_values(column, model_id, ()), values[column.name])
+    return values
+
+
+def _is_accepted(*statements: Executable) -> bool:
+    """Run all the statements or, if a constraint refuses one, none. It works during a flush too."""
+    connection = db.session.connection()
+    try:
+        with connection.begin_nested():
+            for statement in statements:
+                connection.execute(statement)
+    except (IntegrityError, DataError):
+        return False
+    return True
+
+
+def _organization_of(table: Table, row_id: UUID) -> UUID | None:
+    return db.session.scalar(select(table.c.organization_id).where(table.c.id == row_id))
 
 
 def _with_random_end(text: str, length: int | None) -> str:
-    """Keep the start of a text, by which the audit log will name the row as it is erased."""
+    """Keep the start of a text, by which the audit log names the row and a search finds it."""
     end = f" {uuid4().hex[:RANDOM_CHARACTERS]}"
     if length is None:
         return text + end

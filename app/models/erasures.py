@@ -1,12 +1,13 @@
-"""Rows that have been deleted, and wait to be erased. No ORM query finds them any more.
+"""Rows that have been deleted, and are in the trash or wait to be erased. No ORM query finds them.
 
 One marker hides a row and all that its delete cascades to, so a delete takes the same time
 however many rows go with it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from datetime import datetime
 from typing import Any
 from uuid import UUID
 from weakref import WeakKeyDictionary
@@ -17,26 +18,32 @@ from sqlalchemy import (
     ColumnElement,
     Executable,
     FromClause,
+    Index,
     String,
     Table,
     and_,
     bindparam,
     event,
     exists,
+    false,
     inspect,
     true,
 )
 from sqlalchemy.orm import Mapped, ORMExecuteState, Session, mapped_column, with_loader_criteria
 
 from app.models import references
+from app.models.base import now
 from app.models.tenant import TenantModel
 
 # The gate and the file store read these past the ORM, so their rows are always erased at once.
 # A feature adds any table of its own that decides who gets in.
 NEVER_HIDDEN = {"memberships", "stored_files"}
+DAYS_IN_TRASH = 30
 
 # The rows between a row and one of its ancestors, each with the condition that finds it.
 Joins = dict[FromClause, ColumnElement[bool]]
+# Takes the columns of a marker, and returns the condition that this marker counts.
+MarkerRule = Callable[[Any], ColumnElement[bool]]
 
 _is_hiding = ContextVar("is_hiding", default=True)
 _IS_HIDING = bindparam("is_hiding", callable_=_is_hiding.get, type_=Boolean())
@@ -46,6 +53,11 @@ class PendingErasure(TenantModel):
     """The marker of a deleted row. It has the same id as that row."""
 
     __tablename__ = "pending_erasures"
+    __table_args__ = (
+        Index(None, "organization_id", "root_id"),
+        Index(None, "organization_id", "kept_until"),
+        Index(None, "organization_id", "table_name", "kept_until", "id"),
+    )
     __restricted__ = True
 
     table_name: Mapped[str] = mapped_column(String(100))
@@ -53,15 +65,43 @@ class PendingErasure(TenantModel):
     root_id: Mapped[UUID]
     deleted_by: Mapped[dict[str, Any]] = mapped_column(JSON)
 
+    # The other columns are for the trash. Without this time, the row is erased as soon as can be.
+    kept_until: Mapped[datetime | None]
+    name: Mapped[str | None] = mapped_column(String(255))  # only the root has one
+    # Whether a task has yet to clear references to the row, or to record what has gone with it.
+    is_untying: Mapped[bool] = mapped_column(default=False, server_default=false())
+    erased_by: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+
+
+def give_a_trash(table: Table) -> None:
+    """Have `deleting.delete` put the table's rows in the trash. `add_resource` calls this."""
+    table.info["has_trash"] = True
+
+
+def has_trash(table: Table) -> bool:
+    return bool(table.info.get("has_trash"))
+
+
+def can_be_in_trash(table: Table, seen: frozenset[Table] = frozenset()) -> bool:
+    """Say whether its rows can go to the trash, by themselves or along with another row."""
+    parents = [each.target for each in references.of(table) if each.cascades]
+    unseen = [parent for parent in parents if parent not in seen]
+    return has_trash(table) or any(can_be_in_trash(each, seen | {table}) for each in unseen)
+
 
 def can_be_hidden(table: Table) -> bool:
-    """Say whether its rows get markers. A row that nothing can refer to is erased at once."""
-    return table.name not in NEVER_HIDDEN and bool(references.to(table))
+    """Say whether its rows get markers. Without a trash, only those that others can refer to do."""
+    return has_trash(table) or (table.name not in NEVER_HIDDEN and bool(references.to(table)))
+
+
+def is_restorable(marker: Any) -> ColumnElement[bool]:
+    """Return the condition that a marker is that of a row which somebody can still restore."""
+    return and_(marker.name.is_not(None), marker.kept_until > now())
 
 
 @contextmanager
 def including_deleted() -> Iterator[None]:
-    """Let ORM queries find the rows that wait to be erased."""
+    """Let ORM statements find the rows that are in the trash, or wait to be erased."""
     token = _is_hiding.set(False)
     try:
         yield
@@ -69,31 +109,31 @@ def including_deleted() -> Iterator[None]:
         _is_hiding.reset(token)
 
 
-def _is_visible(model: Any) -> ColumnElement[bool]:
-    """Return the condition that neither the row nor any row that cascades to it is marked."""
+def is_unmarked(model: Any, counts: MarkerRule = lambda marker: true()) -> ColumnElement[bool]:
+    """Return the condition that no marker which `counts` is on the row, or on one above it."""
     model_or_alias = inspect(model, raiseerr=False)
     if model_or_alias is None:  # SQLAlchemy tries the rule on TenantModel itself first
         return true()
     mapper = model_or_alias.mapper
     table = mapper.local_table
-    marks = [_is_marked(model.organization_id, model.id, {})] if can_be_hidden(table) else []
+    places = [(model.organization_id, model.id, Joins())] if can_be_hidden(table) else []
     for reference in _to_parents(table):
         parent_id = getattr(model, mapper.get_property_by_column(reference.column).key)
-        marks += _marks_above(model.organization_id, parent_id, reference.target, {table}, {})
-    return and_(true(), *(~mark for mark in marks))
+        places += _ancestors(model.organization_id, parent_id, reference.target, {table}, {})
+    return and_(true(), *(~_is_marked(*place, counts) for place in places))
 
 
-def _marks_above(
+def _ancestors(
     organization_id: Any, parent_id: Any, parents: Table, seen: set[Table], joins: Joins
-) -> Iterator[ColumnElement[bool]]:
-    """Yield the condition that the parent is marked, and the same for each of its ancestors."""
+) -> Iterator[tuple[Any, Any, Joins]]:
+    """Yield the parent's key with the joins that lead to it, and the same for each row above."""
     if parents in seen:
         return
-    yield _is_marked(organization_id, parent_id, joins)
+    yield organization_id, parent_id, joins
     for reference in _to_parents(parents):
         parent = parents.alias()
         is_parent = and_(parent.c.organization_id == organization_id, parent.c.id == parent_id)
-        yield from _marks_above(
+        yield from _ancestors(
             parent.c.organization_id,
             parent.c[reference.column.name],
             reference.target,
@@ -107,12 +147,18 @@ def _to_parents(table: Table) -> list[references.Reference]:
     return [each for each in references.of(table) if each.cascades and can_be_hidden(each.target)]
 
 
-def _is_marked(organization_id: Any, row_id: Any, joins: Joins) -> ColumnElement[bool]:
+def _is_marked(
+    organization_id: Any, row_id: Any, joins: Joins, counts: MarkerRule
+) -> ColumnElement[bool]:
     """Join the ancestors in one subquery. SQLite can parse only a few within each other."""
     marker = PendingErasure.__table__.alias()
     is_its_marker = and_(marker.c.organization_id == organization_id, marker.c.id == row_id)
-    is_found = exists().where(_IS_HIDING, *joins.values(), is_its_marker)
+    is_found = exists().where(counts(marker.c), *joins.values(), is_its_marker)
     return is_found.correlate_except(marker, *joins)
+
+
+def _is_visible(model: Any) -> ColumnElement[bool]:
+    return is_unmarked(model, lambda marker: _IS_HIDING)
 
 
 _WITHOUT_DELETED = with_loader_criteria(
@@ -125,7 +171,7 @@ _FILTERED: WeakKeyDictionary[Executable, Executable] = WeakKeyDictionary()
 @event.listens_for(Session, "do_orm_execute")
 def _leave_out_deleted(execution: ORMExecuteState) -> None:
     statement = execution.statement
-    if execution.is_select:
+    if execution.is_select or execution.is_update or execution.is_delete:
         if statement not in _FILTERED:
             _FILTERED[statement] = statement.options(_WITHOUT_DELETED)
         execution.statement = _FILTERED[statement]

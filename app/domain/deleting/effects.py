@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
+from uuid import UUID
 
 from sqlalchemy import Select, Table, func, select, union
 
@@ -13,7 +14,9 @@ from app.domain.errors import Refusal
 from app.domain.text import humanize
 from app.i18n import _, english_or
 from app.models import TenantModel, db, references
+from app.models.erasures import DAYS_IN_TRASH, can_be_in_trash, has_trash, including_deleted, is_restorable, is_unmarked
 from app.models.references import Reference
+from app.tenancy import current_organization_id
 
 Ids = Select[Any]  # a query for one column, named id
 
@@ -30,11 +33,12 @@ class Effects:
     preventing: list[Tally]  # rows that stay and require it, so that it cannot be deleted
     locked: list[Tally]  # locked rows that would go or change, which prevents it too
     lock: locked_rows.Lock | None  # the row's own
+    days_in_trash: int  # for how long the delete can be undone. It is 0 if it cannot.
 
 
 def effects_of(row: TenantModel) -> Effects:
     """Count the rows of each table that deleting this row would affect."""
-    affected = AffectedRows(row)
+    affected = AffectedRows.of(row)
     going = []
     for table, ids in affected.deleted.items():
         if not links.is_link_table(table):
@@ -53,14 +57,32 @@ def effects_of(row: TenantModel) -> Effects:
         preventing=_tallies(preventing),
         locked=_tallies(list(locked.locked_among(affected))),
         lock=locked_rows.lock_of(row),
+        days_in_trash=DAYS_IN_TRASH if has_trash(affected.table) else 0,
     )
 
 
-def refuse_if_required(row: TenantModel) -> None:
+def refuse_if_required(row: TenantModel, affected: "AffectedRows") -> None:
     """Raise a `Refusal` if a row that would stay has a required reference to one that would go."""
-    for reference, ids in AffectedRows(row).remaining_references():
+    for reference, ids in affected.remaining_references():
         if not reference.column.nullable and _count(reference.table, ids):
             raise still_required(row, reference.table)
+
+
+def refuse_if_trash_requires(affected: "AffectedRows") -> None:
+    """Raise a `Refusal` if erasing these rows would spoil another that can still be restored."""
+    for reference, ids in affected.remaining_references():
+        if reference.column.nullable or not can_be_in_trash(reference.table):
+            continue
+        model = references.model_of(reference.table)
+        is_kept = ~is_unmarked(model, is_restorable)
+        with including_deleted():
+            needy = db.session.scalar(select(model.id).where(model.id.in_(ids), is_kept).limit(1))
+        if needy:
+            message = _(
+                "%(others)s in the trash cannot be restored without this. Erase those first.",
+                others=humanize(reference.table.name),
+            )
+            raise Refusal(message)
 
 
 def still_required(row: TenantModel, by: Table) -> Refusal:
@@ -76,14 +98,26 @@ def still_required(row: TenantModel, by: Table) -> Refusal:
 class AffectedRows:
     """Builds the queries for the ids of the rows that one delete affects. It runs none of them.
 
-    `deleted` has a query for each table that loses rows, the row's own table included.
+    `roots` are the ids of the deleted rows themselves, as a list or as a query. `deleted` has a
+    query for each table that loses rows, their own table included.
     """
 
-    def __init__(self, row: TenantModel) -> None:
-        self.row = row
-        table = references.table_of(type(row))
-        own_id = self._ids_where(table, "id", [row.id])
-        self.deleted = _unite_by_table(self._follow_cascades(table, own_id, set()))
+    def __init__(self, table: Table, roots: Any, organization_id: UUID | None = None) -> None:
+        self.table = table
+        self.roots = roots
+        self.organization_id = organization_id or current_organization_id()
+        own_ids = self._ids_where(table, "id", roots)
+        self.deleted = _unite_by_table(self._follow_cascades(table, own_ids, set()))
+
+    @classmethod
+    def of(cls, row: TenantModel) -> Self:
+        return cls(references.table_of(type(row)), [row.id], row.organization_id)
+
+    def has_others_in(self, table: Table) -> bool:
+        """Say whether the table can lose rows besides the roots."""
+        if table is self.table:
+            return any(each.cascades and each.target is table for each in references.of(table))
+        return table in self.deleted
 
     def remaining_references(self) -> Iterator[tuple[Reference, Ids]]:
         """Yield each reference that does not cascade, with the rows that stay and hold it."""
@@ -121,7 +155,7 @@ class AffectedRows:
         """
         rows = table.alias()
         return select(rows.c[id_column].label("id")).where(
-            rows.c.organization_id == self.row.organization_id, rows.c[column].in_(among)
+            rows.c.organization_id == self.organization_id, rows.c[column].in_(among)
         )
 
     def _without_deleted(self, table: Table, ids: Ids) -> Ids:

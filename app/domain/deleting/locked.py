@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Select, Table, func, select, update
 from app.domain import locked_rows
 from app.domain.text import humanize
 from app.i18n import _, english_or
-from app.models import Membership, db, references
+from app.models import Membership, TenantModel, db, references
 
 if TYPE_CHECKING:
     from app.domain.deleting.effects import AffectedRows
@@ -23,12 +23,12 @@ def locked_among(affected: "AffectedRows") -> Iterator[tuple[Table, Ids]]:
         yield table, select(table.c.id).where(table.c.id.in_(ids), is_locked)
 
 
-def refuse_if_locked(connection: Connection, affected: "AffectedRows") -> None:
+def refuse_if_locked(connection: Connection, row: TenantModel, affected: "AffectedRows") -> None:
     """Raise if the delete would touch a locked row. No step locks one from now until the commit."""
     at_stake = list(_rows_that_can_lock(affected))
     if not (at_stake and locked_rows.is_guarding()):
         return
-    _refuse_if_it_is_locked_itself(connection, affected)
+    _refuse_if_it_is_locked_itself(connection, row)
     for table, ids, name in at_stake:
         rows = select(table.c.id).where(table.c.id.in_(ids))
         held = rows.with_for_update(key_share=True).subquery()
@@ -38,15 +38,14 @@ def refuse_if_locked(connection: Connection, affected: "AffectedRows") -> None:
         if connection.execute(rows.where(is_closed, is_locked).limit(1)).first():
             message = _(
                 "%(name)s cannot be deleted, because locked %(others)s depend on it.",
-                name=str(affected.row),
+                name=str(row),
                 others=english_or(table.name.replace("_", " "), humanize(table.name)),
             )
             raise locked_rows.Locked(message)
 
 
-def _refuse_if_it_is_locked_itself(connection: Connection, affected: "AffectedRows") -> None:
+def _refuse_if_it_is_locked_itself(connection: Connection, row: TenantModel) -> None:
     """This begins with a write in any case, since only a write takes SQLite's one lock."""
-    row = affected.row
     table = references.table_of(type(row))
     connection.execute(update(table).filter_by(id=row.id).values(created_at=table.c.created_at))
     if locked_rows.can_lock(table) and row.id not in locked_rows.open_rows(db.session()):
@@ -56,8 +55,8 @@ def _refuse_if_it_is_locked_itself(connection: Connection, affected: "AffectedRo
 
 def _rows_that_can_lock(affected: "AffectedRows") -> Iterator[tuple[Table, Ids, str | None]]:
     """Yield the rows that would go, and those that would change, with the field that would."""
-    if isinstance(affected.row, Membership):  # nothing may keep a member in an organization
-        return
+    if affected.table is references.table_of(Membership):
+        return  # nothing may keep a member in an organization
     for table, ids in affected.deleted.items():
         if locked_rows.can_lock(table):
             yield table, ids, None

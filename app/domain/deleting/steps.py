@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, Table, delete, select, update
 from app.models import SecretLink, db, references
 from app.models.erasures import PendingErasure
 from app.models.references import Reference
+from app.models.trash import DisplacedValue
 from app.tenancy import current_organization_id
 
 ROWS_IN_A_STEP = 200
@@ -67,11 +68,12 @@ def steps_to_free(table: Table, row_id: UUID) -> Iterator[Step]:
 
 
 def _erase(table: Table, ids: Sequence[UUID]) -> None:
-    """Remove rows that nothing refers to any more, with their secret links and their markers."""
-    links = references.table_of(SecretLink)
+    """Remove rows that nothing refers to any more, with all that the kit keeps about them."""
     markers = references.table_of(PendingErasure)
     connection = db.session.connection()
-    connection.execute(delete(links).where(_is_own(links), links.c.row_id.in_(ids)))
+    for model in (SecretLink, DisplacedValue):
+        kept = references.table_of(model)
+        connection.execute(delete(kept).where(_is_own(kept), kept.c.row_id.in_(ids)))
     connection.execute(delete(markers).where(_is_own(markers), markers.c.id.in_(ids)))
     connection.execute(delete(table).where(_is_own(table), table.c.id.in_(ids)))
 

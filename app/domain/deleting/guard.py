@@ -1,0 +1,77 @@
+"""Keeps a row from being saved with a reference to one that is in the trash.
+
+The foreign key would accept it, since a row in the trash is still in its table.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache
+from uuid import UUID
+
+from sqlalchemy import Table, event, inspect, select
+from sqlalchemy.orm import Session, SessionTransaction
+
+from app.domain import lines
+from app.domain.errors import Refusal
+from app.i18n import _
+from app.models import TenantModel, references
+from app.models.erasures import can_be_in_trash
+
+# Under this key, a session's `info` has the rows that its transaction has found live, and locked.
+LIVE_ROWS = "live_rows"
+
+
+def forget_live_rows(session: Session) -> None:
+    session.info.pop(LIVE_ROWS, None)
+
+
+@event.listens_for(Session, "after_transaction_end")
+def _forget_with_the_locks(session: Session, ended: SessionTransaction) -> None:
+    if ended.parent is None or ended.nested:
+        forget_live_rows(session)
+
+
+@event.listens_for(Session, "after_flush")
+def _refuse_deleted_targets(session: Session, _context: object) -> None:
+    """This comes after the write, which on SQLite has taken the lock that a delete needs too."""
+    known: set[UUID] = session.info.setdefault(LIVE_ROWS, set())
+    referrers: dict[Table, dict[UUID, tuple[TenantModel, str]]] = defaultdict(dict)
+    new_ids = {row.id for row in session.new if isinstance(row, TenantModel)}
+    for row, attribute, target in _references_in(session):
+        for target_id in inspect(row).attrs[attribute].history.added:
+            if target_id and target_id not in known and target_id not in new_ids:
+                referrers[target][target_id] = (row, attribute)
+    for target, by_id in referrers.items():
+        live_ids = _hold(session, target, list(by_id))
+        for target_id, (row, attribute) in by_id.items():
+            if target_id not in live_ids:
+                raise Refusal(_("Choose one from the list."), lines.place_of(row, attribute))
+        known.update(live_ids)
+
+
+def _references_in(session: Session) -> Iterator[tuple[TenantModel, str, Table]]:
+    for row in (*session.new, *session.dirty):
+        if isinstance(row, TenantModel):
+            for attribute, target in _guarded_references(type(row)):
+                yield row, attribute, target
+
+
+@cache
+def _guarded_references(model: type[TenantModel]) -> list[tuple[str, Table]]:
+    found = []
+    for reference in references.of(references.table_of(model)):
+        if can_be_in_trash(reference.target):
+            attribute = inspect(model).get_property_by_column(reference.column).key
+            found.append((attribute, reference.target))
+    return found
+
+
+def _hold(session: Session, table: Table, ids: list[UUID]) -> set[UUID]:
+    """Keep these rows from being deleted until the commit, and return those that are live."""
+    model = references.model_of(table)
+    live = select(model.id).where(model.id.in_(ids))
+    with Session(session.connection()) as other:  # a session cannot query in its own flush
+        if session.connection().dialect.name == "postgresql":
+            # The lock waits for a delete that is under way. Only a later query sees its marker.
+            other.execute(live.order_by(model.id).with_for_update(read=True))
+        return set(other.scalars(live))

@@ -1,0 +1,150 @@
+"""Brings a row back from the trash, with all that has gone with it, or says why it cannot."""
+
+from collections import defaultdict
+from typing import Any, TypeVar
+from uuid import UUID
+
+from sqlalchemy import ColumnElement, Table, delete, func, inspect, or_, select, update
+from sqlalchemy.exc import IntegrityError
+from sqlalchemy.orm import aliased
+
+from app.domain import audit, signals, stand_ins, uniqueness
+from app.domain.deleting import history, markers, ties, trash
+from app.domain.deleting.effects import AffectedRows, Ids
+from app.domain.errors import Refusal
+from app.domain.operations import lock, transaction
+from app.i18n import _
+from app.models import Organization, TenantModel, db, fields, references
+from app.models.erasures import PendingErasure, can_be_hidden, including_deleted, is_unmarked
+from app.models.references import Reference
+from app.models.trash import DisplacedValue
+from app.tenancy import Actor, current_organization_id
+
+Row = TypeVar("Row", bound=TenantModel)
+
+
+def restore(actor: Actor, model: type[Row], row_id: UUID) -> Row:
+    """Restore a row and return it. This joins the open transaction, if there is one.
+
+    The actor needs the permission of the resource's `delete` view. It raises `NotFound` if the row
+    is not in the trash. It raises a `Refusal` if the plan has no room, if another row has taken a
+    unique value, or if the row needs another that is in the trash.
+    """
+    with transaction():
+        lock(Organization, current_organization_id())
+        lock(PendingErasure, row_id)
+        name = markers.root_of(trash.find(actor, model, row_id)).name
+        affected = AffectedRows(references.table_of(model), [row_id])
+        markers.remove(row_id)
+        for table, ids in affected.deleted.items():
+            _put_back_unique_values(name, table, ids)
+        _require_targets(name, affected)
+        _count_towards_limits(affected)
+        row = db.session.get_one(model, row_id, populate_existing=True)
+        audit.record(actor, history.trash_action(affected.table, "restored"), row)
+        ties.mend_soon(actor, row_id)
+    return row
+
+
+def _put_back_unique_values(name: str, table: Table, ids: Ids) -> None:
+    """Do so for each of these rows that is coming back, and was not deleted by itself as well."""
+    model = references.model_of(table)
+    columns = {references.place_of(column): column for column in table.columns}
+
+    def is_no_placeholder(marker: Any) -> ColumnElement[bool]:
+        return or_(marker.name.is_not(None), marker.kept_until.is_(None))
+
+    query = (
+        select(DisplacedValue, model)
+        .join(model, model.id == DisplacedValue.row_id)
+        .where(DisplacedValue.place.in_(columns), DisplacedValue.row_id.in_(ids))
+        .where(is_unmarked(model, is_no_placeholder))
+    )
+    by_row: dict[TenantModel, list[DisplacedValue]] = defaultdict(list)
+    with including_deleted():
+        for displaced, row in db.session.execute(query).unique():
+            by_row[row].append(displaced)
+    for row, values in by_row.items():
+        _put_back(name, row, {columns[each.place]: each for each in values})
+
+
+def _put_back(name: str, row: TenantModel, displaced: dict[Any, DisplacedValue]) -> None:
+    model = type(row)
+    table = references.table_of(model)
+    row_id = row.id
+    values = {column: stand_ins.value_of(each, column) for column, each in displaced.items()}
+    for reference in references.of(table):
+        if reference.column in values and not _exists(reference, values[reference.column]):
+            if not reference.column.nullable:
+                raise _needs(name, reference)
+            values[reference.column] = None
+    try:
+        uniqueness.refuse_if_taken(row, values)
+        db.session.execute(update(table).where(table.c.id == row_id).values(values))
+    except (Refusal, IntegrityError) as error:
+        blamed = [each for each in values if each.key == getattr(error, "field", None)]
+        raise _taken(name, next(iter(blamed or values))) from None
+    db.session.expire(row)
+    db.session.execute(delete(DisplacedValue).filter_by(row_id=row_id))
+
+
+def _exists(reference: Reference, target_id: UUID) -> bool:
+    target = references.model_of(reference.target)
+    return db.session.scalar(select(target.id).filter_by(id=target_id)) is not None
+
+
+def _require_targets(name: str, affected: AffectedRows) -> None:
+    """Refuse unless the row's parent is there, and all that the returning rows require."""
+    for table, ids in affected.deleted.items():
+        model = references.model_of(table)
+        for reference in references.of(table):
+            is_parent = reference.cascades and table is affected.table
+            is_required = not (reference.cascades or reference.column.nullable)
+            if not ((is_parent or is_required) and can_be_hidden(reference.target)):
+                continue
+            returning = model.id.in_(affected.roots if is_parent else ids)
+            needed = select(reference.column).where(returning)
+            if is_required:
+                needed = needed.where(is_unmarked(model))
+            target = aliased(references.model_of(reference.target))
+            targets = select(target.id).where(target.id.in_(needed))
+            with including_deleted():
+                # The lock waits for a delete that is under way. Only a later query sees its marker.
+                db.session.execute(targets.with_for_update(read=True))
+                if db.session.scalar(targets.where(~is_unmarked(target)).limit(1)):
+                    raise _needs(name, reference)
+
+
+def _count_towards_limits(affected: AffectedRows) -> None:
+    for table, ids in affected.deleted.items():
+        model = references.model_of(table)
+        rows = 1
+        if affected.has_others_in(table):
+            rows = db.session.execute(select(func.count(model.id)).where(model.id.in_(ids))).scalar_one()
+        if rows:
+            signals.rows_restored.send(table.name, count=rows)
+
+
+def _label_of(column: Any) -> str:
+    model = references.model_of(column.table)
+    return fields.get(model, inspect(model).get_property_by_column(column).key).label
+
+
+def _needs(name: str, reference: Reference) -> Refusal:
+    """Name only the field, since the actor may not be allowed to see the row that it leads to."""
+    message = _(
+        "%(name)s needs something that has been deleted: %(field)s. Restore that first.",
+        name=name,
+        field=_label_of(reference.column),
+    )
+    return Refusal(message)
+
+
+def _taken(name: str, column: Any) -> Refusal:
+    message = _(
+        "%(name)s cannot be restored, because a unique value is in use again: %(field)s. "
+        "Change or delete what has that value now.",
+        name=name,
+        field=_label_of(column),
+    )
+    return Refusal(message)
