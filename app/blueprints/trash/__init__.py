@@ -1,0 +1,1 @@
+"""The trash that every resource's list has."""
