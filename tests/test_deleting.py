@@ -108,7 +108,7 @@ def _in_acme(own_tables, acme, monkeypatch):
             action = audit.Action(f"{name}.{verb}", f"{verb} {{target}}", True)
             monkeypatch.setitem(audit.ACTIONS, action.name, action)
     monkeypatch.setitem(secret_links.KINDS, "crate", secret_links.Kind("crate", Crate))
-    monkeypatch.setattr(deleting, "give_way", lambda: None)
+    monkeypatch.setattr(deleting.erasing, "give_way", lambda: None)
     with organization_scope(acme.id):
         yield
 
@@ -120,7 +120,7 @@ def size(request, monkeypatch):
 
 
 def in_pieces(monkeypatch):
-    monkeypatch.setattr(deleting, "ROWS_IN_A_PIECE", 1)
+    monkeypatch.setattr(deleting.erasing, "ROWS_IN_A_PIECE", 1)
     monkeypatch.setattr(steps, "ROWS_IN_A_STEP", 1)
 
 
@@ -193,13 +193,13 @@ def test_a_large_delete_is_out_of_every_query_before_it_is_erased(ship, monkeypa
 
 
 def test_a_piece_is_as_small_however_many_rows_there_are(ship, monkeypatch):
-    monkeypatch.setattr(deleting, "ROWS_IN_A_PIECE", 20)
+    monkeypatch.setattr(deleting.erasing, "ROWS_IN_A_PIECE", 20)
     monkeypatch.setattr(steps, "ROWS_IN_A_STEP", 20)
     deck = rows(Deck)[0]
     with transaction():
         db.session.execute(insert(Crate), [{"deck_id": deck.id}] * 99)
     left = []
-    monkeypatch.setattr(deleting, "give_way", lambda: left.append(stored(Crate)))
+    monkeypatch.setattr(deleting.erasing, "give_way", lambda: left.append(stored(Crate)))
     delete(deck)
     outbox.run_due()
     assert left == [82, 62, 42, 22, 2]
@@ -337,10 +337,10 @@ def test_a_worker_that_dies_in_the_middle_tells_of_no_row_twice(ship, monkeypatc
     in_pieces(monkeypatch)
     delete(ship)
     pauses = iter([None, None])
-    monkeypatch.setattr(deleting, "give_way", lambda: next(pauses))
+    monkeypatch.setattr(deleting.erasing, "give_way", lambda: next(pauses))
     outbox.run_due()
     assert stored(Ship) == 2
-    monkeypatch.setattr(deleting, "give_way", lambda: None)
+    monkeypatch.setattr(deleting.erasing, "give_way", lambda: None)
     change(OutboxTask, run_at=ship.created_at)
     outbox.run_due()
     assert len(events()) == 6

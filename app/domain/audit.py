@@ -252,6 +252,8 @@ def _sentence_from_name(event: AuditEvent | PlatformEvent) -> str | None:
         "created": _("created %(target)s", target=target),
         "edited": _("edited %(target)s", target=target),
         "deleted": _("deleted %(target)s", target=target),
+        "restored": _("restored %(target)s", target=target),
+        "erased": _("erased %(target)s for good", target=target),
     }
     if verb not in in_any_language:
         return None

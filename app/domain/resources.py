@@ -11,6 +11,7 @@ from uuid import UUID
 
 from flask import current_app
 from sqlalchemy import Select
+from werkzeug.exceptions import NotFound
 
 from app.models import TenantModel, fields
 from app.tenancy import Actor
@@ -57,6 +58,15 @@ class Resource:
         if self.parent and parent_id:
             query = query.where(getattr(self.model, self.parent.attribute) == parent_id)
         return query
+
+    def require(self, actor: Actor, view: str) -> None:
+        """Raise unless the actor has a permission that opens this view of it, such as "delete"."""
+        function = current_app.view_functions.get(f"{self.name}.{view}")
+        if function is None:
+            raise NotFound
+        permissions = vars(function)["access"].permissions
+        if permissions and not any(actor.can(each) for each in permissions):
+            actor.require(permissions[0])
 
     def step_to(self, state: str) -> Step | None:
         """Return the service that leads to this state, if there is one."""

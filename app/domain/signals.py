@@ -30,6 +30,7 @@ address_proposed = Signal("An address that a member or an invitee is about to ha
 role_renamed = Signal("A custom role's old name, and `to`, its new one.")
 role_deleting = Signal("A custom role's name, just before it is deleted.")
 event_recorded = Signal("The audit event, which has not been flushed.")
+rows_restored = Signal("The name of a table, and the `count` of its rows that have left the trash.")
 allowance_asked = Signal('"members", or "storage" in bytes. Return an `Allowance` to lower it.')
 work_resuming = Signal("The organization, in which a task works for a member. Raise to stop it.")
 items_written = Signal("Nothing. Refuse now what the commit of `batches.take` would refuse.")

@@ -11,7 +11,18 @@ from typing import Any
 from uuid import UUID, uuid4
 
 from pydantic import TypeAdapter
-from sqlalchemy import Column, Enum, Executable, String, Table, TypeDecorator, func, insert, select, update
+from sqlalchemy import (
+    Column,
+    Enum,
+    Executable,
+    String,
+    Table,
+    TypeDecorator,
+    func,
+    insert,
+    select,
+    update,
+)
 from sqlalchemy.exc import DataError, IntegrityError
 
 from app.domain.samples import is_in_a_key

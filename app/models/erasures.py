@@ -39,6 +39,7 @@ from app.models.tenant import TenantModel
 # A feature adds any table of its own that decides who gets in.
 NEVER_HIDDEN = {"memberships", "stored_files"}
 DAYS_IN_TRASH = 30
+HAS_TRASH = "has_trash"  # the key in the `info` of a resource's table
 
 # The rows between a row and one of its ancestors, each with the condition that finds it.
 Joins = dict[FromClause, ColumnElement[bool]]
@@ -73,13 +74,8 @@ class PendingErasure(TenantModel):
     erased_by: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
 
 
-def give_a_trash(table: Table) -> None:
-    """Have `deleting.delete` put the table's rows in the trash. `add_resource` calls this."""
-    table.info["has_trash"] = True
-
-
 def has_trash(table: Table) -> bool:
-    return bool(table.info.get("has_trash"))
+    return bool(table.info.get(HAS_TRASH))
 
 
 def can_be_in_trash(table: Table, seen: frozenset[Table] = frozenset()) -> bool:

@@ -60,6 +60,11 @@ def table_of(model: type[TenantModel]) -> Table:
     return cast(Table, inspect(model).local_table)
 
 
+def place_of(column: Column[Any]) -> str:
+    """Return the name under which other tables store something about a column."""
+    return f"{column.table.name}.{column.name}"
+
+
 def table_named(name: str) -> Table | None:
     """Return the table of this name, if a model has it."""
     for mapper in Base.registry.mappers:

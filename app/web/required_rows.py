@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 from sqlalchemy.orm.exc import StaleDataError
 
 from app.models import TenantModel, references
-from app.models.erasures import can_be_hidden
+from app.models.erasures import can_be_hidden, can_be_in_trash
 
 
 def hold(session: Session) -> None:
@@ -36,7 +36,8 @@ def _newly_required(session: Session) -> dict[Table, set[UUID]]:
             continue
         for reference in references.of(references.table_of(type(row))):
             is_required = not (reference.cascades or reference.column.nullable)
-            if is_required and can_be_hidden(reference.target):
+            has_own_guard = can_be_in_trash(reference.target)  # in app/domain/deleting/guard.py
+            if is_required and can_be_hidden(reference.target) and not has_own_guard:
                 required[reference.target].update(_new_values(row, reference))
     return {table: ids for table, ids in required.items() if ids}
 

@@ -12,7 +12,7 @@ from flask import Blueprint, Flask, current_app, url_for
 from flask.blueprints import BlueprintSetupState
 from flask.typing import ResponseReturnValue
 
-from app.domain import billing
+from app.domain import billing, deleting
 from app.domain.resources import Resource, Services
 from app.domain.text import humanize
 from app.models import TenantModel, fields
@@ -42,6 +42,7 @@ def add_resource(
     """
     parent_field = fields.get(model, parent) if parent else None
     resource = Resource(bp.name, model, services, form, columns, facts, parent_field)
+    deleting.add_trash(model)
 
     def record(state: BlueprintSetupState) -> None:
         state.app.extensions.setdefault("resources", []).append(resource)

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 from app import discovery
 from app.domain import audit, feature_settings, outbox, secret_links
+from app.domain.deleting import history
 from app.domain.upkeep import jobs
 from app.models import references
+from app.models.erasures import has_trash
 from app.tenancy.permissions import PERMISSION_NAMES
 from devtools.remove.removal import Removal, Rows
 from devtools.remove.source import first_arguments
@@ -58,7 +60,10 @@ def listed_names(removal: Removal) -> Iterator[ListedNames]:
     """Yield the lists in which customers have chosen the resource's permissions and actions."""
     if removal.is_resource:
         permissions = _names_given_to(removal, "permission", PERMISSION_NAMES)
-        yield from lists_with(permissions, _names_given_to(removal, "action", audit.ACTIONS))
+        actions = _names_given_to(removal, "action", audit.ACTIONS)
+        for table in filter(has_trash, removal.tables()):
+            actions += [history.trash_action(table, verb).name for verb in history.TRASH_SENTENCES]
+        yield from lists_with(permissions, sorted(set(actions)))
 
 
 def lists_with(permissions: list[str], actions: list[str]) -> Iterator[ListedNames]:

@@ -16,7 +16,12 @@ from sqlalchemy.schema import conv
 from migrations.steps import history, tables
 
 # The kit's columns that hold a name from the schema: `tickets` or `tickets.number`.
-STORED_NAMES = {"pending_erasures": "table_name", "sequence_counters": "name"}
+STORED_NAMES = {
+    "cut_ties": "place",
+    "displaced_values": "place",
+    "pending_erasures": "table_name",
+    "sequence_counters": "name",
+}
 
 
 def rename_table(old: str, new: str) -> None:
@@ -40,7 +45,7 @@ def rename_column(table: str, old: str, new: str) -> None:
 
 
 def forget(name: str) -> None:
-    """Delete the counters and markers of a `table` or `table.column` that has been dropped."""
+    """Delete what `STORED_NAMES` keeps for a `table` or `table.column` that has been dropped."""
     for stored in _stored_names():
         is_its = (stored == name) | stored.startswith(f"{name}.", autoescape=True)
         op.execute(sa.delete(stored.table).where(is_its))

@@ -75,7 +75,7 @@ def test_so_is_a_required_row_that_still_waits_to_be_erased(ann, bob, acme, monk
     add(acme, Order(title="Theirs", status="open", buyer_id=gone.id))
     deleted = audit.Action("buyer.deleted", "deleted {target}", True)
     monkeypatch.setitem(audit.ACTIONS, deleted.name, deleted)
-    monkeypatch.setattr(deleting, "ROWS_IN_A_PIECE", 1)
+    monkeypatch.setattr(deleting.erasing, "ROWS_IN_A_PIECE", 1)
     gone_id = gone.id
 
     def delete_buyer():

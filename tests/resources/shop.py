@@ -123,6 +123,8 @@ def services_for(model, searched, steps=()):
     created = action("created")
     edited = action("edited")
     deleted = action("deleted")
+    action("restored")
+    action("erased")
 
     def search(text):
         return select(model).where(matching(text, *(getattr(model, name) for name in searched)))

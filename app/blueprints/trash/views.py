@@ -1,20 +1,22 @@
 """The pages that list, restore and erase deleted rows, and the Undo button after a delete."""
 
+from datetime import UTC, datetime
 from uuid import UUID
 
 from flask import Blueprint, Response, flash, g, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 from sqlalchemy import select
+from wtforms import HiddenField
 
 from app.domain import deleting, resources
+from app.domain.changes import values
 from app.domain.deleting import markers, trash
 from app.domain.errors import Refusal
-from app.domain.changes import values
-from app.domain.text import snake_case
 from app.domain.paging import Page
 from app.domain.resources import Resource
+from app.domain.text import snake_case
 from app.i18n import _
-from app.models import db
+from app.models import db, now
 from app.models.erasures import DAYS_IN_TRASH, PendingErasure, including_deleted
 from app.tenancy import current_actor
 from app.tenancy.actors import translated_name
@@ -26,6 +28,18 @@ from app.web.slots import add_to_slot
 
 bp = Blueprint("trash", __name__)
 add_to_slot(bp, "list.actions", "trash/button.html")
+
+
+class EmptyingForm(Form):
+    """Remembers when the question was asked, so that a later delete of someone else's is spared."""
+
+    asked = HiddenField(default=lambda: now().isoformat())
+
+    def asked_at(self) -> datetime | None:
+        try:
+            return datetime.fromisoformat(self.asked.data or "").astimezone(UTC)
+        except (ValueError, OverflowError):
+            return None
 
 
 @list_route("/trash", "trash", like="delete")
@@ -70,10 +84,10 @@ def erase(rows: ResourceList, trashed_id: UUID) -> ResponseReturnValue:
 
 @list_route("/trash/empty", "empty_trash", like="delete", methods=["GET", "POST"])
 def empty(rows: ResourceList) -> ResponseReturnValue:
-    form = Form()
+    form = EmptyingForm()
     if form.submitted():
         with form.showing_refusals():
-            deleting.empty_trash(current_actor(), rows.resource, rows.parent_id)
+            deleting.empty_trash(current_actor(), rows.resource, rows.parent_id, form.asked_at())
             flash(_("The trash has been emptied."), "success")
             return redirect(rows.url("trash"))
     return render_template("trash/empty.html", rows=rows, form=form, page=_page_of(rows))

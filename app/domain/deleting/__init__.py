@@ -17,13 +17,13 @@ from app.domain.deleting.effects import (
     refuse_if_trash_requires,
 )
 from app.domain.deleting.restoring import restore
-from app.domain.deleting.trash import empty_trash, erase, in_trash
+from app.domain.deleting.trash import add_trash, empty_trash, erase, in_trash
 from app.domain.operations import lock, transaction
 from app.models import TenantModel, db, references
 from app.models.erasures import can_be_hidden, has_trash
 from app.tenancy import Actor
 
-__all__ = ["delete", "effects_of", "empty_trash", "erase", "in_trash", "restore"]
+__all__ = ["add_trash", "delete", "effects_of", "empty_trash", "erase", "in_trash", "restore"]
 
 
 def delete(actor: Actor, action: audit.Action, row: TenantModel) -> None:

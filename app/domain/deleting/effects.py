@@ -14,7 +14,14 @@ from app.domain.errors import Refusal
 from app.domain.text import humanize
 from app.i18n import _, english_or
 from app.models import TenantModel, db, references
-from app.models.erasures import DAYS_IN_TRASH, can_be_in_trash, has_trash, including_deleted, is_restorable, is_unmarked
+from app.models.erasures import (
+    DAYS_IN_TRASH,
+    can_be_in_trash,
+    has_trash,
+    including_deleted,
+    is_restorable,
+    is_unmarked,
+)
 from app.models.references import Reference
 from app.tenancy import current_organization_id
 

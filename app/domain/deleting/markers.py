@@ -10,7 +10,7 @@ from app.domain.changes.shapes import Named
 from app.domain.changes.values import last_recorded_name
 from app.domain.deleting.effects import AffectedRows
 from app.domain.operations import lock
-from app.models import TenantModel, db, references
+from app.models import TenantModel, db
 from app.models.erasures import PendingErasure
 from app.tenancy import Actor
 from app.tenancy.permissions import Role

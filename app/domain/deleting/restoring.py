@@ -79,13 +79,23 @@ def _put_back(name: str, row: TenantModel, displaced: dict[Any, DisplacedValue])
                 raise _needs(name, reference)
             values[reference.column] = None
     try:
-        uniqueness.refuse_if_taken(row, values)
+        _refuse_repeats(row, values)
         db.session.execute(update(table).where(table.c.id == row_id).values(values))
     except (Refusal, IntegrityError) as error:
         blamed = [each for each in values if each.key == getattr(error, "field", None)]
         raise _taken(name, next(iter(blamed or values))) from None
-    db.session.expire(row)
     db.session.execute(delete(DisplacedValue).filter_by(row_id=row_id))
+
+
+def _refuse_repeats(row: TenantModel, values: dict[Any, Any]) -> None:
+    """Check the values as if they were being saved. A real save would apply today's bounds too."""
+    with db.session.no_autoflush:
+        try:
+            for column, value in values.items():
+                setattr(row, inspect(type(row)).get_property_by_column(column).key, value)
+            uniqueness.refuse_repeats([row])
+        finally:
+            db.session.expire(row)
 
 
 def _exists(reference: Reference, target_id: UUID) -> bool:
@@ -120,7 +130,8 @@ def _count_towards_limits(affected: AffectedRows) -> None:
         model = references.model_of(table)
         rows = 1
         if affected.has_others_in(table):
-            rows = db.session.execute(select(func.count(model.id)).where(model.id.in_(ids))).scalar_one()
+            count = select(func.count(model.id)).where(model.id.in_(ids))
+            rows = db.session.execute(count).scalar_one()
         if rows:
             signals.rows_restored.send(table.name, count=rows)
 

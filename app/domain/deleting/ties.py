@@ -76,7 +76,11 @@ def cut_in_pieces(marker: PendingErasure) -> None:
                 with transaction():
                     if not markers.hold(marker):
                         return
-                    _cut(marker, ties, _still_tied(marker, ties, ids[start : start + TIES_IN_A_PIECE]))
+                    _cut(
+                        marker,
+                        ties,
+                        _still_tied(marker, ties, ids[start : start + TIES_IN_A_PIECE]),
+                    )
                 outbox.pause_if_needed()
     with transaction():
         if markers.hold(marker):

@@ -1,7 +1,7 @@
 """Keeps a resource's deleted rows for 30 days, lists them, and erases them sooner on request."""
 
 from collections import defaultdict
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID
 
@@ -9,15 +9,34 @@ from sqlalchemy import ColumnElement, Select, inspect, or_, select, update
 from werkzeug.exceptions import NotFound
 
 from app.domain import audit, resources
-from app.domain.deleting import erasing, markers, ties
+from app.domain.deleting import erasing, history, markers, ties
 from app.domain.deleting.effects import AffectedRows, refuse_if_trash_requires
+from app.domain.errors import Missing
 from app.domain.operations import BATCH, give_way, lock, transaction
 from app.domain.paging import Page, page_of_many
 from app.domain.resources import Resource
+from app.i18n import _
 from app.models import TenantModel, db, now, references
-from app.models.erasures import DAYS_IN_TRASH, PendingErasure, including_deleted, is_restorable
+from app.models.erasures import (
+    DAYS_IN_TRASH,
+    HAS_TRASH,
+    PendingErasure,
+    including_deleted,
+    is_restorable,
+)
 from app.models.trash import DisplacedValue
 from app.tenancy import Actor
+
+
+class NotInTrash(Missing):
+    description = _("This is not in the trash any more. It has been restored or erased.")
+
+
+def add_trash(model: type[TenantModel]) -> None:
+    """Have the model's deleted rows go to the trash. `add_resource` calls this."""
+    table = references.table_of(model)
+    table.info[HAS_TRASH] = True
+    history.declare_trash_actions(table)
 
 
 def put_in(actor: Actor, row: TenantModel, affected: AffectedRows) -> None:
@@ -51,7 +70,7 @@ def find(
     with including_deleted():
         marker = db.session.scalar(query.execution_options(populate_existing=True))
     if marker is None:
-        raise NotFound
+        raise NotInTrash
     return marker
 
 
@@ -66,10 +85,12 @@ def erase(actor: Actor, model: type[TenantModel], row_id: UUID) -> None:
         erasing.erase_early(marker)
 
 
-def empty_trash(actor: Actor, resource: Resource, parent_id: UUID | None = None) -> None:
-    """Have a task erase all that `in_trash` lists now. None of it can be restored any more."""
+def empty_trash(
+    actor: Actor, resource: Resource, parent_id: UUID | None = None, as_of: datetime | None = None
+) -> None:
+    """Have a task erase what is in the trash now, or only what has been there `as_of` then."""
     resource.require(actor, "delete")
-    listed = _markers(resource, "", parent_id).where(PendingErasure.created_at <= now())
+    listed = _markers(resource, "", parent_id).where(PendingErasure.created_at <= (as_of or now()))
     ids = listed.with_only_columns(PendingErasure.id)
     with including_deleted():
         refuse_if_trash_requires(AffectedRows(references.table_of(resource.model), ids))

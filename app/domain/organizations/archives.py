@@ -1,6 +1,7 @@
 """Writes the ZIP of an export: the organization's tables as JSON, without secrets, and its files.
 
-Rows are read in batches and files in pieces, so this needs little memory however large it is.
+Deleted rows are left out. Rows are read in batches and files in pieces, so this needs little
+memory however large it is.
 """
 
 import json
@@ -16,11 +17,13 @@ from sqlalchemy import Column, Connection, RowMapping, Select, Table, func, sele
 
 from app.domain import files, outbox
 from app.domain.organizations import snapshots
-from app.models import Base, Membership, User, now
+from app.models import Base, Membership, User, now, references
+from app.models.erasures import is_unmarked
 from app.models.secret_columns import is_secret
 from app.tenancy import current_organization_id, organization_in_scope
 
 BYTES_FOR_A_ROW = 5000  # in the progress, one row counts as much work as this many bytes of a file
+ABOUT_DELETED_ROWS = {"cut_ties", "displaced_values", "pending_erasures"}
 
 
 def write(file: IO[bytes]) -> None:
@@ -65,7 +68,9 @@ def _queries() -> dict[str, Select[Any]]:
         "users": members.where(Membership.organization_id == organization_id),
     }
     for table in snapshots.tables():
-        queries[table.name] = snapshots.own_rows(table).with_only_columns(*_open_columns(table))
+        if table.name not in ABOUT_DELETED_ROWS:
+            rows = snapshots.own_rows(table).where(is_unmarked(references.model_of(table)))
+            queries[table.name] = rows.with_only_columns(*_open_columns(table))
     return queries
 
 

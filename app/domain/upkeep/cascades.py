@@ -24,14 +24,14 @@ def install() -> None:
 
 
 def _before_delete(mapper: Mapper[Any], connection: Connection, row: TenantModel) -> None:
-    affected = AffectedRows(row)
+    affected = AffectedRows.of(row)
     if not locked_rows.parts_in(references.table_of(type(row))):  # those were checked all at once
-        locked.refuse_if_locked(connection, affected)
-    _clear_references(connection, affected)
+        locked.refuse_if_locked(connection, row, affected)
+    _clear_references(connection, row, affected)
     _delete_secret_links(connection, affected)
 
 
-def _clear_references(connection: Connection, affected: AffectedRows) -> None:
+def _clear_references(connection: Connection, row: TenantModel, affected: AffectedRows) -> None:
     """Clear each optional reference to a row that goes, and refuse if there is a required one.
 
     The database's own SET NULL would clear organization_id too, which is part of the reference.
@@ -41,12 +41,12 @@ def _clear_references(connection: Connection, affected: AffectedRows) -> None:
             referrers = update(reference.table).where(reference.table.c.id.in_(ids))
             connection.execute(referrers.values({reference.column: None}))
         elif connection.execute(ids.limit(1)).first():
-            raise still_required(affected.row, reference.table)
+            raise still_required(row, reference.table)
 
 
 def _delete_secret_links(connection: Connection, affected: AffectedRows) -> None:
     linked_tables = {references.table_of(kind.model) for kind in secret_links.KINDS.values()}
-    own_links = delete(SecretLink).filter_by(organization_id=affected.row.organization_id)
+    own_links = delete(SecretLink).filter_by(organization_id=affected.organization_id)
     for table, ids in affected.deleted.items():
         if table in linked_tables:
             connection.execute(own_links.where(SecretLink.row_id.in_(ids)))

@@ -231,7 +231,7 @@ def test_that_query_reads_two_indexes(site, reader, venture, acme):
 def test_a_reference_that_a_delete_clears_shows_what_it_was(
     work, reader, venture, monkeypatch, rows_in_a_piece
 ):
-    monkeypatch.setattr(deleting, "ROWS_IN_A_PIECE", rows_in_a_piece)
+    monkeypatch.setattr(deleting.erasing, "ROWS_IN_A_PIECE", rows_in_a_piece)
     ann = work.create(Sponsor(name="Ann"))
     lines = [{"name": "Plan", "payer_id": ann.id}]
     work.edit(venture, sponsor_id=ann.id, backer_ids=[ann.id], milestones=lines)

@@ -123,7 +123,7 @@ def test_a_deleted_row_and_its_children_hold_no_value_while_they_await_erasure(i
     def add_car_with_repairs():
         car = make(name="Beetle", bay=10)
         with transaction():
-            for number in range(deleting.ROWS_IN_A_PIECE + 5):
+            for number in range(deleting.erasing.ROWS_IN_A_PIECE + 5):
                 day = DAY + timedelta(days=number)
                 db.session.add(TrialRepair(car=car, ticket=number, day=day))
         return car
@@ -131,4 +131,4 @@ def test_a_deleted_row_and_its_children_hold_no_value_while_they_await_erasure(i
     deleting.delete(SYSTEM, DELETED, add_car_with_repairs())
     assert count(PendingErasure) == 1
     add_car_with_repairs()
-    assert count(TrialRepair) == deleting.ROWS_IN_A_PIECE + 5
+    assert count(TrialRepair) == deleting.erasing.ROWS_IN_A_PIECE + 5

@@ -19,7 +19,7 @@ from app.features.billing.services import limits, refusals, standing
 from app.features.billing.settings import is_on
 from app.models import db
 from app.models.tenant import active_scope, tenant_tables
-from app.tenancy import organization_scope
+from app.tenancy import current_organization_id, organization_scope
 
 # Finds the table in `INSERT INTO tasks`, `INSERT OR IGNORE INTO "public"."tasks"` and the like.
 INSERT = re.compile(
@@ -41,6 +41,7 @@ def watch_inserts() -> None:
         event.listen(Engine, "rollback_savepoint", _forget_undone_inserts)
         event.listen(Session, "before_commit", _count_before_commit)
         signals.items_written.connect(_count_if_near_a_limit)
+        signals.rows_restored.connect(_note_restore)
 
 
 def _note_insert(
@@ -52,6 +53,13 @@ def _note_insert(
             count = max(cursor.rowcount, len(getattr(context, "compiled_parameters", [])), 1)
             for organization_id in _organizations_of_new_rows(context):
                 added[organization_id, table] += count
+
+
+def _note_restore(table: str, count: int) -> None:
+    """Count rows that come back from the trash as if they were inserted."""
+    if table in limits.names() and not limits.are_lifted():
+        added = db.session.connection().info.setdefault(ADDED, Counter())
+        added[current_organization_id(), table] += count
 
 
 def _forget_inserts(connection: Connection) -> None:

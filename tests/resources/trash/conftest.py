@@ -1,0 +1,69 @@
+import pytest
+from sqlalchemy import func, select
+
+from app.domain import deleting, resources
+from app.domain.deleting import erasing, ties
+from app.models import AuditEvent, db
+from app.tenancy import organization_scope
+from tests.support.cast import SYSTEM
+from tests.support.databases import rows
+
+
+@pytest.fixture
+def in_acme(shop, acme, monkeypatch):
+    for module in (erasing, ties):
+        monkeypatch.setattr(module, "give_way", lambda: None)
+    with organization_scope(acme.id):
+        yield
+
+
+@pytest.fixture(params=["at once", "in pieces"])
+def size(request, monkeypatch):
+    if request.param == "in pieces":
+        in_pieces(monkeypatch)
+
+
+def in_pieces(monkeypatch):
+    monkeypatch.setattr(ties, "TIES_IN_A_PIECE", 1)
+    monkeypatch.setattr(erasing, "ROWS_IN_A_PIECE", 1)
+
+
+def add(resource, **values):
+    row = resource.services.create(SYSTEM, values)
+    db.session.close()
+    return row
+
+
+def fresh(row):
+    """Return the row as a new request would find it, or None."""
+    db.session.close()
+    return db.session.get(type(row), row.id)
+
+
+def edit(row, **values):
+    resources.of_model(type(row)).services.edit(SYSTEM, fresh(row), values)
+
+
+def delete(row):
+    resources.of_model(type(row)).services.delete(SYSTEM, fresh(row))
+    db.session.close()
+
+
+def restore(row):
+    db.session.close()
+    deleting.restore(SYSTEM, type(row), row.id)
+
+
+def erase(row):
+    db.session.close()
+    deleting.erase(SYSTEM, type(row), row.id)
+
+
+def stored(model):
+    """Count the rows in the table, with those in the trash."""
+    return db.session.scalar(select(func.count()).select_from(model.__table__))
+
+
+def events(*verbs):
+    told = [each for each in rows(AuditEvent) if each.action.endswith(verbs)]
+    return sorted((each.action, each.target_name) for each in told)
