@@ -1,6 +1,6 @@
-"""Keeps a row from being saved with a reference to one that is in the trash.
+"""Refuses a write that names a row in the trash by its id, as a reference or in a bulk update.
 
-The foreign key would accept it, since a row in the trash is still in its table.
+The database would accept it, since a row in the trash is still in its table.
 """
 
 from collections import defaultdict
@@ -9,10 +9,12 @@ from functools import cache
 from uuid import UUID
 
 from sqlalchemy import Table, event, inspect, select
-from sqlalchemy.orm import Session, SessionTransaction
+from sqlalchemy.orm import ORMExecuteState, Session, SessionTransaction
+from sqlalchemy.orm.exc import StaleDataError
 
 from app.domain import lines
 from app.domain.errors import Refusal
+from app.domain.operations import BATCH
 from app.i18n import _
 from app.models import TenantModel, references
 from app.models.erasures import can_be_in_trash
@@ -47,6 +49,22 @@ def _refuse_deleted_targets(session: Session, _context: object) -> None:
             if target_id not in live_ids:
                 raise Refusal(_("Choose one from the list."), lines.place_of(row, attribute))
         known.update(live_ids)
+
+
+@event.listens_for(Session, "do_orm_execute")
+def _refuse_update_by_ids(execution: ORMExecuteState) -> None:
+    """SQLAlchemy filters no UPDATE that is given a list of rows. Fail as for a missing row."""
+    mapper = execution.bind_mapper if execution.is_update else None
+    if mapper is None or not isinstance(execution.parameters, list):
+        return
+    model = mapper.class_
+    if not (issubclass(model, TenantModel) and can_be_in_trash(references.table_of(model))):
+        return
+    ids = list({values["id"] for values in execution.parameters if "id" in values})
+    for start in range(0, len(ids), BATCH):
+        some = ids[start : start + BATCH]
+        if len(_hold(execution.session, references.table_of(model), some)) < len(some):
+            raise StaleDataError(f"A row of {model.__name__} that is to be updated is not there.")
 
 
 def _references_in(session: Session) -> Iterator[tuple[TenantModel, str, Table]]:

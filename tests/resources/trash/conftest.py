@@ -4,8 +4,7 @@ from sqlalchemy import func, select
 from app.domain import deleting, resources
 from app.domain.deleting import erasing, ties
 from app.models import AuditEvent, db
-from app.tenancy import organization_scope
-from tests.support.cast import SYSTEM
+from app.tenancy import Actor, organization_scope
 from tests.support.databases import rows
 
 
@@ -28,8 +27,13 @@ def in_pieces(monkeypatch):
     monkeypatch.setattr(erasing, "ROWS_IN_A_PIECE", 1)
 
 
+def system():
+    """Return an actor who has the shop's permissions, which exist only during a test."""
+    return Actor.system("a test")
+
+
 def add(resource, **values):
-    row = resource.services.create(SYSTEM, values)
+    row = resource.services.create(system(), values)
     db.session.close()
     return row
 
@@ -41,22 +45,22 @@ def fresh(row):
 
 
 def edit(row, **values):
-    resources.of_model(type(row)).services.edit(SYSTEM, fresh(row), values)
+    resources.of_model(type(row)).services.edit(system(), fresh(row), values)
 
 
 def delete(row):
-    resources.of_model(type(row)).services.delete(SYSTEM, fresh(row))
+    resources.of_model(type(row)).services.delete(system(), fresh(row))
     db.session.close()
 
 
 def restore(row):
     db.session.close()
-    deleting.restore(SYSTEM, type(row), row.id)
+    deleting.restore(system(), type(row), row.id)
 
 
 def erase(row):
     db.session.close()
-    deleting.erase(SYSTEM, type(row), row.id)
+    deleting.erase(system(), type(row), row.id)
 
 
 def stored(model):

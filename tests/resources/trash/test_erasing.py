@@ -2,6 +2,7 @@
 
 import io
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 from werkzeug.exceptions import NotFound
@@ -16,8 +17,16 @@ from app.models.stored_files import StoredFile
 from app.models.trash import CutTie, DisplacedValue
 from tests.resources.fixtures import finish_tasks
 from tests.resources.shop import ShopCustomer, ShopOrder, ShopVisit, customers, orders, visits
-from tests.resources.trash.conftest import add, delete, erase, events, fresh, restore, stored
-from tests.support.cast import SYSTEM
+from tests.resources.trash.conftest import (
+    add,
+    delete,
+    erase,
+    events,
+    fresh,
+    restore,
+    stored,
+    system,
+)
 from tests.support.databases import change, count, rows
 
 pytestmark = pytest.mark.usefixtures("in_acme")
@@ -60,14 +69,14 @@ def test_a_row_is_kept_for_30_days(ada):
     assert stored(ShopCustomer) == 1
 
     change(PendingErasure, kept_until=now())
-    assert deleting.in_trash(SYSTEM, customers).items == []
+    assert deleting.in_trash(system(), customers).items == []
     keep_house()
     assert stored(ShopCustomer) == 0
     assert "end of its time" in rows(AuditEvent, action="shop_customer.erased")[0].actor_name
 
 
 def test_a_file_stays_until_its_row_is_erased(monkeypatch):
-    holders = stored_files._Holders([ShopCustomer.__table__.c.logo_id], {"shop_customers"})
+    holders = SimpleNamespace(columns=[ShopCustomer.__table__.c.logo_id], tables={"shop_customers"})
     monkeypatch.setattr(stored_files, "_holders", lambda: holders)
     customer = add(customers, name="Ada", logo=stored_files.store("a.txt", io.BytesIO(b"logo")))
     delete(customer)
@@ -89,10 +98,10 @@ def test_what_another_row_in_the_trash_requires_is_erased_only_after_that(ada):
     order = add(orders, customer_id=ada.id)
     delete(order)
     delete(ada)
-    for attempt in (lambda: erase(ada), lambda: deleting.empty_trash(SYSTEM, customers)):
+    for attempt in (lambda: erase(ada), lambda: deleting.empty_trash(system(), customers)):
         with pytest.raises(Refusal, match="Shop orders in the trash cannot be restored without"):
             attempt()
-    deleting.empty_trash(SYSTEM, orders)
+    deleting.empty_trash(system(), orders)
     erase(ada)
     finish_tasks()
     assert stored(ShopOrder) == 0
@@ -105,8 +114,8 @@ def test_emptying_takes_only_that_lists_rows(ada, monkeypatch):
     other = add(visits, customer_id=add(customers, name="Bea").id, purpose="Other")
     for visit in rows(ShopVisit):
         delete(visit)
-    deleting.empty_trash(SYSTEM, visits, ada.id)
-    assert [marker.name for marker in deleting.in_trash(SYSTEM, visits).items] == ["Other"]
+    deleting.empty_trash(system(), visits, ada.id)
+    assert [marker.name for marker in deleting.in_trash(system(), visits).items] == ["Other"]
     finish_tasks()
     assert stored(ShopVisit) == 1
     restore(other)

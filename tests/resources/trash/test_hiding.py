@@ -8,6 +8,7 @@ import pytest
 from sqlalchemy import delete as delete_from
 from sqlalchemy import exists, func, select, union, update
 from sqlalchemy.orm import aliased, joinedload
+from sqlalchemy.orm.exc import StaleDataError
 
 from app.domain import secret_links
 from app.domain.errors import Refusal
@@ -25,8 +26,16 @@ from tests.resources.shop import (
     orders,
     visits,
 )
-from tests.resources.trash.conftest import add, delete, edit, fresh, in_pieces, restore, stored
-from tests.support.cast import SYSTEM
+from tests.resources.trash.conftest import (
+    add,
+    delete,
+    edit,
+    fresh,
+    in_pieces,
+    restore,
+    stored,
+    system,
+)
 
 pytestmark = pytest.mark.usefixtures("in_acme")
 
@@ -67,7 +76,7 @@ def test_no_kind_of_query_finds_it_or_its_children(ada):
 def test_the_session_that_has_deleted_it_does_not_remember_it():
     customer = add(customers, name="Ada")
     visit = db.session.get(ShopVisit, add(visits, customer_id=customer.id, purpose="Tea").id)
-    customers.services.delete(SYSTEM, visit.customer)
+    customers.services.delete(system(), visit.customer)
     assert db.session.get(ShopCustomer, customer.id) is None
     assert db.session.get(ShopVisit, visit.id) is None
 
@@ -81,7 +90,10 @@ def test_no_relationship_leads_to_it_even_before_the_task_has_run(monkeypatch):
     delete(label)
     delete(group)
     assert ShopCustomer.query.filter(ShopCustomer.labels.any()).all() == []
-    assert ShopCustomer.query.filter(ShopCustomer.group.has()).all() == []
+    assert (
+        ShopCustomer.query.filter(ShopCustomer.group.of_type(aliased(ShopCustomer)).has()).all()
+        == []
+    )
     assert ShopCustomer.query.join(ShopCustomer.labels).all() == []
     assert ShopCustomer.query.options(joinedload(ShopCustomer.labels)).first().labels == []
     db.session.close()
@@ -102,7 +114,9 @@ def test_a_bulk_update_or_delete_passes_it_by(ada):
     with transaction():
         assert db.session.execute(update(ShopCustomer).values(staff=1)).rowcount == 1
         assert ShopCustomer.query.filter_by(tier="basic").update({"postcode": "1"}) == 1
-        db.session.execute(update(ShopCustomer), [{"id": row.id, "staff": 2} for row in (ada, bea)])
+        db.session.execute(update(ShopCustomer), [{"id": bea.id, "staff": 2}])
+        with pytest.raises(StaleDataError):
+            db.session.execute(update(ShopCustomer), [{"id": ada.id, "staff": 2}])
         assert db.session.execute(delete_from(ShopVisit)).rowcount == 0
         assert db.session.execute(delete_from(ShopCustomer)).rowcount == 1
     restore(ada)
@@ -136,10 +150,15 @@ def test_no_row_can_come_to_refer_to_it(ada):
 
 def test_nor_in_the_transaction_that_has_deleted_it():
     customer = add(customers, name="Ada")
-    with pytest.raises(Refusal), transaction():
-        visits.services.create(SYSTEM, {"customer_id": customer.id, "purpose": "Tea"})
-        customers.services.delete(SYSTEM, db.session.get(ShopCustomer, customer.id))
+
+    @transaction()
+    def attempt():
+        visits.services.create(system(), {"customer_id": customer.id, "purpose": "Tea"})
+        customers.services.delete(system(), db.session.get(ShopCustomer, customer.id))
         db.session.add(ShopOrder(customer_id=customer.id))
+
+    with pytest.raises(Refusal):
+        attempt()
 
 
 def test_the_organizations_export_leaves_it_out(ada, monkeypatch):

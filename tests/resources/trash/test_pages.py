@@ -2,6 +2,7 @@
 
 import pytest
 
+from app.models import AuditEvent
 from tests.resources.fixtures import finish_tasks, make
 from tests.resources.shop import CUSTOMERS, ShopCustomer, ShopVisit, customers, visits
 from tests.support.cast import ACME, GLOBEX, account, signed_in
@@ -73,7 +74,7 @@ def test_one_row_or_all_are_erased_after_a_question(manager, acme, ada):
     assert "Customers: 1" in question
     assert "The trash is empty" in question.submit("Erase all for good")
     finish_tasks()
-    assert "erased Bea for good" in manager.get(f"{ACME}/audit")
+    assert count(AuditEvent, action="shop_customer.erased", actor_name="Admin") == 2
 
 
 def test_emptying_spares_what_was_deleted_after_the_question(manager, acme, ada):

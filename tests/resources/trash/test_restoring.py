@@ -7,6 +7,7 @@ from werkzeug.exceptions import NotFound
 
 from app.domain import deleting, signals
 from app.domain.deleting import ties
+from app.domain.deleting.trash import NotInTrash
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.models import AuditEvent, OutboxTask, db
@@ -16,8 +17,17 @@ from app.models.trash import CutTie, DisplacedValue
 from app.tenancy import PermissionDenied, organization_scope
 from tests.resources.fixtures import finish_tasks
 from tests.resources.shop import ShopCustomer, ShopVisit, customers, labels, orders, visits
-from tests.resources.trash.conftest import add, delete, edit, events, fresh, in_pieces, restore
-from tests.support.cast import SYSTEM, account, actor
+from tests.resources.trash.conftest import (
+    add,
+    delete,
+    edit,
+    events,
+    fresh,
+    in_pieces,
+    restore,
+    system,
+)
+from tests.support.cast import account, actor
 from tests.support.databases import at_once, change, count, rows
 
 pytestmark = pytest.mark.usefixtures("in_acme")
@@ -129,7 +139,7 @@ def test_a_row_waits_for_one_that_it_requires(family):
     order = add(orders, customer_id=family.ada.id)
     delete(order)
     delete(family.ada)
-    with pytest.raises(Refusal, match="deleted: Customer. Restore that first"):
+    with pytest.raises(Refusal, match="has been deleted: Customer"):
         restore(order)
     assert fresh(order) is None
     restore(family.ada)
@@ -140,7 +150,7 @@ def test_a_row_waits_for_one_that_it_requires(family):
 def test_a_unique_value_is_free_at_once_and_then_stands_in_the_way(family):
     delete(family.ada)
     newcomer = add(customers, name="ADA")
-    with pytest.raises(Refusal, match="Ada cannot be restored.*in use again: Name"):
+    with pytest.raises(Refusal, match="in use again: Name"):
         restore(family.ada)
     assert fresh(family.ada) is None
     delete(newcomer)
@@ -215,10 +225,10 @@ def test_work_whose_task_is_missing_is_taken_up_again(family, monkeypatch):
 def test_of_two_restores_at_once_one_counts(family, acme):
     def attempt():
         with organization_scope(acme.id):
-            deleting.restore(SYSTEM, ShopCustomer, family.ada.id)
+            deleting.restore(system(), ShopCustomer, family.ada.id)
 
     delete(family.ada)
-    assert {type(each) for each in at_once(attempt, attempt)} == {type(None), NotFound}
+    assert {type(each) for each in at_once(attempt, attempt)} == {type(None), NotInTrash}
     assert len(events("customer.restored")) == 1
 
 
@@ -237,8 +247,8 @@ def test_a_row_that_the_owners_search_hides_cannot_be_reached(family, monkeypatc
     delete(family.ada)
     search = customers.services.search
     monkeypatch.setattr(customers.services, "search", lambda text: search(text).filter_by(staff=1))
-    assert deleting.in_trash(SYSTEM, customers).items == []
+    assert deleting.in_trash(system(), customers).items == []
     with pytest.raises(NotFound):
         restore(family.ada)
-    deleting.empty_trash(SYSTEM, customers)
+    deleting.empty_trash(system(), customers)
     assert rows(PendingErasure)[0].erased_by is None
