@@ -43,7 +43,7 @@ def overwrite(row_id: UUID, column: Column[Any], wanted: Collection[object]) -> 
     return False
 
 
-def displace(row_id: UUID, column: Column[Any], wanted: Collection[object] = ()) -> bool:
+def displace(row_id: UUID, column: Column[Any], wanted: Collection[object]) -> bool:
     """Overwrite a deleted row's value, and remember it. Return False if nothing can stand in."""
     value = db.session.scalar(select(column).where(column.table.c.id == row_id))
     if value is None:
@@ -63,6 +63,14 @@ def value_of(displaced: DisplacedValue, column: Column[Any]) -> Any:
     """Return a remembered value, in the type that its column has now."""
     kind = column.type.impl_instance if isinstance(column.type, TypeDecorator) else column.type
     return TypeAdapter(kind.python_type).validate_python(displaced.value)
+
+
+def cost_of(column: Column[Any]) -> int:
+    """Rank the columns of one key, so that the stand-in goes where it does the least harm."""
+    for reference in references.of(column.table):
+        if reference.column is column:
+            return 3 if reference.cascades else 2
+    return 0 if is_free_text(column) else 1
 
 
 def is_free_text(column: Column[Any]) -> bool:

@@ -27,7 +27,7 @@ from app.domain import lines, stand_ins, unique_texts
 from app.domain.errors import Refusal
 from app.i18n import _, joined
 from app.models import TenantModel, db, fields, references
-from app.models.erasures import including_deleted
+from app.models.erasures import can_be_in_trash, including_deleted
 from app.tenancy import current_organization_id
 
 # With `unique=True`, "Acme" and "ACME" are the same in a field of these kinds.
@@ -225,17 +225,21 @@ def _refuse_if_stored(key: Key, row: TenantModel, written: Sequence[TenantModel]
 def _take_from(holder_id: UUID, key: Key, written: Sequence[TenantModel]) -> bool:
     """Free the key that a row holds, if it is giving that up. Return whether it is free now."""
     siblings = [row for row in written if references.table_of(type(row)) is key.table]
-    for field in _fields_given_up(key, holder_id):
+    if _awaits_erasure(key.table, holder_id):  # it may be restored, and then needs its value again
+        free = stand_ins.displace
+        given_up = sorted(key.parts, key=lambda part: stand_ins.cost_of(_column_of(part)))
+    else:
+        free = stand_ins.overwrite
+        given_up = _fields_given_up(key, holder_id)
+    for field in given_up:
         wanted = {getattr(row, field.attribute, None) for row in siblings}
-        if stand_ins.overwrite(holder_id, _column_of(field), wanted):
+        if free(holder_id, _column_of(field), wanted):
             return True
     return False
 
 
 def _fields_given_up(key: Key, holder_id: UUID) -> list[fields.Field]:
     """Return the fields whose values a row no longer needs, since it is going or changing."""
-    if _awaits_erasure(key.table, holder_id):
-        return key.parts
     holder = db.session.get(references.model_of(key.table), holder_id)
     if holder is None:
         return []
@@ -259,6 +263,8 @@ def _refusal(key: Key, row: TenantModel, holder_id: UUID | None = None) -> Refus
     changed = [field for field in entered if has_changed(row, field)] or entered
     place = lines.place_of(row, changed[-1].attribute)
     if holder_id and _awaits_erasure(key.table, holder_id):
+        if can_be_in_trash(key.table):
+            return Refusal(_("Something in the trash has this. Erase or restore that."), place)
         return Refusal(_("What had this is still being deleted. Try again in a moment."), place)
     if len(entered) == 1:
         return Refusal(taken(), place)

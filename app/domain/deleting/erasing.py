@@ -59,7 +59,7 @@ def free_unique_values(table: Table, row_id: UUID) -> None:
     for column in chosen:
         is_never_reused = column.primary_key or column.info.get("sequence")
         if not (is_never_reused or column.foreign_keys):
-            stand_ins.displace(row_id, column)
+            stand_ins.displace(row_id, column, wanted=())
 
 
 @outbox.task("deleting.erase", priority=outbox.Priority.BULK, atomic=False)

@@ -1,10 +1,12 @@
 import pytest
 from sqlalchemy import func, select
 
-from app.domain import deleting, resources
+from app.domain import deleting, resources, signals
 from app.domain.deleting import erasing, ties
 from app.models import AuditEvent, db
+from app.models.blocks import clean_context
 from app.tenancy import Actor, organization_scope
+from tests.resources.fixtures import finish_tasks
 from tests.support.databases import rows
 
 
@@ -61,6 +63,11 @@ def restore(row):
 def erase(row):
     db.session.close()
     deleting.erase(system(), type(row), row.id)
+
+
+def keep_house():
+    clean_context().run(signals.housekeeping_starting.send, None)
+    finish_tasks()
 
 
 def stored(model):

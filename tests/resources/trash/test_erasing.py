@@ -7,11 +7,10 @@ from types import SimpleNamespace
 import pytest
 from werkzeug.exceptions import NotFound
 
-from app.domain import deleting, signals, stored_files
+from app.domain import deleting, stored_files
 from app.domain.deleting import trash
 from app.domain.errors import Refusal
 from app.models import AuditEvent, now
-from app.models.blocks import clean_context
 from app.models.erasures import PendingErasure
 from app.models.stored_files import StoredFile
 from app.models.trash import CutTie, DisplacedValue
@@ -23,6 +22,7 @@ from tests.resources.trash.conftest import (
     erase,
     events,
     fresh,
+    keep_house,
     restore,
     stored,
     system,
@@ -38,11 +38,6 @@ def ada():
     for purpose in ("Tea", "Cake"):
         add(visits, customer_id=customer.id, purpose=purpose)
     return customer
-
-
-def keep_house():
-    clean_context().run(signals.housekeeping_starting.send, None)
-    finish_tasks()
 
 
 def test_erasing_leaves_nothing_but_the_log(ada, size):

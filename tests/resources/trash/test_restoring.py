@@ -5,13 +5,12 @@ from types import SimpleNamespace
 import pytest
 from werkzeug.exceptions import NotFound
 
-from app.domain import deleting, signals
+from app.domain import deleting
 from app.domain.deleting import ties
 from app.domain.deleting.trash import NotInTrash
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.models import AuditEvent, OutboxTask, db
-from app.models.blocks import clean_context
 from app.models.erasures import PendingErasure
 from app.models.trash import CutTie, DisplacedValue
 from app.tenancy import PermissionDenied, organization_scope
@@ -24,6 +23,7 @@ from tests.resources.trash.conftest import (
     events,
     fresh,
     in_pieces,
+    keep_house,
     restore,
     system,
 )
@@ -210,8 +210,7 @@ def test_work_whose_task_is_missing_is_taken_up_again(family, monkeypatch):
     def lose_the_task_and_keep_house():
         with transaction():
             db.session.delete(rows(OutboxTask)[0])
-        clean_context().run(signals.housekeeping_starting.send, None)
-        finish_tasks()
+        keep_house()
 
     in_pieces(monkeypatch)
     delete(family.ada)
