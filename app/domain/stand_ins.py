@@ -119,30 +119,41 @@ def _point_to_a_placeholder(row_id: UUID, column: Column[Any], target_id: UUID) 
     target = next((each.target for each in references.of(table) if each.column is column), None)
     if target is None or not can_be_hidden(target):
         return False
-    values = _values_of_a_placeholder(target, target_id)
+    placeholder_id = uuid4()
     marker = insert(references.table_of(PendingErasure)).values(
-        id=values["id"],
-        root_id=values["id"],
-        organization_id=values["organization_id"],
+        id=placeholder_id,
+        root_id=placeholder_id,
+        organization_id=_organization_of(table, row_id),
         table_name=target.name,
         deleted_by={},
         kept_until=now() + timedelta(days=DAYS_IN_TRASH + 1),
     )
-    pointer = update(table).where(table.c.id == row_id).values({column: values["id"]})
-    return _is_accepted(insert(target).values(values), marker, pointer)
+    pointer = update(table).where(table.c.id == row_id).values({column: placeholder_id})
+    for values in _values_for_a_placeholder(target, target_id):
+        if _is_accepted(insert(target).values({**values, "id": placeholder_id}), marker, pointer):
+            return True
+    return False
 
 
-def _values_of_a_placeholder(table: Table, model_id: UUID) -> dict[str, Any]:
-    """Copy a row's required columns, but none of its free texts and no unique value."""
+def _values_for_a_placeholder(table: Table, like_id: UUID) -> list[dict[str, Any]]:
+    """Copy a row's required columns, but none of its free texts and no unique value.
+
+    There are two copies, since a check constraint may refuse the first.
+    """
     required = [column for column in table.columns if not (column.nullable or column.computed)]
-    query = select(*required).where(table.c.id == model_id)
-    values = dict(db.session.execute(query).mappings().one())
+    like = db.session.execute(select(*required).where(table.c.id == like_id)).mappings().one()
+    first = dict(like)
+    second = dict(like)
     for column in required:
+        unused = []
         if is_free_text(column) and not column.info.get("is_companion"):
-            values[column.name] = uuid4().hex[: getattr(column.type, "length", None)]
+            unused = [uuid4().hex[: getattr(column.type, "length", None)]]
         elif is_in_a_key(column):
-            values[column.name] = next(_unused_values(column, model_id, ()), values[column.name])
-    return values
+            unused = list(_unused_values(column, like_id, ()))
+        if unused:
+            first[column.name] = unused[0]
+            second[column.name] = unused[-1]
+    return [first, second]
 
 
 def _is_accepted(*statements: Executable) -> bool:

@@ -1,7 +1,6 @@
 """Writes the ZIP of an export: the organization's tables as JSON, without secrets, and its files.
 
-Deleted rows are left out. Rows are read in batches and files in pieces, so this needs little
-memory however large it is.
+Rows are read in batches and files in pieces, so this needs little memory however large it is.
 """
 
 import json
@@ -18,12 +17,12 @@ from sqlalchemy import Column, Connection, RowMapping, Select, Table, func, sele
 from app.domain import files, outbox
 from app.domain.organizations import snapshots
 from app.models import Base, Membership, User, now, references
-from app.models.erasures import is_unmarked
+from app.models.erasures import can_be_in_trash, is_unmarked
 from app.models.secret_columns import is_secret
+from app.models.trash import DisplacedValue
 from app.tenancy import current_organization_id, organization_in_scope
 
 BYTES_FOR_A_ROW = 5000  # in the progress, one row counts as much work as this many bytes of a file
-ABOUT_DELETED_ROWS = {"cut_ties", "displaced_values", "pending_erasures"}
 
 
 def write(file: IO[bytes]) -> None:
@@ -33,7 +32,7 @@ def write(file: IO[bytes]) -> None:
         with snapshots.snapshot() as connection:
             progress = _Progress(_total_work(connection, queries.values()))
             for name, query in queries.items():
-                with archive.open(f"tables/{name}.json", "w", force_zip64=True) as entry:
+                with archive.open(f"{name}.json", "w", force_zip64=True) as entry:
                     _write_rows(entry, connection.execute(query).mappings(), progress)
         left_out = {"secret_columns": _names_of_secret_columns()}
         archive.writestr("left-out.json", json.dumps(left_out, indent=2))
@@ -59,18 +58,23 @@ def _total_work(connection: Connection, queries: Iterable[Select[Any]]) -> int:
 
 
 def _queries() -> dict[str, Select[Any]]:
-    """Map the name of each JSON file to the query for its rows."""
+    """Map the path of each JSON file to the query for its rows. Deleted rows are kept apart."""
     organization_id = current_organization_id()
     organizations = Base.metadata.tables["organizations"]
     members = select(User.id, User.name, User.email).join(Membership)
     queries: dict[str, Any] = {
-        "organizations": select(*_open_columns(organizations)).filter_by(id=organization_id),
-        "users": members.where(Membership.organization_id == organization_id),
+        "tables/organizations": select(*_open_columns(organizations)).filter_by(id=organization_id),
+        "tables/users": members.where(Membership.organization_id == organization_id),
     }
     for table in snapshots.tables():
-        if table.name not in ABOUT_DELETED_ROWS:
-            rows = snapshots.own_rows(table).where(is_unmarked(references.model_of(table)))
-            queries[table.name] = rows.with_only_columns(*_open_columns(table))
+        rows = snapshots.own_rows(table).with_only_columns(*_open_columns(table))
+        if table.name == DisplacedValue.__tablename__:
+            rows = rows.where(table.c.place.not_in(_names_of_secret_columns()))
+        if can_be_in_trash(table):
+            is_live = is_unmarked(references.model_of(table))
+            queries[f"trash/{table.name}"] = rows.where(~is_live)
+            rows = rows.where(is_live)
+        queries[f"tables/{table.name}"] = rows
     return queries
 
 

@@ -161,7 +161,7 @@ def test_nor_in_the_transaction_that_has_deleted_it():
         attempt()
 
 
-def test_the_organizations_export_leaves_it_out(ada, monkeypatch):
+def test_the_organizations_export_keeps_it_apart(ada, monkeypatch):
     add(customers, name="Bea")
     tables = [*snapshots.tables(), ShopCustomer.__table__, ShopVisit.__table__, ShopLabel.__table__]
     monkeypatch.setattr(snapshots, "tables", lambda: tables)
@@ -170,4 +170,4 @@ def test_the_organizations_export_leaves_it_out(ada, monkeypatch):
         exported = json.loads(archive.read("tables/shop_customers.json"))
         assert [row["name"] for row in exported] == ["Bea"]
         assert json.loads(archive.read("tables/shop_visits.json")) == []
-        assert "tables/displaced_values.json" not in archive.namelist()
+        assert json.loads(archive.read("trash/shop_visits.json"))[0]["purpose"] == "Tea"
