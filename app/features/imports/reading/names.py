@@ -1,0 +1,168 @@
+"""Finds the rows that cells refer to, by their names, with no query for each cell."""
+
+import re
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from typing import Any
+from uuid import UUID
+
+from sqlalchemy import Select, select
+from sqlalchemy.orm import lazyload
+
+from app.adapters.sheets import Row
+from app.domain import resources
+from app.features.imports.reading.plan import ID, Plan
+from app.features.imports.reading.words import tidy, translations_of
+from app.i18n import _
+from app.models import Membership, TenantModel, db, fields
+from app.models.folding import fold
+from app.web.lists.preloading import load_references
+from app.web.pickers import MAX_CHOSEN
+
+BATCH = 1000
+MAX_QUOTED = 60
+MAX_PARTS = 4 * MAX_CHOSEN  # of one cell, since a name may have commas of its own
+ID_PATTERN = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}", re.IGNORECASE)
+PART = re.compile(r"[^,;|\s](?:[^,;|\n]*[^,;|\s])?")
+NAMING_KINDS = ("string", "email", "url", "int", "sequence")
+
+
+def id_in(text: str) -> UUID | None:
+    text = text.strip()
+    return UUID(text) if ID_PATTERN.fullmatch(text) else None
+
+
+class Names:
+    """What one model's rows are called: by their titles, their unique values and their ids."""
+
+    def __init__(self, model: type[TenantModel]) -> None:
+        self.model = model
+        self.stored_ids: set[UUID] = set()
+        # Each entry has a row's id and its name as it is spelt. The key has no case or accents.
+        self._entries: dict[str, list[tuple[UUID, str]]] = {}
+        self._longest = 36  # the length of an id
+
+    def load(self, already_named: Collection[UUID] = ()) -> None:
+        """Learn the names of the rows that the model's list shows."""
+        query = _rows_of(self.model).options(lazyload("*")).execution_options(yield_per=BATCH)
+        unique = unique_fields(self.model)
+        for batch in db.session.scalars(query).partitions():
+            load_references(batch, [])
+            for row in batch:
+                self.stored_ids.add(row.id)
+                if row.id not in already_named:
+                    self.add(row.id, _names_of(row, unique))
+
+    def add(self, row_id: UUID, names: Iterable[str]) -> None:
+        for name in dict.fromkeys(map(tidy, names)):
+            self._entries.setdefault(fold(name), []).append((row_id, name))
+            self._longest = max(self._longest, len(name))
+
+    def remove(self, row_id: UUID, names: Iterable[str]) -> None:
+        for name in dict.fromkeys(map(tidy, names)):
+            self._entries[fold(name)].remove((row_id, name))
+
+    def one(self, text: str) -> UUID:
+        """Return the id of the only row of this name, or raise a ValueError that says why not."""
+        found = self._find(text)
+        if len(found) == 1:
+            return found[0]
+        name = quoted(text)
+        if self.model is Membership and found:
+            raise ValueError(
+                _("Several members are called “%(name)s”. Give the address.", name=name)
+            )
+        if self.model is Membership:
+            raise ValueError(_("No member has the address or name “%(name)s”.", name=name))
+        if found:
+            raise ValueError(_("Several are called “%(name)s”. Give the ID instead.", name=name))
+        raise ValueError(
+            _("There is none called “%(name)s”. Check the spelling, or add it first.", name=name)
+        )
+
+    def several(self, text: str) -> list[UUID]:
+        """Return the ids for a list of names, such as "Smith, Ann; Acme"."""
+        parts = list(PART.finditer(text)) if len(text) <= 2 * MAX_CHOSEN * self._longest else None
+        if parts is None or len(parts) > MAX_PARTS:
+            raise _too_many()
+        if self._find(text) and not parts:  # a name of nothing but separators
+            return [self.one(text)]
+        # For each count of parts, up to two ways to read that many as whole names.
+        ways: dict[int, list[list[str]]] = {0: [[]]}
+        for start, first in enumerate(parts):
+            for end in range(start, len(parts) if start in ways else 0):
+                name = text[first.start() : parts[end].end()]
+                if len(name) > 2 * self._longest:
+                    break
+                if self._find(name):
+                    longer = [[*way, name] for way in ways[start]]
+                    ways[end + 1] = [*ways.get(end + 1, []), *longer][:2]
+        if len(parts) not in ways:
+            self.one(parts[max(ways)][0])  # it says that this part is unknown
+        if len(ways[len(parts)]) > 1:
+            raise ValueError(_("These names can be split in two ways. Give their IDs instead."))
+        ids = sorted({self.one(name) for name in ways[len(parts)][0]})
+        if len(ids) > MAX_CHOSEN:
+            raise _too_many()
+        return ids
+
+    def _find(self, text: str) -> list[UUID]:
+        """Return up to two rows. One that is spelt just so goes before those that are like it."""
+        name = tidy(text)
+        row_id = id_in(name)
+        if row_id in self.stored_ids:
+            return [row_id]
+        found: set[UUID] = set()
+        alike: set[UUID] = set()
+        for each_id, spelling in self._entries.get(fold(name), ()):
+            (found if spelling == name else alike).add(each_id)
+            if len(found) > 1:
+                break
+        return list(found or alike)[:2]
+
+
+def names_in_file(model: type[TenantModel], plan: Plan, row: Row) -> list[str]:
+    """Return what the file's other rows may call this one, which may get another id and number."""
+    texts = {target: tidy(plan.text_of(row.cell(at))) for at, target in enumerate(plan.targets)}
+    names = [texts.get(name, "") for name in (ID, *(each.name for each in unique_fields(model)))]
+    naming = [each for each in fields.of(model).values() if each.kind in NAMING_KINDS]
+    values = {each.name: texts[each.name] for each in naming if texts.get(each.name)}
+    if values:
+        with suppress(AttributeError, TypeError, ValueError):  # its title needs more than these
+            names += translations_of(str(model(**values)))
+    return [name for name in names if name]
+
+
+def unique_fields(model: type[TenantModel]) -> list[fields.Field]:
+    """Return the unique fields that people know a row by. One that no page shows is not used."""
+    resource = resources.of_model(model)
+    shown = [*resource.columns, *resource.facts] if resource else []
+    declared = fields.of(model).values()
+    return [
+        each
+        for each in declared
+        if each.unique and each.kind in NAMING_KINDS and each.name in shown
+    ]
+
+
+def quoted(text: str) -> str:
+    """Shorten a cell's text for a message."""
+    text = tidy(text)
+    return text if len(text) <= MAX_QUOTED else f"{text[:MAX_QUOTED]}…"
+
+
+def _rows_of(model: type[TenantModel]) -> Select[Any]:
+    resource = resources.of_model(model)
+    return resource.query() if resource else select(model)
+
+
+def _names_of(row: TenantModel, unique: list[fields.Field]) -> list[str]:
+    names = translations_of(str(row))
+    if isinstance(row, Membership):
+        names.append(row.user.email)
+    values = [getattr(row, each.name) for each in unique]
+    return names + [str(value) for value in values if value is not None]
+
+
+def _too_many() -> ValueError:
+    return ValueError(_("Choose at most %(most)s.", most=MAX_CHOSEN))

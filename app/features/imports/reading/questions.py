@@ -1,0 +1,184 @@
+"""Decides from each whole column how it writes its numbers and dates, or else asks."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+from decimal import Decimal
+from itertools import combinations
+from typing import Any, NamedTuple
+
+from app.adapters.sheets import Cell, Row
+from app.domain.resources import Resource
+from app.features.imports.reading import days, numbers
+from app.features.imports.reading.plan import ID, Plan, fields_by_column, format_name
+from app.features.imports.reading.words import tidy, yes_or_no
+from app.i18n import _, currencies, dates
+from app.i18n.numbers import ungrouped
+from app.models import fields
+from app.tenancy import organization_in_scope
+
+# What a column's formats are about.
+DECIMAL_SIGN = "decimal"
+ORDER = "order"
+CENTURY = "century"
+BLANK = "blank"  # it has a format if an empty cell stands for No
+
+
+class Question(NamedTuple):
+    """Answer it with `plan.formats[question.name] = value`."""
+
+    name: str
+    column: int
+    text: str
+    options: dict[str, str]  # the label of each value
+
+
+def survey(resource: Resource, plan: Plan, rows: Iterable[Row]) -> list[Question]:
+    """Put what the columns decide into `plan.formats`, and return the questions that they leave.
+
+    A question that has been answered is among them, and keeps its answer.
+    """
+    surveys = [
+        SURVEYS[field.kind](plan, column, field)
+        for column, field in fields_by_column(resource, plan).items()
+        if field.kind in SURVEYS
+    ]
+    for row in plan.below_headings(rows):
+        for each in surveys:
+            cell = row.cell(each.column)
+            if cell is not None:
+                each.see(cell)
+    return [question for each in surveys for question in each.conclude()]
+
+
+class Survey:
+    """Gathers which formats fit all of a column's cells, and where two of them differ."""
+
+    def __init__(self, plan: Plan, column: int, field: fields.Field) -> None:
+        self.plan = plan
+        self.column = column
+        self.field = field
+        self.fitting: set[str] | None = None
+        self.examples: dict[frozenset[str], tuple[str, Mapping[str, Any]]] = {}
+
+    def see(self, cell: Cell) -> None:
+        raise NotImplementedError
+
+    def conclude(self) -> list[Question]:
+        raise NotImplementedError
+
+    def weigh(self, text: str, readings: Mapping[str, Any]) -> None:
+        """Take in a cell's readings, by format. One that has none is refused later."""
+        if not readings:
+            return
+        self.fitting = set(readings) if self.fitting is None else self.fitting & set(readings)
+        for first, second in combinations(readings, 2):
+            if readings[first] != readings[second]:
+                self.examples.setdefault(frozenset([first, second]), (text, readings))
+
+    def decide_or_ask(self, subject: str) -> list[Question]:
+        """If no format fits every cell, the column mixes them, and so decides nothing."""
+        for formats, (text, readings) in self.examples.items():
+            if not self.fitting or formats <= self.fitting:
+                left = {
+                    name: readings[name] for name in readings if name in (self.fitting or readings)
+                }
+                return [self.ask(subject, text, left)]
+        if self.fitting:
+            self.decide(subject, min(self.fitting))
+        return []
+
+    def decide(self, subject: str, value: str) -> None:
+        self.plan.formats[format_name(self.column, subject)] = value
+
+    def ask(self, subject: str, example: str, readings: Mapping[str, Any]) -> Question:
+        text = _(
+            "What does “%(example)s” mean in the column “%(column)s”?",
+            example=tidy(example),
+            column=self.plan.title_of(self.column),
+        )
+        options = {name: _option(name, value) for name, value in readings.items()}
+        return Question(format_name(self.column, subject), self.column, text, options)
+
+
+class NumberSurvey(Survey):
+    def see(self, cell: Cell) -> None:
+        if isinstance(cell, str):
+            text = self.plan.text_of(cell)
+            self.weigh(text, numbers.parse(text).readings)
+
+    def conclude(self) -> list[Question]:
+        if self.examples and self.fitting and self._is_exported_with_three_decimals():
+            signs = {text.strip()[-4] for text, _readings in self.examples.values()}
+            self.fitting = (self.fitting & signs) or self.fitting
+        return self.decide_or_ask(DECIMAL_SIGN)
+
+    def _is_exported_with_three_decimals(self) -> bool:
+        """Our export writes 1.250 for a dinar and a quarter, and never sets thousands apart."""
+        decimals = currencies.decimals_of(organization_in_scope().currency)
+        return self.field.kind == "money" and decimals == 3 and ID in self.plan.targets
+
+
+class DaySurvey(Survey):
+    of_open_century = ""  # the first such cell
+
+    def see(self, cell: Cell) -> None:
+        if not isinstance(cell, str):
+            return
+        written = days.parse(cell)
+        if days.CERTAIN not in written.readings:
+            self.weigh(cell, written.readings)
+        if written.has_open_century and not self.of_open_century:
+            self.of_open_century = cell
+
+    def conclude(self) -> list[Question]:
+        questions = self.decide_or_ask(ORDER)
+        if self.of_open_century:
+            past = days.parse(self.of_open_century, days.PAST).readings
+            future = days.parse(self.of_open_century, days.FUTURE).readings
+            year = next(past[order].year for order in past if past[order] != future.get(order))
+            years = {days.PAST: year, days.FUTURE: year + 100}
+            questions.append(self.ask(CENTURY, self.of_open_century, years))
+        return questions
+
+
+class TickSurvey(Survey):
+    """In a column that only ever says Yes, such as one of crosses, an empty cell says No."""
+
+    has_yes = False
+    has_no = False
+
+    def see(self, cell: Cell) -> None:
+        answer = yes_or_no(self.plan.text_of(cell))
+        self.has_yes = self.has_yes or answer is True
+        self.has_no = self.has_no or answer is False
+
+    def conclude(self) -> list[Question]:
+        if self.has_yes and not self.has_no:
+            self.decide(BLANK, "no")
+        return []
+
+
+SURVEYS: dict[str, type[Survey]] = {
+    "int": NumberSurvey,
+    "decimal": NumberSurvey,
+    "money": NumberSurvey,
+    "date": DaySurvey,
+    "datetime": DaySurvey,
+    "bool": TickSurvey,
+}
+
+
+def _option(name: str, value: Decimal | date | int) -> str:
+    """Say what the example means in a format, in words that can be read in one way only."""
+    if isinstance(value, int):
+        return _("The year %(year)s", year=value)
+    if isinstance(value, date):
+        day = dates.day(value)
+        return {
+            days.DAY_FIRST: _("%(day)s: the day comes first", day=day),
+            days.MONTH_FIRST: _("%(day)s: the month comes first", day=day),
+            days.YEAR_FIRST: _("%(day)s: the year comes first", day=day),
+        }[name]
+    if abs(value) >= 1000:
+        return _("%(number)s: the sign sets thousands apart", number=f"{value:f}")
+    return _("%(number)s: the sign sets decimals apart", number=ungrouped(f"{value.normalize():f}"))

@@ -1,0 +1,300 @@
+"""Reads one row of a sheet after another, and saves it through the resource's services."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+from uuid import UUID, uuid4
+
+from app.adapters.sheets import Cell, ErrorCell, Row
+from app.domain import resources, states
+from app.domain.errors import Refusal
+from app.domain.operations import transaction
+from app.domain.resources import Resource
+from app.domain.text import refuse_unprintable
+from app.features.imports.reading import questions
+from app.features.imports.reading.columns import (
+    COLUMNS_BY_KIND,
+    Column,
+    MoneyColumn,
+    require_currency,
+)
+from app.features.imports.reading.form_rules import FormRules, has_own_rules
+from app.features.imports.reading.names import Names, id_in, names_in_file
+from app.features.imports.reading.plan import (
+    CURRENCY,
+    Plan,
+    fields_by_column,
+    is_needed,
+    settable_fields,
+)
+from app.features.imports.reading.references import Finder, ReferenceColumn, comparable
+from app.features.imports.reading.steps import steps_to
+from app.features.imports.reading.words import tidy
+from app.i18n import _, joined
+from app.models import TenantModel, db, fields
+from app.models.fields import limits
+from app.models.fields.figures import usual_currency
+from app.tenancy import Actor, organization_in_scope
+from app.web.resources import may_use
+
+
+class CellError(NamedTuple):
+    column: int | None  # None if it is about the whole row
+    message: str
+
+
+@dataclass
+class Entry:
+    """What one row of the sheet asks for."""
+
+    row: Row
+    existing: TenantModel | None = None
+    values: dict[str, Any] = field(default_factory=dict)  # for an update, only those that differ
+    steps: list[str] = field(default_factory=list)  # the states to mark it as, in turn
+    errors: list[CellError] = field(default_factory=list)
+
+    @property
+    def is_unchanged(self) -> bool:
+        return self.existing is not None and not (self.values or self.steps or self.errors)
+
+
+class Reader:
+    """Reads rows by a plan. Make it outside a transaction, since it loads many rows' names.
+
+    In a `rehearsal`, what is saved is rolled back. To go on where another reader has stopped,
+    give it the rows which that one has created as `earlier`, each with its id if it has one.
+    """
+
+    def __init__(
+        self,
+        resource: Resource,
+        plan: Plan,
+        actor: Actor,
+        parent_id: UUID | None = None,
+        *,
+        rehearsal: bool = False,
+        earlier: Iterable[tuple[Row, UUID | None]] = (),
+    ) -> None:
+        self.resource = resource
+        self.plan = plan
+        self.actor = actor
+        self.parent_id = parent_id
+        self.rehearsal = rehearsal
+        self._currency = organization_in_scope().currency
+        self._names: dict[type[TenantModel], Names] = {}
+        self._saved_ids: dict[int, UUID] = {}  # by the number of the sheet's row
+        by_column = fields_by_column(resource, plan)
+        self._columns = [self._column_for(index, each) for index, each in by_column.items()]
+        self._needed = [
+            each
+            for each in settable_fields(resource)
+            if is_needed(each) and each.name not in plan.targets
+        ]
+        self._form_rules = FormRules(resource) if has_own_rules(resource) else None
+
+        if resource.model in self._names:
+            for row, row_id in earlier:
+                self.remember(row, row_id or uuid4())
+        for names in self._names.values():
+            names.load(already_named=set(self._saved_ids.values()))
+        self._key_index = plan.column_for(plan.key)
+        key_column = next((each for each in self._columns if each.index == self._key_index), None)
+        self._finder = Finder(resource, parent_id, plan, key_column)
+
+    def read(self, row: Row) -> Entry:
+        """Return the row's values, and an error for each cell that cannot be used."""
+        self._forget(row)
+        entry = Entry(row)
+        if self.plan.is_csv and len(row.cells) > len(self.plan.targets):
+            message = _(
+                "This row goes on past the last heading. "
+                "Put quotes around a cell that holds a separator, or add a heading."
+            )
+            entry.errors.append(CellError(None, message))
+        elif all(row.cell(each.index) is None for each in self._columns):
+            entry.errors.append(CellError(None, _("This row is empty in the chosen columns.")))
+        elif self._key_index is not None:
+            self._use_currency(self._currency)
+            try:
+                entry.existing = self._finder.find(_usable(row.cell(self._key_index)))
+            except ValueError as error:
+                entry.errors.append(CellError(self._key_index, error.args[0]))
+        if not entry.errors:
+            self._read_cells(entry)
+        if self._form_rules and not (entry.errors or (entry.existing and not entry.values)):
+            for name, message in self._form_rules.apply(entry.values, entry.existing):
+                entry.errors.append(CellError(self.column_of(name), message))
+        return entry
+
+    def save(self, entry: Entry) -> TenantModel:
+        """Create or change the row, and take its steps. The services' refusals pass through."""
+        services = self.resource.services
+        row = entry.existing
+        steps = list(entry.steps)
+        with transaction():
+            if row is None:
+                row = services.create(self.actor, entry.values)
+            elif entry.values:
+                while steps and states.is_locked(row):  # the steps may unlock it
+                    self._take_step(row, steps.pop(0))
+                services.edit(self.actor, row, entry.values)
+            for state in steps:
+                self._take_step(row, state)
+            self.remember(entry.row, row.id)
+        return row
+
+    def remember(self, row: Row, row_id: UUID) -> None:
+        """Let later rows refer to this one."""
+        if known := self._names.get(self.resource.model):
+            known.add(row_id, names_in_file(self.resource.model, self.plan, row))
+            self._saved_ids[row.number] = row_id
+
+    def column_of(self, name: str | None) -> int | None:
+        """Return the column of the field that a refusal names, if the sheet has it."""
+        named = [each for each in self._columns if name in (each.field.name, each.field.attribute)]
+        return named[0].index if named else None
+
+    def shown(self, entry: Entry) -> dict[int, str]:
+        """Return in words what each column will store. What stays as it is is left out."""
+        shown = {}
+        for column in self._columns:
+            cell = entry.row.cell(column.index)
+            if any(error.column == column.index for error in entry.errors):
+                continue
+            if (
+                column.field.kind == "state"
+                and cell is not None
+                and (entry.steps or not entry.existing)
+            ):
+                shown[column.index] = column.show(column.read(cell))
+            elif column.field.attribute in entry.values:
+                shown[column.index] = self._show(column, entry.values[column.field.attribute], cell)
+        return shown
+
+    def unique_values(self, entry: Entry) -> dict[int, Hashable]:
+        """Return by column what no other row of the sheet may have too."""
+        found: dict[int, Hashable] = {}
+        for column in self._columns:
+            value = entry.values.get(column.field.attribute)
+            if column.field.unique and value is not None:
+                found[column.index] = comparable(column.field, value)
+        if entry.existing and self._key_index is not None:
+            found[self._key_index] = entry.existing.id
+        return found
+
+    def _forget(self, row: Row) -> None:
+        """A row is read a second time only if its first saving has been rolled back."""
+        if row_id := self._saved_ids.pop(row.number, None):
+            model = self.resource.model
+            self._names[model].remove(row_id, names_in_file(model, self.plan, row))
+
+    def _column_for(self, index: int, field: fields.Field) -> Column:
+        if field.target is None:
+            return COLUMNS_BY_KIND[field.kind](self.plan, index, field)
+        listed = resources.of_model(field.target)
+        if listed and not may_use(listed):
+            return ReferenceColumn(self.plan, index, field, None)
+        names = self._names.setdefault(field.target, Names(field.target))
+        return ReferenceColumn(self.plan, index, field, names)
+
+    def _read_cells(self, entry: Entry) -> None:
+        currency = usual_currency(entry.existing) if entry.existing else self._currency
+        self._use_currency(currency)
+        for column in self._columns:
+            is_key = entry.existing is not None and column.index == self._key_index
+            if is_key or column.field.kind == "sequence":
+                continue
+            try:
+                self._read_cell(entry, column)
+            except (ValueError, Refusal) as error:
+                entry.errors.append(CellError(column.index, error.args[0]))
+        self._check_currency(entry, currency)
+        if entry.existing is None:
+            for each in self._needed:
+                message = _(
+                    "Every new row needs %(field)s. Choose a column for it.", field=each.label
+                )
+                entry.errors.append(CellError(None, message))
+            if self.resource.parent:
+                entry.values[self.resource.parent.attribute] = self.parent_id
+
+    def _read_cell(self, entry: Entry, column: Column) -> None:
+        field = column.field
+        existing = entry.existing
+        cell = _usable(entry.row.cell(column.index))
+        if cell is None:
+            self._read_blank(entry, column)
+            return
+        value = column.read(cell)
+        if existing and column.is_held_by(existing, value):
+            return
+        if field.kind == "state":
+            entry.steps += steps_to(self.resource, field.name, existing, value)
+            return
+        value = column.clean(value)
+        if existing and getattr(existing, field.attribute) == value:
+            return
+        if isinstance(value, str):
+            refuse_unprintable(value)
+        limits.check(field, value)
+        if self.rehearsal and field.target is self.resource.model:
+            value = self._without_rehearsed(value)
+        entry.values[field.attribute] = value
+
+    def _read_blank(self, entry: Entry, column: Column) -> None:
+        """An empty cell empties an optional field. A new row's required field gets its default."""
+        field = column.field
+        empty: Any = [] if field.kind == "refs" else None
+        if field.kind == "bool" and self.plan.format_of(column.index, questions.BLANK):
+            empty = False
+        elif field.kind in ("bool", "state"):
+            return
+        if entry.existing and getattr(entry.existing, field.attribute) in (empty, ""):
+            return
+        if not field.required:
+            entry.values[field.attribute] = empty
+        elif entry.existing or field.default is None:
+            raise ValueError(_("Fill this in."))
+        else:
+            entry.values[field.attribute] = field.default_value()
+
+    def _use_currency(self, currency: str) -> None:
+        for column in self._columns:
+            if isinstance(column, MoneyColumn):
+                column.currency = currency
+
+    def _check_currency(self, entry: Entry, currency: str) -> None:
+        index = self.plan.column_for(CURRENCY)
+        amounts = [each for each in self._columns if isinstance(each, MoneyColumn)]
+        if index is None or all(entry.row.cell(each.index) is None for each in amounts):
+            return
+        try:
+            require_currency(tidy(self.plan.text_of(entry.row.cell(index))), currency)
+        except ValueError as error:
+            entry.errors.append(CellError(index, error.args[0]))
+
+    def _without_rehearsed(self, value: UUID | list[UUID]) -> UUID | list[UUID] | None:
+        """A rehearsed row has been rolled back by now, so no other can be saved with its id."""
+        stored = self._names[self.resource.model].stored_ids
+        if isinstance(value, list):
+            return [row_id for row_id in value if row_id in stored]
+        return value if value in stored else None
+
+    def _take_step(self, row: TenantModel, state: str) -> None:
+        if step := self.resource.step_to(state):
+            step(self.actor, row)
+
+    def _show(self, column: Column, value: Any, cell: Cell) -> str:
+        target = column.field.target
+        if target is None:
+            return "" if value is None else column.show(value)
+        if self.rehearsal and target is self.resource.model and not id_in(str(cell)):
+            return tidy(self.plan.text_of(cell))
+        ids = value if isinstance(value, list) else [value]
+        return joined(", ", [str(db.session.get(target, row_id) or "") for row_id in ids if row_id])
+
+
+def _usable(cell: Cell) -> Cell:
+    if isinstance(cell, ErrorCell):
+        raise ValueError(cell.cause)
+    return cell

@@ -1,0 +1,10 @@
+import pytest
+
+from app.features.imports.tests.reading.support import acting
+
+
+@pytest.fixture
+def admin(shop, acme):
+    """The test runs on behalf of Acme's admin, with no request."""
+    with acting(acme) as actor:
+        yield actor
