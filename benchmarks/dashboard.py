@@ -1,6 +1,7 @@
 """Each kind of widget over many rows. It needs the invoices of the second tutorial.
 
 Run: python -m benchmarks.dashboard [ROWS]
+To time a stored amount too, first run: flask field add Invoice fee:money=5
 """
 
 import statistics
@@ -49,12 +50,8 @@ def _report_each_kind() -> None:
     rows = Selection(resource, None, {})
     status = fields.get(resource.model, "status")
     created = fields.get(resource.model, "created_at")
-    totals = {
-        "a count": None,
-        "a stored number": fields.get(resource.model, "tax_rate"),
-        "a total of lines": fields.get(resource.model, "total"),
-    }
-    for name, total in totals.items():
+    summed = {name: each for name, each in fields.of(resource.model).items() if each.has_total}
+    for name, total in {"the count": None, **summed}.items():
         _report(f"Figure of {name}", partial(tile_of, rows, "", total))
         _report(f"Breakdown of {name}", partial(breakdown_of, rows, "", status, total))
         _report(f"Chart of {name}", partial(chart_of, rows, "", created, total, "month", 12, 0))

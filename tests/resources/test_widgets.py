@@ -122,6 +122,17 @@ def test_another_organizations_rows_do_not_count(manager, globex):
     assert "Labels 0" in tiles(manager.get(ACME))
 
 
+def test_a_row_in_the_trash_is_in_no_widget(manager, order):
+    order(10, postage=1, due=TODAY)
+    order(20, postage=2, due=TODAY)
+    manager.post(f"{product.ORDERS}/{rows(ShopOrder)[0].id}/delete")
+    page = manager.get(ACME)
+    assert tiles(page)[:2] == ["Orders 1", "Open $20.00"]
+    assert table(page, "Orders by status")[0] == "Draft 1 $20.00"
+    assert table(page, "Postage due")[1] == "Apr 2030 $2.00"
+    assert table(page, "Customers by month") == ["Apr 2030 $20.00"]
+
+
 def test_only_those_who_may_open_the_list_get_its_widgets(clerk, onlooker):
     assert "Labels 0" in tiles(clerk.get(ACME))
     assert "Labels" not in onlooker.get(ACME)

@@ -110,7 +110,7 @@ def _plot(points: list[Point], currency: str | None) -> Plot:
     span = ticks[0] - ticks[-1]
     bars = []
     for point, figure, amount in zip(points, figures, amounts, strict=True):
-        top = (ticks[0] - max(amount, 0)) / span
+        top = (ticks[0] - max(amount, Decimal(0))) / span
         bars.append(Bar(point, figure.text, float(100 * top), float(100 * abs(amount) / span)))
     return Plot(currency, [number(tick, decimals=0) for tick in ticks], bars)
 
