@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from flask import Blueprint, current_app, request, url_for
+from flask import Blueprint, current_app, g, request, url_for
 from flask.blueprints import BlueprintSetupState
 
 from app.tenancy import current_actor
@@ -109,9 +109,13 @@ def sections() -> list[Section]:
 
 
 def present_blueprint() -> str | None:
-    """Name the request's blueprint, or the one whose section that has been added to."""
+    """Name the request's blueprint, or the one whose section that has been added to.
+
+    A view that serves several blueprints' lists says which it is in `g.present_blueprint`.
+    """
+    name: str | None = g.get("present_blueprint") or request.blueprint
     subsections = current_app.extensions.get("subsections", {})
-    return subsections.get(request.blueprint) or request.blueprint
+    return subsections.get(name) or name
 
 
 def switch_url(workspace: Workspace) -> str:

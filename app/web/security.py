@@ -42,11 +42,15 @@ def init_app(app: Flask) -> None:
     app.after_request(_add_headers)
 
 
-def accepts_uploads(megabytes: int) -> Callable[[View], View]:
-    """Let a view take a larger upload than MAX_CONTENT_LENGTH allows."""
+def accepts_uploads(megabytes: int, *, as_text_too: bool = False) -> Callable[[View], View]:
+    """Let a view take a larger upload than MAX_CONTENT_LENGTH allows.
+
+    With `as_text_too`, a text field of its form may be as large, for what is pasted into it.
+    """
 
     def declare(view: View) -> View:
         vars(view)["max_content_length"] = megabytes * 1024 * 1024
+        vars(view)["takes_long_text"] = as_text_too
         return view
 
     return declare
@@ -96,6 +100,8 @@ def _limit_body() -> None:
     limit = getattr(view, "max_content_length", None)
     if limit is not None and request.mimetype == "multipart/form-data":
         request.max_content_length = limit
+        if getattr(view, "takes_long_text", False):
+            request.max_form_memory_size = limit
 
 
 def _add_headers(response: Response) -> Response:

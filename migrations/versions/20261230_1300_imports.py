@@ -7,6 +7,18 @@ from migrations import features, isolation
 
 revision = "0023"
 down_revision = "0022"
+choices = {
+    "imports.status": [
+        "draft",
+        "checking",
+        "checked",
+        "importing",
+        "imported",
+        "undoing",
+        "undone",
+    ],
+    "import_rows.outcome": ["created", "updated", "unchanged", "refused", "undone"],
+}
 
 
 def upgrade() -> None:
@@ -26,7 +38,7 @@ def upgrade() -> None:
         sa.Column("source", sa.JSON(), nullable=False),
         sa.Column("plan", sa.JSON(), nullable=False),
         sa.Column("questions", sa.JSON(), nullable=False),
-        sa.Column("status", sa.String(20), nullable=False),
+        sa.Column("status", sa.String(9), nullable=False),
         sa.Column("worked_for", sa.JSON(), nullable=False),
         sa.Column("stopped_because", sa.Text()),
         sa.Column("run", sa.Integer(), nullable=False),
@@ -53,7 +65,7 @@ def upgrade() -> None:
         sa.Column("run", sa.Integer(), nullable=False),
         sa.Column("position", sa.Integer(), nullable=False),
         sa.Column("number", sa.Integer(), nullable=False),
-        sa.Column("outcome", sa.String(20), nullable=False),
+        sa.Column("outcome", sa.String(9), nullable=False),
         sa.Column("problems", sa.JSON()),
         sa.Column("shown", sa.JSON()),
         sa.Column("claims", sa.Text()),

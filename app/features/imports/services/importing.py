@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from hashlib import blake2b
-from typing import Any
+from itertools import islice
+from typing import Any, cast
 from uuid import UUID
 
 from sqlalchemy import insert
@@ -59,7 +60,7 @@ class Run:
         plan = reading.Plan(**job.plan)
         _refuse_if_impossible(self.resource, plan, job.parent_id)
         self.reader = reading.Reader(
-            self.resource, plan, actor, job.parent_id, self.is_rehearsal, self._accepted_earlier()
+            self.resource, plan, actor, job.parent_id, rehearsal=self.is_rehearsal, earlier=self._created_earlier()
         )
         self.claimed = self._claimed_earlier()  # a unique value's hash -> the row that has it
         self.previewed = self._previewed_earlier()
@@ -98,7 +99,7 @@ class Run:
                 yield column, _("Row %(row)s of the file has this too.", row=number(first))
 
     def _save(self, position: int, entry: reading.Entry) -> Result:
-        old_values = None if entry.existing is None else _old_values(entry)
+        old_values = None if entry.existing is None else _old_values(entry.existing, entry)
         saved = self.reader.save(entry)
         result = Result("created" if entry.existing is None else "updated")
         if not self.is_rehearsal:
@@ -120,21 +121,18 @@ class Run:
         for outcome in outcomes:
             result = self._result_of(outcome)
             setattr(self.job, result.outcome, getattr(self.job, result.outcome) + 1)
-            if result.problems or result.claims or result.shown or result.row_id:
-                records.append(self._columns(outcome.item, result, fingerprints))
-        if records:
-            db.session.execute(insert(references.table_of(ImportRow)), records)
+            records.append(self._columns(outcome.item, result, fingerprints))
+        db.session.execute(insert(references.table_of(ImportRow)), records)
         self.place.move_on()
 
     def _result_of(self, outcome: batches.Outcome[Item, Result]) -> Result:
         if outcome.refusal:
             column = self.reader.column_of(outcome.refusal.field)
             return Result("refused", [(column, outcome.refusal.message)])
-        assert outcome.result
-        is_new = outcome.result.outcome == "created"
-        if is_new and self.over_limit and self.job.created >= self.room:
+        result = cast(Result, outcome.result)
+        if result.outcome == "created" and self.over_limit and self.job.created >= self.room:
             return Result("refused", [(None, self.over_limit)])
-        return outcome.result
+        return result
 
     def _columns(self, item: Item, result: Result, fingerprints: dict[UUID, str]) -> dict[str, Any]:
         position, row = item
@@ -182,14 +180,15 @@ class Run:
         positions = finding.previewed_rows(self.job).with_only_columns(ImportRow.position)
         return set(db.session.scalars(positions))
 
-    def _accepted_earlier(self) -> Iterator[sheets.Row]:
-        """Yield the rows that earlier turns have accepted. Later rows may refer to them."""
-        positions = finding.refused_rows(self.job).with_only_columns(ImportRow.position)
-        refused = set(db.session.scalars(positions))
-        rows = storing.rows(self.job.id, self.rows_name)
-        for position, row in zip(range(self.job.reached), rows, strict=False):
-            if position not in refused:
-                yield row
+    def _created_earlier(self) -> Iterator[tuple[sheets.Row, UUID | None]]:
+        """Yield the rows that earlier turns have created, since later rows may refer to them."""
+        created = finding.rows_of(self.job).filter_by(outcome="created")
+        positions_and_ids = created.with_only_columns(ImportRow.position, ImportRow.row_id)
+        ids = dict(db.session.execute(positions_and_ids).all())
+        rows = islice(storing.rows(self.job.id, self.rows_name), self.job.reached)
+        for position, row in enumerate(rows):
+            if position in ids:
+                yield row, ids[position]
 
 
 def _refuse_if_impossible(
@@ -201,14 +200,13 @@ def _refuse_if_impossible(
     if plan.key and not may_use(resource, "edit"):
         raise Refusal(_("You may no longer edit the rows of this list."))
     if not set(filter(None, plan.targets)) <= set(reading.targets_of(resource)):
-        raise Refusal(_("The list’s fields have changed. Upload the file again."))
+        raise Refusal(_("The list's fields have changed. Match the columns again."))
     parent_model = resource.parent and resource.parent.target
     if parent_model and db.session.get(parent_model, parent_id) is None:
         raise Refusal(_("The list of this import no longer exists."))
 
 
-def _old_values(entry: reading.Entry) -> str:
-    existing: TenantModel = entry.existing
+def _old_values(existing: TenantModel, entry: reading.Entry) -> str:
     names = list(entry.values)
     if entry.steps:
         names += fields.workflows(type(existing))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import time
+from itertools import chain, islice
 
 from app.adapters import sheets
 from app.features.imports import reading
@@ -12,10 +13,11 @@ from app.models import db
 from app.web import spreadsheets
 
 CAUSE_HEADING = _("Why it was refused")
+NOT_REACHED = _("The import was stopped before this row.")
 
 
 def sheet_of(job: Import) -> Iterator[list[spreadsheets.Cell]]:
-    """Yield the headings, and then each such row with its own cells and the cause."""
+    """Return the headings, and then each such row with its own cells and the cause."""
     plan = reading.Plan(**job.plan)
     labels = reading.targets_of(finding.resource_of(job))
     headings = {}
@@ -23,14 +25,18 @@ def sheet_of(job: Import) -> Iterator[list[spreadsheets.Cell]]:
         heading = plan.headings[column] or translate(labels.get(target, ""))
         if heading != translate(CAUSE_HEADING):  # the file may be such a download itself
             headings[column] = heading
-    yield [*headings.values(), translate(CAUSE_HEADING)]
-
     causes = _causes(job, plan)
-    not_reached = translate(_("The import was stopped before this row."))
-    for position, row in enumerate(storing.rows(job.id, storing.Source(**job.source).data_rows)):
-        if position in causes or position >= job.reached:
-            cells = [_as_written(row.cell(column), plan.is_csv) for column in headings]
-            yield [*cells, causes.get(position, not_reached)]
+    rows = storing.rows(job.id, storing.Source(**job.source).data_rows)
+    first = list(islice(rows, 1))  # if the file has gone, this says so before a download begins
+
+    def lines() -> Iterator[list[spreadsheets.Cell]]:
+        yield [*headings.values(), translate(CAUSE_HEADING)]
+        for position, row in enumerate(chain(first, rows)):
+            if position in causes or position >= job.reached:
+                cells = [_as_written(row.cell(column), plan.is_csv) for column in headings]
+                yield [*cells, causes.get(position) or translate(NOT_REACHED)]
+
+    return lines()
 
 
 def _causes(job: Import, plan: reading.Plan) -> dict[int, str]:
