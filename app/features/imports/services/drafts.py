@@ -129,6 +129,11 @@ def _read(job: Import, file: IO[bytes], source: Source, heading_row: int | None)
     resource = finding.resource_of(job)
     top = list(islice(storing.rows(job.id, source.all_rows), ROWS_WITH_EXAMPLES))
     plan = reading.propose(resource, top, is_csv=not sheet.name, heading_row=heading_row)
+    if plan.is_csv and not source.separator and _is_one_column(plan, top):
+        with transaction():
+            storing.remove(job.id, source.all_rows)
+        source.separator = "none"
+        return _read(job, file, source, heading_row)
     if not may_use(resource, "edit"):
         plan.key = ""
     below = [row for row in top if row.number > plan.heading_row]
@@ -138,6 +143,12 @@ def _read(job: Import, file: IO[bytes], source: Source, heading_row: int | None)
         raise Refusal(_("There are no rows below the headings."), "file")
     source.examples = [_examples(below, column) for column in range(len(plan.targets))]
     return plan
+
+
+def _is_one_column(plan: reading.Plan, top: list[sheets.Row]) -> bool:
+    """Below a lone heading, a comma or a semicolon is a part of the text, and no separator."""
+    has_one_heading = any(len(row.cells) == 1 for row in top if row.number == plan.heading_row)
+    return has_one_heading and any(len(row.cells) > 1 for row in top)
 
 
 def _examples(rows: Iterable[sheets.Row], column: int) -> list[str]:

@@ -60,7 +60,12 @@ class Run:
         plan = reading.Plan(**job.plan)
         _refuse_if_impossible(self.resource, plan, job.parent_id)
         self.reader = reading.Reader(
-            self.resource, plan, actor, job.parent_id, rehearsal=self.is_rehearsal, earlier=self._created_earlier()
+            self.resource,
+            plan,
+            actor,
+            job.parent_id,
+            rehearsal=self.is_rehearsal,
+            earlier=self._created_earlier(),
         )
         self.claimed = self._claimed_earlier()  # a unique value's hash -> the row that has it
         self.previewed = self._previewed_earlier()
