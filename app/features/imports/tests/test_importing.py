@@ -81,7 +81,7 @@ def test_the_refused_rows_are_downloaded_with_their_cells_and_go_in_once_mended(
     manager, acme, label
 ):
     result = imported(manager, "Name;Postcode;Labels;Notes\nAnn;1;;\nBob;01067;New;=1+1\n")
-    download = result.click(label).response.data
+    download = result.click(label).data
     again = upload(manager, download)
     assert "Labels: " in again  # the cause, in a column that is left out
 
@@ -112,7 +112,7 @@ def test_rows_are_updated_by_a_unique_field_and_each_only_once(clerk, acme):
 @pytest.mark.parametrize("kind", ["xlsx", "csv"])
 def test_a_lists_own_export_changes_nothing(manager, acme, kind):
     make(acme, product.customers, name="-Ann", postcode="01067", credit=Decimal("1.25"))
-    export = manager.get(f"{CUSTOMERS}/export.{kind}").response.data
+    export = manager.get(f"{CUSTOMERS}/export.{kind}").data
     assert "there is nothing to import" in preview(manager, export)
 
 

@@ -58,7 +58,7 @@ def test_of_two_workers_on_one_import_one_gives_up(shop, visits, monkeypatch):
     def second_worker():
         monkeypatch.setattr(batches, "give_way", lambda **_options: None)
         with shop.app_context():
-            runs._work.function(job_id)
+            outbox.TASKS["imports.work"].function(job_id)
 
     between_batches(monkeypatch, second_worker, size=4)
     assert "10 rows have been imported." in finished(visits)
@@ -74,7 +74,7 @@ def test_the_rest_of_a_stopped_import_can_be_downloaded_and_sent(clerk, visits, 
     assert "4 rows have been imported. 6 rows have not been reached." in page
     assert purposes() == PURPOSES[:4]
 
-    rest = page.click("As CSV").response.data
+    rest = page.click("As CSV").data
     into = page.click("import that file").path.removesuffix("/import")
     finished(start(preview(clerk, rest, into)))
     assert purposes() == PURPOSES

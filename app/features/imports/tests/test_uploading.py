@@ -72,7 +72,7 @@ def test_the_limit_on_rows_leaves_out_the_title_and_the_headings(clerk, monkeypa
 
 
 def test_an_organization_can_upload_only_so_much_in_a_day(clerk, shop, acme, monkeypatch):
-    monkeypatch.setitem(shop.config, "RATELIMIT_ENABLED", True)
+    monkeypatch.setitem(shop.config, "RATE_LIMITS", True)
     monkeypatch.setattr(drafts, "MEGABYTES_BY_ORGANIZATION", drafts.Limit("import", "1 per day"))
     assert upload(clerk, many(1)).status == 200
     assert upload(clerk, many(2)).status == 429
