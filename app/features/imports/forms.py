@@ -4,7 +4,7 @@ from typing import Any
 
 from wtforms import FileField, RadioField, SelectField, TextAreaField
 from wtforms.fields import SelectChoice
-from wtforms.validators import NumberRange
+from wtforms.validators import NumberRange, Optional
 
 from app.domain.resources import Resource
 from app.features.imports import reading
@@ -52,7 +52,7 @@ class ReadingForm(Form):
     separator = SelectField(_("Separator"))
     heading_row = WholeNumberField(
         _("Row of the headings"),
-        [NumberRange(0, 99)],
+        [Optional(), NumberRange(0, 99)],
         required=False,
         description=_("Enter 0 if there are no headings, or leave it empty to have them found."),
     )

@@ -1,37 +1,31 @@
 """Takes a file in, and settles how it is to be read. Nothing here touches the list's rows."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import timedelta
 from io import SEEK_END
-from itertools import islice
 from typing import IO
 from uuid import UUID, uuid4
 
-from app.adapters import sheets
 from app.domain import files, on_behalf, stored_files
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively, transaction
 from app.domain.rate_limits import Limit
 from app.domain.resources import Resource
-from app.domain.text import UNPRINTABLE, fit
+from app.domain.text import fit
 from app.features.imports import reading
 from app.features.imports.models import Import
-from app.features.imports.services import finding, runs, storing
+from app.features.imports.services import finding, opening, runs, storing
 from app.features.imports.services.storing import Source
 from app.i18n import _, translate
 from app.models import db, now
 from app.tenancy import Actor
-from app.web.resources import may_use
 
 KEPT_FOR = timedelta(days=1)
 # This bounds what an organization's uploads take up, since they count towards no quota.
 MEGABYTES_BY_ORGANIZATION = Limit("import-megabytes", "1000 per day")
-SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "none": ""}
-EXAMPLES = 3  # of each column
-ROWS_WITH_EXAMPLES = 100
 
 
 def upload(
@@ -52,8 +46,7 @@ def upload(
     )
     with transaction():  # before a file is saved, so that even a killed process leaves none
         storing.remove(job.id, after=storing.KEPT_FOR)
-    source = Source()
-    plan = _read(job, file, source, heading_row=None)
+    source, plan = opening.read(job.id, resource, file, Source(), heading_row=None)
     questions = _survey(job, source, plan, answers={})
     storing.save_original(job.id, file)
     with transaction():
@@ -62,11 +55,11 @@ def upload(
     return job
 
 
-def read_again(actor: Actor, job: Import, source: Source, heading_row: int | None) -> None:
+def read_again(actor: Actor, job: Import, wanted: Source, heading_row: int | None) -> None:
     """Read the file with another sheet, encoding, separator or row of headings."""
     _refuse_if_started(job)
     with storing.opened(job.id, storing.ORIGINAL) as file:
-        plan = _read(job, file, source, heading_row)
+        source, plan = opening.read(job.id, finding.resource_of(job), file, wanted, heading_row)
     questions = _survey(job, source, plan, answers={})
     with _back_to_draft(actor, job):
         _store(job, source, plan, questions)
@@ -107,53 +100,6 @@ def discard(actor: Actor, job: Import) -> None:
     with _back_to_draft(actor, job):
         job.expires_at = now()
         storing.remove(job.id)
-
-
-def _read(job: Import, file: IO[bytes], source: Source, heading_row: int | None) -> reading.Plan:
-    """Store the file's rows, fill in the rest of `source`, and propose a plan."""
-    try:
-        sheet = sheets.read(
-            file,
-            max_rows=sheets.MAX_ROWS,
-            sheet=source.sheet or None,
-            separator=SEPARATORS.get(source.separator),
-            encoding=source.encoding or None,
-        )
-        source.all_rows, count = storing.save_rows(job.id, sheet.rows)
-        source.sheet = sheet.name
-        source.sheet_names = sheet.names
-    except sheets.UnreadableFile as error:
-        raise Refusal(str(error), "file") from None
-    source.encoding = sheet.guessed_encoding or source.encoding
-
-    resource = finding.resource_of(job)
-    top = list(islice(storing.rows(job.id, source.all_rows), ROWS_WITH_EXAMPLES))
-    plan = reading.propose(resource, top, is_csv=not sheet.name, heading_row=heading_row)
-    if plan.is_csv and not source.separator and _is_one_column(plan, top):
-        with transaction():
-            storing.remove(job.id, source.all_rows)
-        source.separator = "none"
-        return _read(job, file, source, heading_row)
-    if not may_use(resource, "edit"):
-        plan.key = ""
-    below = [row for row in top if row.number > plan.heading_row]
-    if count - (len(top) - len(below)) > sheets.MAX_ROWS:
-        raise Refusal(str(sheets.TooManyRows(sheets.MAX_ROWS)), "file")
-    if not below:
-        raise Refusal(_("There are no rows below the headings."), "file")
-    source.examples = [_examples(below, column) for column in range(len(plan.targets))]
-    return plan
-
-
-def _is_one_column(plan: reading.Plan, top: list[sheets.Row]) -> bool:
-    """Below a lone heading, a comma or a semicolon is a part of the text, and no separator."""
-    has_one_heading = any(len(row.cells) == 1 for row in top if row.number == plan.heading_row)
-    return has_one_heading and any(len(row.cells) > 1 for row in top)
-
-
-def _examples(rows: Iterable[sheets.Row], column: int) -> list[str]:
-    texts = [fit(UNPRINTABLE.sub(" ", sheets.text_of(row.cell(column))), 40) for row in rows]
-    return list(dict.fromkeys(filter(None, texts)))[:EXAMPLES]
 
 
 def _survey(

@@ -67,6 +67,7 @@ class Run:
             rehearsal=self.is_rehearsal,
             earlier=self._created_earlier(),
         )
+        self.key_column = plan.column_for(plan.key)
         self.claimed = self._claimed_earlier()  # a unique value's hash -> the row that has it
         self.previewed = self._previewed_earlier()
         self.room = 0
@@ -93,8 +94,8 @@ class Run:
             return Result("refused", problems)
 
         result = Result("unchanged") if entry.is_unchanged else self._save(position, entry)
-        result.claims = list(claims)
-        self.claimed.update(dict.fromkeys(claims, row.number))
+        result.claims += claims
+        self.claimed.update(dict.fromkeys(result.claims, row.number))
         return result
 
     def _repeats(self, row: sheets.Row, claims: dict[str, int]) -> Iterator[Problem]:
@@ -107,6 +108,9 @@ class Run:
         old_values = None if entry.existing is None else _old_values(entry.existing, entry)
         saved = self.reader.save(entry)
         result = Result("created" if entry.existing is None else "updated")
+        if result.outcome == "created" and self.key_column is not None:
+            # After a pause, a later row with this key would find the new row, and update it.
+            result.claims.append(_hash(self.key_column, saved.id))
         if not self.is_rehearsal:
             result.row_id = saved.id
             result.old_values = old_values
