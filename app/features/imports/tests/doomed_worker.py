@@ -27,6 +27,8 @@ if __name__ == "__main__":
     audit.ACTIONS.update(shop.ACTIONS)
     shop.visits.services.create = create_and_die
     batches.MAX_BATCH = 4
+    batches.BATCH_SECONDS = 60  # so that only that number ends a batch
+    batches.ROUND_SECONDS = 10**9
     app = create_app()
     for blueprint in shop.BLUEPRINTS:
         app.register_blueprint(blueprint)

@@ -120,11 +120,11 @@ def test_files_and_undo_data_expire(clerk, acme):
     assert not stored_files(acme)
     assert "no longer kept" in result.click("As CSV")
 
-    housekeeping.sweep.function()
+    housekeeping.sweep()
     assert count(ImportRow) == 2
     change(Import, expires_at=now() - timedelta(seconds=1))
     assert clerk.get(result.path).status == 404
-    housekeeping.sweep.function()
+    housekeeping.sweep()
     assert count(Import) == 0
     assert count(ImportRow) == 0
     assert names() == ["Ann"]

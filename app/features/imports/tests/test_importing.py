@@ -34,7 +34,7 @@ ann;2,00;2;again
 @pytest.fixture(params=[1, 1000], ids=["a batch for each row", "one batch"])
 def _any_batches(request, monkeypatch):
     monkeypatch.setattr(batches, "MAX_BATCH", request.param)
-    monkeypatch.setattr(batches, "give_way", lambda **_options: None)
+    monkeypatch.setattr(batches, "REST_SECONDS", 0)
 
 
 @pytest.mark.usefixtures("_any_batches")

@@ -32,7 +32,9 @@ def visits(clerk, acme):
 
 def between_batches(monkeypatch, function, size):
     monkeypatch.setattr(batches, "MAX_BATCH", size)
-    monkeypatch.setattr(batches, "give_way", lambda **_options: function())
+    monkeypatch.setattr(batches, "BATCH_SECONDS", 60)  # so that only the size ends a batch
+    monkeypatch.setattr(batches, "ROUND_SECONDS", 10**9)
+    monkeypatch.setattr(outbox, "pause_if_needed", function)
 
 
 def purposes():
@@ -56,7 +58,7 @@ def test_of_two_workers_on_one_import_one_gives_up(shop, visits, monkeypatch):
     job_id = str(rows(Import)[0].id)
 
     def second_worker():
-        monkeypatch.setattr(batches, "give_way", lambda **_options: None)
+        monkeypatch.setattr(outbox, "pause_if_needed", lambda: None)
         with shop.app_context():
             outbox.TASKS["imports.work"].function(job_id)
 
@@ -90,10 +92,10 @@ def test_a_run_that_pauses_remembers_the_rows_before(clerk, monkeypatch):
     monkeypatch.setattr(runs, "CHECKED_AT_ONCE", 0)
     monkeypatch.setattr(importing, "PREVIEWED", 2)
     between_batches(monkeypatch, outbox.pause, size=1)
-    page = preview(clerk, "Name,Group\nAnn,\nBob,Ann\nCy,\nAnn,\n")
-    assert table(page, "Preview") == [["2", "Ann", ""], ["3", "Bob", "Ann"]]
+    page = preview(clerk, "Name,Group\nAnn,\nBob,Ann\nCy,\nAnn,Cy\n", key="name")
+    assert table(page, "Preview") == [["2 New", "Ann", ""], ["3 New", "Bob", "Ann"]]
     assert table(page, "Errors") == [["Row 5", "Name", "Ann", "Row 2 of the file has this too."]]
-    finished(start(page))
+    assert table(finished(start(page)), "Errors") == table(page, "Errors")
     assert rows(ShopCustomer, name="Bob")[0].group_id == rows(ShopCustomer, name="Ann")[0].id
 
 

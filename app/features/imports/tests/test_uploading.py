@@ -67,7 +67,7 @@ def test_it_takes_either_a_file_or_cells(clerk):
 
 def test_the_limit_on_rows_leaves_out_the_title_and_the_headings(clerk, monkeypatch):
     monkeypatch.setattr(sheets, "MAX_ROWS", 5)
-    assert "Match the columns" in upload(clerk, "Our customers\n" + many(5))
+    assert "Match the columns" in upload(clerk, "Our customers\nName,Notes\n" + "Ann,\n" * 5)
     assert "5 rows" in upload(clerk, many(6)).error("file")
 
 
@@ -122,9 +122,15 @@ def test_another_sheet_can_be_chosen_and_its_cells_keep_their_types(clerk):
     assert customer.is_active is False
 
 
+def test_a_cover_sheet_is_passed_over(clerk):
+    file = workbook(Cover=[["Exported today"]], Empty=[], Data=[["Name"], ["Ann"]])
+    assert "Only “Data” is imported." in upload(clerk, file)
+
+
 def test_a_guessed_encoding_is_named_and_can_be_corrected(clerk):
     page = upload(clerk, "Name\nŁódź\n".encode("cp1250"))
     assert "The file was read as" in page
+    assert "£ód" in page.submit("Read it again", encoding="windows-1252")
     finished(start(page.submit("Read it again", encoding="windows-1250").submit("Preview")))
     assert names() == ["Łódź"]
 
