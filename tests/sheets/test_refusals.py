@@ -2,6 +2,7 @@
 
 import io
 import random
+import tracemalloc
 import zipfile
 from contextlib import suppress
 
@@ -28,6 +29,8 @@ KINDS = {
     "ods": lambda rows: ods_with("".join(ods_row(*map(ods_cell, row)) for row in rows)),
 }
 ONE_ROW = "<row><c><v>1</v></c></row>"
+LINKS = "xl/_rels/workbook.xml.rels"
+NO_TIME = 'office:value-type="time" office:time-value="noon"'
 OLD_OFFICE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 
 
@@ -39,6 +42,19 @@ def refusal_of(data, **options):
 
 def with_part(name, content):
     return zipped(unzipped(xlsx_with(ONE_ROW)) | {name: content})
+
+
+def with_links(name, old, new):
+    parts = unzipped(xlsx_with(ONE_ROW))
+    parts["xl/workbook.bin"] = b"\0"
+    parts["xl/_rels/workbook.bin.rels"] = parts[LINKS]
+    return zipped(parts | {name: parts[name].replace(old, new)})
+
+
+def with_password_flag():
+    data = bytearray(xlsx_with(ONE_ROW))
+    data[data.index(b"PK\x01\x02") + 8] |= 1
+    return bytes(data)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -99,7 +115,7 @@ def test_a_text_of_empty_lines_or_cells_is_not_read_to_its_end(monkeypatch):
         (xlsx_with('<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>'), "columns"),
         (ods_with(ods_row(ods_cell("x", 10**12))), "too much text"),
         (ods_with(ods_row(ods_cell("x"), repeats=10**12)), "limit is 5 rows"),
-        (ods_with(ods_row(ods_cell(f'a<text:s text:c="{10**12}"/>'))), "too much text"),
+        (ods_with(ods_row(ods_cell(f'a<text:s text:c="{10**12}"/>' * 500))), "too much text"),
         (
             xlsx_with(
                 "<row>" + '<c t="s"><v>0</v></c>' * 50 + "</row>",
@@ -110,8 +126,19 @@ def test_a_text_of_empty_lines_or_cells_is_not_read_to_its_end(monkeypatch):
     ],
     ids=["far cell", "repeated cell", "repeated row", "repeated space", "repeated text"],
 )
-def test_a_small_workbook_that_expands_is_refused(data, cause):
-    assert cause in refusal_of(data, max_rows=5)
+def test_a_small_workbook_that_expands_is_refused_in_little_memory(data, cause):
+    tracemalloc.start()
+    try:
+        assert cause in refusal_of(data, max_rows=5)
+        _size, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 10 * limits.MB
+
+
+def test_the_sheets_of_an_ods_file_are_limited(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_SHEETS", 0)
+    assert "unpacks" in refusal_of(KINDS["ods"]([["a"]]))
 
 
 def test_a_far_row_costs_no_more_than_a_near_one():
@@ -157,6 +184,11 @@ UNREADABLE = {
     "web page": (b"<html><table><tr><td>a</td></tr></table></html>", "not a text file"),
     "archive": (zipped({"a.csv": "a,b"}), "not a text file"),
     "text document": (zipped({"content.xml": "<text><table/></text>"}), "not a text file"),
+    "xlsb": (with_links("_rels/.rels", b"workbook.xml", b"workbook.bin"), "not a text file"),
+    "no worksheet": (with_links(LINKS, b'/worksheet"', b'/chartsheet"'), "not a text file"),
+    "lost sheet": (with_links(LINKS, b"sheet1.xml", b"sheet9.xml"), "damaged"),
+    "locked archive": (with_password_flag(), "password"),
+    "no time": (ods_with(ods_row(f"<table:table-cell {NO_TIME}/>")), "damaged"),
     "xls": (OLD_OFFICE, "Save it as xlsx"),
     "locked xlsx": (OLD_OFFICE + "EncryptedPackage".encode("utf-16-le"), "password"),
     "locked ods": (zipped({"META-INF/manifest.xml": "<m><encryption-data/></m>"}), "password"),

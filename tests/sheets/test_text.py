@@ -106,6 +106,11 @@ def test_a_quote_that_never_closes_swallows_no_row(rest):
         pasted(f'a,b\nAnn,"open{rest}')
 
 
+def test_a_backslash_before_a_doubled_quote_swallows_no_row_either():
+    with pytest.raises(sheets.UnreadableFile, match="Line 2"):
+        pasted('a,b\nAnn,"open\\""\nBob,x')
+
+
 def test_a_table_from_a_chat_is_read_without_its_marks():
     assert pasted("```csv\nName,City\nAnn,Rome\n```") == [["Name", "City"], ["Ann", "Rome"]]
     assert pasted("| Name | City |\n|---|:---:|\n| Ann | Rome |") == [
