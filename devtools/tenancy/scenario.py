@@ -25,6 +25,8 @@ THEIR_SLUG = f"{THEIR_MARKER}-organization"  # Their name starts with it too.
 OUTSIDER_EMAIL = "outsider@example.com"
 # `SampleOrganization.rows` holds a secret link of each kind, as if the kind were a table.
 LINK_PREFIX = "links of the kind "
+# `SampleOrganization.spare_rows` holds a row in the trash of each resource, in the same way.
+TRASH_PREFIX = "the trash of "
 DATABASE_NAMES = {"sqlite": "SQLite", "postgresql": "PostgreSQL"}
 
 

@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from copy import copy
 from datetime import timedelta
 from uuid import UUID
 
 from flask import Flask, Response, session
 from flask_wtf.csrf import generate_csrf
 from sqlalchemy import Table, delete, update
+from sqlalchemy.exc import IntegrityError
 from werkzeug.http import parse_cookie
 
 from app.adapters.secrets import digest
 from app.commands.shared import first_line
-from app.domain import accounts, organizations, secret_links
+from app.domain import accounts, organizations, resources, secret_links
 from app.domain.operations import transaction
 from app.domain.organizations import members
 from app.domain.samples import Samples, Values
-from app.models import Base, Invitation, OutboxTask, User, UserSession, db, now
+from app.models import Base, Invitation, OutboxTask, User, UserSession, db, now, references
+from app.models.erasures import DAYS_IN_TRASH, PendingErasure
 from app.tenancy import across_organizations, hints, organization_scope
 from app.tenancy.permissions import MEMBER, OWNER
 from app.web import authentication
@@ -27,6 +30,7 @@ from devtools.tenancy.scenario import (
     OUTSIDER_EMAIL,
     SHARED_MARKER,
     THEIR_MARKER,
+    TRASH_PREFIX,
     SampleOrganization,
     Scenario,
 )
@@ -113,6 +117,7 @@ class _Seeder:
                     for create_credential in hints.ORGANIZATION_CREDENTIALS
                 ]
                 spare_rows = self._fill_tenant_tables(samples)
+                spare_rows |= _fill_trash(samples)
                 self._set_tokens(samples)
                 _create_secret_links(samples)
                 # The spare invitation is addressed to the owner, who can then answer it.
@@ -163,6 +168,32 @@ class _Seeder:
         # What one of our members does elsewhere is not for our organization to see, either.
         shared_member = Samples(theirs.id, shared_member_id, THEIR_MARKER)
         shared_member.insert(Base.metadata.tables["account_events"])
+
+
+def _fill_trash(samples: Samples) -> dict[str, Values]:
+    """Put a third row of each resource in its trash, and return them as spare rows."""
+    trashed = {}
+    for resource in resources.every():
+        table = references.table_of(resource.model)
+        with suppress(Exception):  # Its trash is then reported as not checked.
+            row = _insert_another(samples, table)
+            marker = PendingErasure(id=row["id"], root_id=row["id"], table_name=table.name)
+            marker.name = samples.text()
+            marker.deleted_by = {"kind": "user", "name": samples.text()}
+            marker.kept_until = now() + timedelta(days=DAYS_IN_TRASH)
+            db.session.add(marker)
+            trashed[TRASH_PREFIX + table.name] = row
+    return trashed
+
+
+def _insert_another(samples: Samples, table: Table) -> Values:
+    """If a unique rule is in the way, try again with new rows for the references to lead to."""
+    with suppress(IntegrityError):
+        return samples.insert(table)
+    others = [each.target.name for each in references.of(table) if not each.cascades]
+    fresh = copy(samples)
+    fresh.rows = {name: row for name, row in samples.rows.items() if name not in others}
+    return fresh.insert(table)
 
 
 def _create_secret_links(samples: Samples) -> None:

@@ -9,7 +9,7 @@ from werkzeug.routing import AnyConverter, IntegerConverter, Rule, UUIDConverter
 from app.tenancy.access import SLUG_ARGUMENT
 from devtools.tenancy import guesses, urls
 from devtools.tenancy.placeholders import Placeholder
-from devtools.tenancy.scenario import Scenario
+from devtools.tenancy.scenario import TRASH_PREFIX, Scenario
 
 MAX_VALUES = 10  # For one argument.
 MAX_COMBINATIONS = 24
@@ -45,6 +45,8 @@ def guess(scenario: Scenario, rule: Rule, fixed: dict[str, object]) -> list[dict
 
 def values_for(scenario: Scenario, rule: Rule, name: str) -> list[object]:
     """Return the values to try for one argument, the likeliest first."""
+    if name == "trashed_id" and (table := _table_of_list(scenario, rule)):
+        return [Placeholder(TRASH_PREFIX + table, spare=True)]
     converter = urls.converters_of(rule).get(name)
     is_number = isinstance(converter, IntegerConverter)
     is_id = isinstance(converter, UUIDConverter) or name == "id" or name.endswith("_id")
@@ -67,3 +69,11 @@ def values_for(scenario: Scenario, rule: Rule, name: str) -> list[object]:
     if is_number:
         return [1]
     return [uuid4() if is_id else "sample"]
+
+
+def _table_of_list(scenario: Scenario, rule: Rule) -> str | None:
+    """Name the table of the resource whose blueprint has this route."""
+    for resource in scenario.app.extensions.get("resources", []):
+        if resource.name == urls.blueprint_of(rule):
+            return str(resource.model.__tablename__)
+    return None
