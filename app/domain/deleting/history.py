@@ -83,9 +83,12 @@ def declare_trash_actions(table: Table) -> None:
 
 
 def trash_action(table: Table, verb: str) -> audit.Action:
-    """Return the action "restored" or "erased". Whoever may see a row's delete may see these."""
+    """Return the action "restored" or "erased".
+
+    Whoever may see a row's delete may see its restore. An erasure is never for everyone.
+    """
     deleted = find_action(table, "deleted")
-    for_everyone = deleted is not None and deleted.for_everyone
+    for_everyone = verb == "restored" and deleted is not None and deleted.for_everyone
     usual = audit.Action(_action_name(table, verb), TRASH_SENTENCES[verb], for_everyone)
     return find_action(table, verb) or usual
 

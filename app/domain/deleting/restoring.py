@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Table, delete, func, inspect, or_, select,
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import aliased
 
-from app.domain import audit, signals, stand_ins, uniqueness
+from app.domain import audit, resources, signals, stand_ins, uniqueness
 from app.domain.deleting import history, markers, ties, trash
 from app.domain.deleting.effects import AffectedRows, Ids
 from app.domain.errors import Refusal
@@ -43,6 +43,7 @@ def restore(actor: Actor, model: type[Row], row_id: UUID) -> Row:
         row = db.session.get_one(model, row_id, populate_existing=True)
         audit.record(actor, history.trash_action(affected.table, "restored"), row)
         ties.mend_soon(actor, row_id)
+        _apply_owners_rule(actor, row)
     return row
 
 
@@ -134,6 +135,13 @@ def _count_towards_limits(affected: AffectedRows) -> None:
             rows = db.session.execute(count).scalar_one()
         if rows:
             signals.rows_restored.send(table.name, count=rows)
+
+
+def _apply_owners_rule(actor: Actor, row: TenantModel) -> None:
+    """Call the resource's service `after_restore`, if it has one. It may refuse."""
+    resource = resources.of_model(type(row))
+    if resource and (after_restore := getattr(resource.services, "after_restore", None)):
+        after_restore(actor, row)
 
 
 def _label_of(column: Any) -> str:

@@ -251,3 +251,15 @@ def test_a_row_that_the_owners_search_hides_cannot_be_reached(family, monkeypatc
         restore(family.ada)
     deleting.empty_trash(system(), customers)
     assert rows(PendingErasure)[0].erased_by is None
+
+
+def test_the_owners_rule_can_refuse_it(family, monkeypatch):
+    def after_restore(actor, row):
+        raise Refusal(f"{row.name} is banned.")
+
+    monkeypatch.setattr(customers.services, "after_restore", after_restore, raising=False)
+    delete(family.ada)
+    with pytest.raises(Refusal, match="Ada is banned"):
+        restore(family.ada)
+    assert fresh(family.ada) is None
+    assert fresh(family.bea).group_id is None
