@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from decimal import Decimal
 from functools import partial
@@ -79,39 +80,50 @@ MODELS: list[type[TenantModel]] = [Contact, Firm, Bill]
 
 
 def main(count: int) -> None:
-    text = _csv_of(count)
+    text = csv_of(count)
     with site() as installed, installed.app.app_context(), installed.node() as node:
-        _create_tables()
+        create_tables()
         with transaction():
             ann = accounts.create("ann@example.com", "Ann", None)
         acme = organizations.create(ann, "Acme").id
+        initech = organizations.create(ann, "Initech").id
         remembered = on_behalf.remember(Actor.member(ann, workspaces_of(ann.id)[0].role))
         neighbour = Neighbour(installed, node)
 
-        def through_services(model: type[TenantModel], plain: float) -> None:
-            with installed.app.app_context(), organization_scope(acme):
-                rows = _read(text, _references_of(model))
+        def take(model: type[TenantModel], organization_id: UUID) -> None:
+            with installed.app.app_context(), organization_scope(organization_id):
+                rows = read(text, _references_of(model))
                 with on_behalf.of(remembered) as actor:
-                    work = partial(_create, actor, model)
-                    seconds = _time(lambda: batches.take(rows, work, _require_success))
+                    batches.take(rows, partial(create, model, actor), _require_success)
+
+        def compare(model: type[TenantModel], plain: float) -> None:
+            seconds = seconds_for(partial(take, model, acme))
             print(f"{seconds:.1f} s, or {seconds / plain:.1f}x the plain {plain:.2f} s.")
 
+        def take_in_both() -> None:
+            with ThreadPoolExecutor() as pool:
+                list(pool.map(partial(take, Contact), [acme, initech]))
+
         for model in MODELS:
-            plain = add_plainly(model, _read(text, {}))
-            label = f"{count:,} rows of {model.__name__}"
-            neighbour.measure(label, partial(through_services, model, plain))
+            plain = add_plainly(model, read(text, {}))
+            neighbour.measure(f"{count:,} rows of {model.__name__}", partial(compare, model, plain))
+        neighbour.measure("Two organizations at once", take_in_both)
+    print_peak_memory()
+
+
+def print_peak_memory() -> None:
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB.")
 
 
-def _create(actor: Actor, model: type[TenantModel], values: Values) -> UUID:
+def create(model: type[TenantModel], actor: Actor, values: Values) -> TenantModel:
     """Do what a generated service does."""
     with transaction():
         row = add(actor, model, values)
         audit.record(actor, CREATED, row)
-    return row.id
+    return row
 
 
-def _require_success(outcomes: list[batches.Outcome[Values, UUID]]) -> None:
+def _require_success(outcomes: list[batches.Outcome[Values, TenantModel]]) -> None:
     for outcome in outcomes:
         if outcome.refusal:
             raise SystemExit(f"A row was refused: {outcome.refusal}")
@@ -151,7 +163,7 @@ def _references_of(model: type[TenantModel]) -> Values:
         return {"contact_id": add(Actor.system("a benchmark"), Contact, {"name": "Payer"}).id}
 
 
-def _csv_of(count: int) -> str:
+def csv_of(count: int) -> str:
     lines = (
         f"Müller {n:06},m{n:06}@example.com,2026-03-{n % 28 + 1:02},{n % 9000}.50,Met at fair {n}\n"
         for n in range(count)
@@ -159,19 +171,19 @@ def _csv_of(count: int) -> str:
     return "name,email,since,amount,notes\n" + "".join(lines)
 
 
-def _read(text: str, shared: Values) -> Iterator[Values]:
+def read(text: str, shared: Values) -> Iterator[Values]:
     for row in csv.DictReader(io.StringIO(text)):
         typed = {"since": date.fromisoformat(row["since"]), "amount": Decimal(row["amount"])}
         yield row | typed | shared
 
 
-def _time(work: Callable[[], None]) -> float:
+def seconds_for(work: Callable[[], object]) -> float:
     began = time.monotonic()
     work()
     return time.monotonic() - began
 
 
-def _create_tables() -> None:
+def create_tables() -> None:
     tables = [references.table_of(model) for model in MODELS]
     with bare_engine(db.engine.url).begin() as connection:
         Base.metadata.create_all(connection, tables)

@@ -75,8 +75,14 @@ class IdsOf:
 
     def __set__(self, row: TenantModel, ids: Iterable[UUID]) -> None:
         target = inspect(type(row)).relationships[self.relationship].mapper.class_
-        found = db.session.scalars(select(target).where(target.id.in_(ids))).all()
+        wanted = list(ids)
+        found = db.session.scalars(_rows_by_id(target), {"ids": wanted}).all() if wanted else []
         setattr(row, self.relationship, list(found))
+
+
+@cache
+def _rows_by_id(model: type[TenantModel]) -> Executable:
+    return select(model).where(model.id.in_(bindparam("ids", expanding=True)))
 
 
 def _take_next_number(column: Column[int], context: DefaultExecutionContext) -> int:

@@ -21,7 +21,8 @@ def hold(session: Session) -> None:
     for table, ids in _newly_required(session).items():
         model = references.model_of(table)
         visible = select(model.id).where(model.id.in_(ids))
-        with Session(session.connection()) as other:  # a session cannot query in its own flush
+        # A session cannot query in its own flush. A savepoint would end the lock with this block.
+        with Session(session.connection(), join_transaction_mode="rollback_only") as other:
             # The lock waits for a delete that is under way. Only a later query sees its marker.
             other.execute(visible.order_by(model.id).with_for_update(read=True))
             if set(other.scalars(visible)) != ids:

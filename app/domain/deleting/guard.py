@@ -88,7 +88,8 @@ def _hold(session: Session, table: Table, ids: list[UUID]) -> set[UUID]:
     """Keep these rows from being deleted until the commit, and return those that are live."""
     model = references.model_of(table)
     live = select(model.id).where(model.id.in_(ids))
-    with Session(session.connection()) as other:  # a session cannot query in its own flush
+    # A session cannot query in its own flush. A savepoint for this one would end the lock with it.
+    with Session(session.connection(), join_transaction_mode="rollback_only") as other:
         if session.connection().dialect.name == "postgresql":
             # The lock waits for a delete that is under way. Only a later query sees its marker.
             other.execute(live.order_by(model.id).with_for_update(read=True))
