@@ -132,6 +132,14 @@ def test_batches_give_what_one_row_at_a_time_would(take, acme, monkeypatch, seed
     assert count(ShopLabel) == len(seen)
 
 
+def test_no_savepoint_ends_the_lock_on_a_row_that_an_item_refers_to(take, acme):
+    values = {"customer_id": make(acme, customers, name="Alpha").id}
+    with statements() as run:
+        (outcome,) = take([values], lambda each: orders.services.create(Actor.system("x"), each))
+    assert outcome.refusal is None
+    assert not [sql for sql in run if sql.startswith("ROLLBACK")]
+
+
 def test_a_missing_permission_and_a_missing_row_become_refusals(take, acme):
     viewer = actor(account("viewer"), acme)
     (denied,) = take(["a"], lambda name: add_label(name, viewer))

@@ -7,7 +7,7 @@ import re
 
 from app.domain import billing
 from app.features.billing import plans
-from app.features.billing.services import limits, money, refusals, standing
+from app.features.billing.services import money, refusals, standing, table_limits
 from app.features.billing.settings import is_on
 
 
@@ -40,4 +40,4 @@ def check_plans() -> None:
         raise ValueError("The first plan is the free one, so it can have no price.")
 
 
-billing.register_answers(billing.Answers(has, require, limits.hold_limit))
+billing.register_answers(billing.Answers(has, require, table_limits.hold_limit))

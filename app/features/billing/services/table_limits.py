@@ -17,7 +17,7 @@ from sqlalchemy.orm import Session
 from app.domain import signals
 from app.features.billing.services import limits, refusals, standing
 from app.features.billing.settings import is_on
-from app.models import db
+from app.models import TenantModel, db
 from app.models.tenant import active_scope, tenant_tables
 from app.tenancy import current_organization_id, organization_scope
 
@@ -42,6 +42,14 @@ def watch_inserts() -> None:
         event.listen(Session, "before_commit", _count_before_commit)
         signals.items_written.connect(_count_if_near_a_limit)
         signals.rows_restored.connect(_note_restore)
+
+
+def hold_limit(model: type[TenantModel], adding: int) -> None:
+    """Refuse early if the rows would not fit. A batch that knows of room does not count again."""
+    info = db.session.connection().info
+    key = (active_scope.get(), model.__tablename__)
+    if info.get(ADDED, {}).get(key, 0) + adding > info.get(ROOM, {}).get(key, -1):
+        limits.hold_limit(model, adding)
 
 
 def _note_insert(

@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.domain import batches, on_behalf
+from app.domain import batches, billing, on_behalf
 from app.domain.billing import OverLimit
 from app.features.billing import lift_limits
 from app.features.billing.models import BillingAccount
@@ -18,10 +18,10 @@ def add_role(name):
     db.session.add(CustomRole(name=name, permissions=[]))
 
 
-def take(organization, names):
+def take(organization, names, work=add_role):
     outcomes = []
     with organization_scope(organization.id):
-        batches.take(names, add_role, outcomes.extend)
+        batches.take(names, work, outcomes.extend)
     return outcomes
 
 
@@ -45,6 +45,21 @@ def test_far_from_the_limit_a_batch_counts_at_its_start_and_its_end(acme, monkey
     with statements() as run:
         take(acme, "abcdefghijklmnop")
     assert len([sql for sql in run if "count(" in sql]) == 2
+
+
+def test_a_service_that_holds_the_limit_itself_does_not_count_for_each_row(acme, monkeypatch):
+    monkeypatch.setattr(batches, "BATCH_SECONDS", 60)
+    edit_plan(0, limits={"custom_roles": 15})
+
+    def work(name):
+        billing.hold_limit(CustomRole)
+        add_role(name)
+        db.session.flush()
+
+    with statements() as run:
+        outcomes = take(acme, "abcdefghijklmnop", work)
+    assert [each.item for each in outcomes if each.refusal] == ["p"]
+    assert len([sql for sql in run if "count(" in sql]) == 4
 
 
 def test_a_read_only_organization_gets_only_work_that_deletes(acme):
