@@ -139,7 +139,7 @@ def test_a_list_below_a_parent_takes_only_its_own_rows(manager, acme, three):
 
 def test_ticked_rows_are_exported(onlooker, three):
     lines = choose(onlooker.get(CUSTOMERS), "Export as CSV", three[:2]).data.splitlines()
-    assert [line.split(b",")[0] for line in lines[1:]] == [b"Bob", b"Ann"]
+    assert [line.split(b",")[0] for line in lines[1:]] == [b'"Bob"', b'"Ann"']
     assert choose(onlooker.get(CUSTOMERS), "Export for Excel").data.startswith(b"PK")
 
 
@@ -362,6 +362,7 @@ def test_an_own_action_asks_with_its_form(clerk, acme, three, own_actions):
 
 def test_an_own_action_is_offered_only_in_its_plan(clerk, three, own_actions, monkeypatch):
     add_bulk_action(customers, "hire", "Hire", billing.requires("hr")(hire), permission="shop:edit")
+    monkeypatch.setattr(billing, "has", lambda feature: True)
     assert "Hire" in menu_of(clerk.get(CUSTOMERS))
     monkeypatch.setattr(billing, "has", lambda feature: feature != "hr")
     assert "Hire" not in menu_of(clerk.get(CUSTOMERS))

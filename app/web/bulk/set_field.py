@@ -80,9 +80,8 @@ class SetField(Action):
             refuse_unprintable(entered.get(self.field.attribute, ""))
         except Refusal as refusal:
             return [refusal.message]
-        if self.form_class is EmptyingForm and self._has_value(entered) == (
-            "bulk_empty" in entered
-        ):
+        is_emptied = "bulk_empty" in entered
+        if self.form_class is EmptyingForm and is_emptied == self._has_value(entered):
             return [_("Either give a value, or tick the box below.")]
         return []
 
@@ -108,9 +107,10 @@ class SetField(Action):
     def _validated_form(self, row: TenantModel, entered: Entered) -> Form:
         form = self._form_of(row)
         for other in form:
-            # Validators such as `InputRequired` and `Optional` look at what was sent.
-            if other.data is not None and not isinstance(other, LinesField):
-                other.raw_data = [str(other.data)]
+            if isinstance(other, LinesField):
+                other.row = None  # they are not saved, so they need no guard against other edits
+            elif other.data is not None:
+                other.raw_data = [str(other.data)]  # which `InputRequired` and `Optional` look at
         control = self._control_in(form)
         control.process(self._input_for(row, entered), control.object_data)
         form.post_process(None)
