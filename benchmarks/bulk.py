@@ -51,7 +51,7 @@ def main(count: int) -> None:
         with transaction():
             ann = accounts.create("ann@example.com", "Ann", None)
         acme = organizations.create(ann, "Acme").id
-        with transaction(), organization_scope(acme):
+        with transaction(), organization_scope(acme), states.unguarded():
             chores = [{"id": uuid4(), "name": f"Chore {number}"} for number in range(count)]
             db.session.execute(insert(Chore), chores)
         act = partial(_act, installed, installed.browser_of(ann), acme)

@@ -84,12 +84,15 @@ def start(
 
 def start_undo(actor: Actor, run: BulkRun) -> BulkRun:
     """Record a run that restores what this one has deleted, the last row first."""
+    nothing_to_undo = Refusal(_("There is nothing to undo."))
+    if not can_be_undone(run):
+        raise nothing_to_undo
     refused = set(db.session.scalars(select(BulkRefusal.row_id).filter_by(run_id=run.id)))
     tried = [UUID(each) for each in run.row_ids[: run.tried]]
     deleted = [each for each in reversed(tried) if each not in refused]
     with exclusively(actor):
-        if not can_be_undone(run):
-            raise Refusal(_("There is nothing to undo."))
+        if run.undo_id:  # another request has come first
+            raise nothing_to_undo
         undo = start(
             actor,
             run.resource,

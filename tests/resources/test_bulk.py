@@ -81,6 +81,8 @@ def test_something_has_to_be_ticked_and_chosen(manager, three):
     assert "Tick at least one row" in choose(manager.get(CUSTOMERS), "Delete", [])
     assert "Choose an action first" in choose(manager.get(CUSTOMERS), "Choose an action…", three)
     assert manager.get(f"{CUSTOMERS}/bulk?bulk_action=delete&ids=x").status == 400
+    too_many = {"bulk_action": "delete", "ids": [uuid4() for _each in range(101)]}
+    assert "at most 100" in manager.get(f"{CUSTOMERS}/bulk", query_string=too_many)
 
 
 def test_the_whole_list_is_what_its_search_and_filters_show(manager, acme, three):
@@ -303,6 +305,17 @@ def test_the_forms_validators_hold_for_each_row(clerk, three, monkeypatch):
     page = choose(clerk.get(CUSTOMERS), "Set “Credit”").submit("Set “Credit”", bulk_empty="y")
     assert page.texts("tbody td:first-child") == ["Bob", "Ann"]
     assert values_of("credit") == {"Ann": 5, "Bob": 5, "Cy": None}
+
+
+def test_a_field_is_not_set_where_the_form_leaves_it_out(clerk, three, monkeypatch):
+    def leave_out_for_cy(form, formdata=None):
+        if form.name.data == "Cy":
+            del form["staff"]
+
+    monkeypatch.setattr(customers.form, "post_process", leave_out_for_cy)
+    page = choose(clerk.get(CUSTOMERS), "Set “Staff”").submit("Set “Staff”", staff="4")
+    assert page.texts("tbody td") == ["Cy", "“Staff” cannot be changed here."]
+    assert values_of("staff") == {"Ann": 4, "Bob": 4, "Cy": None}
 
 
 def test_each_row_is_authorized_on_its_own(clerk, three, monkeypatch):

@@ -10,13 +10,12 @@ from app.blueprints.bulk import running
 from app.domain import batches, bulk, operations, outbox, signals
 from app.domain.errors import Refusal
 from app.domain.upkeep import housekeeping
-from app.models import AuditEvent, Membership, Organization, OutboxTask, db, now
+from app.models import AuditEvent, Membership, Organization, OutboxTask, User, db, now
 from app.models.bulk import BulkRefusal, BulkRun
 from app.web.bulk import DECLARED, add_bulk_action
 from tests.resources.bulk_support import choose, customers_named, names_in_database
 from tests.resources.fixtures import finish_tasks, make
 from tests.resources.shop import CUSTOMERS, LABELS, ShopCustomer, customers, labels, orders
-from tests.support.cast import account, join, signed_in
 from tests.support.databases import change, count, rows
 
 NAMES = ["Ann", "Bob", "Cy", "Dan", "Eve"]
@@ -191,12 +190,11 @@ def test_a_row_that_has_left_the_list_since_is_refused_and_not_named(hiring, mon
     assert staff() == [1, 1, 0, 1, 1]
 
 
-def test_a_value_is_read_in_its_actors_language(shop, acme):
-    greta = account("greta")
-    join(acme, greta, "member")
-    client = signed_in(shop, greta)
-    url = f"{CUSTOMERS}/bulk?bulk_action=set_credit&all_rows=y"
-    client.post(url, {"credit": "1.234"}, headers={"Accept-Language": "de"})
+def test_a_value_is_read_in_its_actors_language(shop, clerk):
+    shop.config["LANGUAGES"] = ["en", "de"]
+    change(User, chosen_language="de")
+    clerk.post(f"{CUSTOMERS}/bulk?bulk_action=set_credit&all_rows=y", {"credit": "1.234"})
+    change(User, chosen_language="en")
     finish_tasks()
     assert {row.credit for row in rows(ShopCustomer)} == {1234}
     assert rows(BulkRun)[0].entered == {}
@@ -215,6 +213,6 @@ def test_a_run_expires_with_its_refusals(manager, acme, five):
     assert count(BulkRefusal) == 1
     change(BulkRun, expires_at=now())
     assert again(page).status == 404
-    housekeeping.sweep.function()
+    housekeeping.sweep()
     assert count(BulkRun) == 0
     assert count(BulkRefusal) == 0

@@ -13,7 +13,7 @@ from app.i18n import _, number
 from app.models import TenantModel, db
 from app.web.resources import ResourceList
 
-MAX_TICKED = 1000
+MAX_TICKED = 100
 # The arguments that are not part of the list's search, filters and order.
 OWN_ARGUMENTS = ("all_rows", "bulk_action", "ids", "page")
 

@@ -1,9 +1,11 @@
 """The kinds of bulk action. Each says who may take it, what it asks, and what it does to a row."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 from uuid import UUID
 
+from sqlalchemy import Select, bindparam
 from werkzeug.datastructures import MultiDict
 from werkzeug.exceptions import NotFound
 from wtforms import Field
@@ -46,8 +48,7 @@ class Action:
 
     def work(self, row_id: UUID, entered: Entered) -> None:
         """Do it to one row as the current actor, or raise a `Refusal`."""
-        query = self.resource.query().where(self.resource.model.id == row_id)
-        row = db.session.scalars(query).unique().first()
+        row = db.session.scalars(self._row_query, {"bulk_row_id": row_id}).unique().first()
         if row is None:
             raise Refusal(_("It is no longer in the list."))
         self.apply(row, entered)
@@ -58,6 +59,10 @@ class Action:
     def summary(self, count: int) -> str:
         """Say that it has succeeded for so many rows."""
         return ngettext("%(num)s row has been changed.", "%(num)s rows have been changed.", count)
+
+    @cached_property
+    def _row_query(self) -> Select[Any]:
+        return self.resource.query().where(self.resource.model.id == bindparam("bulk_row_id"))
 
 
 class Delete(Action):

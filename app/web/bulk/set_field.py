@@ -3,7 +3,7 @@
 So the form's validators hold for each row, also those that compare the field with another.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from flask import request
@@ -20,6 +20,7 @@ from app.tenancy import current_actor
 from app.web.bulk.actions import Action, Entered, refuse_first_error
 from app.web.forms import Form
 from app.web.lines_field import LinesField
+from app.web.picker_rows import PickerRows
 from app.web.resources import may_use
 
 
@@ -46,6 +47,7 @@ class SetField(Action):
         super().__init__(resource, f"set_{field.name}", _("Set “%(field)s”", field=field.label))
         self.field = field
         self.field_label = field.label
+        self.picker_rows: dict[type, PickerRows] = {}
         if not field.required and field.kind != "bool":
             self.form_class = EmptyingForm
 
@@ -54,7 +56,7 @@ class SetField(Action):
 
     def control(self, sample: Sequence[TenantModel]) -> Field:
         """The first row gives the control its choices and its currency, but not its value."""
-        control = self._control_in(self._form_of(sample[0]))
+        control = self._control_in(self._form_of(next(self._having_it(sample), sample[0])))
         control.process(request.form if request.method == "POST" else None, None)
         control.post_process(None)
         control.flags.required = False
@@ -88,21 +90,25 @@ class SetField(Action):
     def _errors_in_all(self, sample: Sequence[TenantModel]) -> list[str]:
         """If every row of the sample refuses the value, the value is at fault, and not the rows."""
         errors: list[str] = []
-        for row in reversed(sample):
+        for row in self._having_it(reversed(sample)):
             errors = list(self._control_in(self._validated_form(row, request.form)).errors)
             if not errors:
                 break
         return errors
+
+    def _having_it(self, rows: Iterable[TenantModel]) -> Iterator[TenantModel]:
+        """A form's own code may take the field out for some rows."""
+        return (row for row in rows if self.field.attribute in self._form_of(row))
 
     def _has_value(self, entered: Entered) -> bool:
         return bool(entered.get(self.field.attribute, "").strip())
 
     def _input_for(self, row: TenantModel, entered: Entered) -> Entered:
         """A select field that is not sent at all would keep the row's value."""
-        sent = entered.copy()
+        sent = MultiDict(entered)
         if self.field.kind != "bool":
             sent.setdefault(self.field.attribute, "")
-        return MultiDict(sent)
+        return sent
 
     def _validated_form(self, row: TenantModel, entered: Entered) -> Form:
         form = self._form_of(row)
@@ -112,17 +118,25 @@ class SetField(Action):
             elif other.data is not None:
                 other.raw_data = [str(other.data)]  # which `InputRequired` and `Optional` look at
         control = self._control_in(form)
-        control.process(self._input_for(row, entered), control.object_data)
+        own_filter = getattr(form, f"filter_{control.short_name}", None)
+        filters = [own_filter] if own_filter else []
+        control.process(self._input_for(row, entered), control.object_data, filters)
         form.post_process(None)
         form.validate()
         return form
 
     def _form_of(self, row: TenantModel) -> Form:
-        form: Form = self.resource.form(formdata=None, obj=row, meta={"csrf": False})
+        """The forms' other pickers share their queries. The chosen row may go at any time."""
+        if self.field.target:
+            self.picker_rows.pop(self.field.target, None)
+        for rows in self.picker_rows.values():
+            rows.held_ids.clear()  # or each form would go through the ids of all before it
+        meta = {"csrf": False, "picker_rows": self.picker_rows}
+        form: Form = self.resource.form(formdata=None, obj=row, meta=meta)
         return form
 
     def _control_in(self, form: Form) -> Any:
-        if self.field.attribute not in form:  # the form's own code has taken it out
+        if self.field.attribute not in form:
             raise Refusal(_("“%(field)s” cannot be changed here.", field=self.field.label))
         return form[self.field.attribute]
 
