@@ -52,6 +52,8 @@ def _report_each_kind() -> None:
     created = fields.get(resource.model, "created_at")
     summed = {name: each for name, each in fields.of(resource.model).items() if each.has_total}
     for name, total in {"the count": None, **summed}.items():
+        if rows.is_slow_to_add_up(total):
+            print(f'The widgets of {name} only show the link "Add up":')
         _report(f"Figure of {name}", partial(tile_of, rows, "", total))
         _report(f"Breakdown of {name}", partial(breakdown_of, rows, "", status, total))
         _report(f"Chart of {name}", partial(chart_of, rows, "", created, total, "month", 12, 0))

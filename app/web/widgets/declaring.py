@@ -64,7 +64,8 @@ def add_breakdown(
         raise _fault(resource, f"A breakdown is by a state, a choice or a bool, and not by {by}.")
 
     def work_out(rows: Selection) -> Breakdown:
-        name = english_or(field.label.lower(), field.label)
+        has_acronym = not field.label[1:].islower()
+        name = field.label if has_acronym else english_or(field.label.lower(), field.label)
         usual = _("%(rows)s by %(field)s", rows=title_of(resource), field=name)
         return breakdown_of(rows, label or usual, field, summed)
 
