@@ -85,7 +85,9 @@ def test_an_amount_means_the_same_in_every_language(shop, clerk, manager, ada):
     filters = "credit_from=1,25&credit_to=1.249"
     clerk.post(f"{CUSTOMERS}/views/new?{filters}", {"name": "Small", "is_shared": "y"})
     assert titles(manager.get(CUSTOMERS).click("Small")) == ["Bob"]
-    assert titles(clerk.get(CUSTOMERS).click("Small")) == ["Bob"]
+    in_german = clerk.get(CUSTOMERS).click("Small")
+    assert titles(in_german) == ["Bob"]
+    assert in_german.value("credit_from") == "1,25"
 
 
 def test_a_filter_that_is_not_valid_is_not_saved(clerk, ada):
