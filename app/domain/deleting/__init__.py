@@ -45,7 +45,7 @@ def delete(actor: Actor, action: audit.Action, row: TenantModel) -> None:
 
 
 def _hide(actor: Actor, row: TenantModel) -> None:
-    affected = AffectedRows.of(row)
+    affected = AffectedRows.as_stored(references.table_of(type(row)), row.id, row.organization_id)
     locked.refuse_if_locked(db.session.connection(), row, affected)
     refuse_if_required(row, affected)
     guard.forget_live_rows(db.session())

@@ -1,12 +1,13 @@
 """Works out what deleting a row would do to other rows, before anything changes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple, Self
 from uuid import UUID
 
-from sqlalchemy import Select, Table, func, select, union
+from sqlalchemy import Column, Select, Table, Uuid, bindparam, exists, func, select, union
 
 from app.domain import locked_rows
 from app.domain.deleting import links, locked
@@ -103,16 +104,23 @@ def still_required(row: TenantModel, by: Table) -> Refusal:
 
 
 class AffectedRows:
-    """Builds the queries for the ids of the rows that one delete affects. It runs none of them.
+    """Builds the queries for the ids of the rows that one delete affects.
 
     `roots` are the ids of the deleted rows themselves, as a list or as a query. `deleted` has a
     query for each table that loses rows, their own table included.
     """
 
-    def __init__(self, table: Table, roots: Any, organization_id: UUID | None = None) -> None:
+    def __init__(
+        self,
+        table: Table,
+        roots: Any,
+        organization_id: UUID | None = None,
+        unused: Collection[Reference] = (),
+    ) -> None:
         self.table = table
         self.roots = roots
         self.organization_id = organization_id or current_organization_id()
+        self._unused = {reference.column for reference in unused}
         own_ids = self._ids_where(table, "id", roots)
         self.deleted = _unite_by_table(self._follow_cascades(table, own_ids, set()))
 
@@ -120,16 +128,37 @@ class AffectedRows:
     def of(cls, row: TenantModel) -> Self:
         return cls(references.table_of(type(row)), [row.id], row.organization_id)
 
+    @classmethod
+    def as_stored(cls, table: Table, row_id: UUID, organization_id: UUID | None = None) -> Self:
+        """Leave out the references that no row has to this one, which the caller has locked.
+
+        Most rows have few, and the queries for the others would take most of a delete's time.
+        """
+        organization_id = organization_id or current_organization_id()
+        every = references.to(table)
+        unused = []
+        if every:
+            query = _query_for_referrers(tuple(reference.column for reference in every))
+            are_used = db.session.execute(query, {"owner": organization_id, "target": row_id}).one()
+            unused = [each for each, is_used in zip(every, are_used, strict=True) if not is_used]
+        has_rows_below = any(
+            each.cascades and each.table is table for each in set(every) - set(unused)
+        )
+        return cls(table, [row_id], organization_id, () if has_rows_below else unused)
+
+    def references_to(self, table: Table) -> list[Reference]:
+        return [each for each in references.to(table) if each.column not in self._unused]
+
     def has_others_in(self, table: Table) -> bool:
         """Say whether the table can lose rows besides the roots."""
         if table is self.table:
-            return any(each.cascades and each.target is table for each in references.of(table))
+            return any(each.cascades and each.table is table for each in self.references_to(table))
         return table in self.deleted
 
     def remaining_references(self) -> Iterator[tuple[Reference, Ids]]:
         """Yield each reference that does not cascade, with the rows that stay and hold it."""
         for table, ids in self.deleted.items():
-            for reference in references.to(table):
+            for reference in self.references_to(table):
                 if not reference.cascades:
                     referrers = self._ids_where(reference.table, reference.column.name, ids)
                     yield reference, self._without_deleted(reference.table, referrers)
@@ -137,7 +166,7 @@ class AffectedRows:
     def list_holders(self) -> Iterator[tuple[Table, Ids]]:
         """Yield the rows that stay, and have a deleted row in a many-to-many list."""
         for table, ids in self.deleted.items():
-            for reference in references.to(table):
+            for reference in self.references_to(table):
                 for held in links.lists_through(reference):
                     holders = self._ids_where(
                         reference.table, reference.column.name, ids, id_column=held.holder_column
@@ -150,7 +179,7 @@ class AffectedRows:
         ids = references.with_those_below(table, ids)
         yield table, ids
         path = {table, *ancestors}
-        for reference in references.to(table):
+        for reference in self.references_to(table):
             if reference.cascades and reference.table not in path:
                 children = self._ids_where(reference.table, reference.column.name, ids)
                 yield from self._follow_cascades(reference.table, children, path)
@@ -169,6 +198,18 @@ class AffectedRows:
         if table not in self.deleted:
             return ids
         return select(ids.except_(self.deleted[table]).subquery().c.id)
+
+
+@cache
+def _query_for_referrers(columns: tuple[Column[Any], ...]) -> Select[Any]:
+    """Ask of each column whether any row has the id `target` in it."""
+    owner = bindparam("owner", type_=Uuid())
+    target = bindparam("target", type_=Uuid())
+    questions = [
+        exists().where(column.table.c.organization_id == owner, column == target)
+        for column in columns
+    ]
+    return select(*questions)
 
 
 def _tallies(found: list[tuple[Table, Ids]]) -> list[Tally]:

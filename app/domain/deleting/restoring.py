@@ -10,7 +10,7 @@ from sqlalchemy.orm import aliased
 
 from app.domain import audit, resources, signals, stand_ins, uniqueness
 from app.domain.deleting import history, markers, ties, trash
-from app.domain.deleting.effects import AffectedRows, Ids
+from app.domain.deleting.effects import AffectedRows
 from app.domain.errors import Refusal
 from app.domain.operations import lock, transaction
 from app.i18n import _
@@ -34,10 +34,10 @@ def restore(actor: Actor, model: type[Row], row_id: UUID) -> Row:
         lock(Organization, current_organization_id())
         lock(PendingErasure, row_id)
         name = markers.root_of(trash.find(actor, model, row_id)).name
-        affected = AffectedRows(references.table_of(model), [row_id])
+        affected = AffectedRows.as_stored(references.table_of(model), row_id)
         markers.remove(row_id)
-        for table, ids in affected.deleted.items():
-            _put_back_unique_values(name, table, ids)
+        for table in affected.deleted:
+            _put_back_unique_values(name, affected, table)
         _require_targets(name, affected)
         _count_towards_limits(affected)
         row = db.session.get_one(model, row_id, populate_existing=True)
@@ -47,33 +47,36 @@ def restore(actor: Actor, model: type[Row], row_id: UUID) -> Row:
     return row
 
 
-def _put_back_unique_values(name: str, table: Table, ids: Ids) -> None:
-    """Do so for each of these rows that is coming back, and was not deleted by itself as well."""
-    model = references.model_of(table)
+def _put_back_unique_values(name: str, affected: AffectedRows, table: Table) -> None:
+    """Do so for each row of the table that is coming back."""
+    ids = affected.deleted[table] if affected.has_others_in(table) else affected.roots
     columns = {references.place_of(column): column for column in table.columns}
-
-    def is_no_placeholder(marker: Any) -> ColumnElement[bool]:
-        return or_(marker.name.is_not(None), marker.kept_until.is_(None))
-
-    query = (
-        select(DisplacedValue, model)
-        .join(model, model.id == DisplacedValue.row_id)
-        .where(DisplacedValue.place.in_(columns), DisplacedValue.row_id.in_(ids))
-        .where(is_unmarked(model, is_no_placeholder))
+    query = select(DisplacedValue).where(
+        DisplacedValue.place.in_(columns), DisplacedValue.row_id.in_(ids)
     )
-    by_row: dict[TenantModel, list[DisplacedValue]] = defaultdict(list)
-    with including_deleted():
-        for displaced, row in db.session.execute(query).unique():
-            by_row[row].append(displaced)
-    for row, values in by_row.items():
-        _put_back(name, row, {columns[each.place]: each for each in values})
+    by_row: dict[UUID, dict[Any, Any]] = defaultdict(dict)
+    for displaced in db.session.scalars(query):
+        column = columns[displaced.place]
+        by_row[displaced.row_id][column] = stand_ins.value_of(displaced, column)
+    model = references.model_of(table)
+    for row_id, values in by_row.items():
+        returning = select(model).filter_by(id=row_id)
+        if row_id not in affected.roots:  # it may have been deleted by itself as well
+            returning = returning.where(is_unmarked(model, _is_no_placeholder))
+        with including_deleted():
+            row = db.session.scalars(returning).unique().first()
+        if row:
+            _put_back(name, row, values)
 
 
-def _put_back(name: str, row: TenantModel, displaced: dict[Any, DisplacedValue]) -> None:
+def _is_no_placeholder(marker: Any) -> ColumnElement[bool]:
+    return or_(marker.name.is_not(None), marker.kept_until.is_(None))
+
+
+def _put_back(name: str, row: TenantModel, values: dict[Any, Any]) -> None:
     model = type(row)
     table = references.table_of(model)
     row_id = row.id
-    values = {column: stand_ins.value_of(each, column) for column, each in displaced.items()}
     for reference in references.of(table):
         if reference.column in values and not _exists(reference, values[reference.column]):
             if not reference.column.nullable:

@@ -125,7 +125,7 @@ def _ties_of(marker: PendingErasure, affected: AffectedRows) -> Iterator[Ties]:
         if affected.has_others_in(table) and history.find_action(table, "deleted"):
             others = not_deleted_before(table, table.c.id.in_(ids), table.c.id != marker.id)
             yield Ties(table, None, others)
-        for reference in references.to(table):
+        for reference in affected.references_to(table):
             if any(links.lists_through(reference)):
                 pairs = not_deleted_before(reference.table, reference.column.in_(ids))
                 yield Ties(reference.table, reference, pairs)

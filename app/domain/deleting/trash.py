@@ -79,7 +79,7 @@ def erase(actor: Actor, model: type[TenantModel], row_id: UUID) -> None:
     with transaction():
         lock(PendingErasure, row_id)
         marker = find(actor, model, row_id)
-        refuse_if_trash_requires(AffectedRows(references.table_of(model), [row_id]))
+        refuse_if_trash_requires(AffectedRows.as_stored(references.table_of(model), row_id))
         marker.kept_until = now()
         marker.erased_by = markers.actor_as_json(actor)
         erasing.erase_early(marker)
