@@ -8,16 +8,16 @@ from app.adapters import sheets
 from app.domain import resources, samples
 from app.features.imports import reading
 from app.features.imports.models import Import, ImportRow
-from app.features.imports.services import storing
+from app.features.imports.services import later_changes, storing
 from app.i18n import ENGLISH
-from app.models import fields, now
+from app.models import fields, now, references
 
 
 @samples.adjust(Import)
 def _give_it_a_file(values: samples.Values, source: samples.Samples) -> None:
     """The file has one row of texts, for the list that is likeliest to accept that."""
     maker_id = source.rows["users"]["id"]
-    resource = min(resources.every(), key=_difficulty, default=None)
+    resource = _easiest_resource()
     texts = [field.name for field in _required(resource)] or ["name"]
     rows = [sheets.Row(1, [*texts]), sheets.Row(2, [source.text() for _name in texts])]
     lines = [",".join(map(str, row.cells)) for row in rows]
@@ -48,14 +48,28 @@ def _give_it_a_file(values: samples.Values, source: samples.Samples) -> None:
             "zone": "UTC",
         },
         stopped_because=None,
+        status="checked",
         total=1,
+        created=1,
     )
 
 
 @samples.adjust(ImportRow)
-def _make_it_a_refused_one(values: samples.Values, source: samples.Samples) -> None:
+def _give_it_a_row(values: samples.Values, source: samples.Samples) -> None:
+    """The first stands for a row that can be undone, and the second for one that was refused."""
     problem = [0, source.text(), source.text()]
-    values.update(run=1, position=0, outcome="refused", problems=[problem], shown=None)
+    values.update(run=1, position=0, problems=[problem], shown=[[0, source.text()]])
+    resource = _easiest_resource()
+    if resource and values["outcome"] == "created":
+        row_id = source.row(references.table_of(resource.model))["id"]
+        values["row_id"] = row_id
+        values["fingerprint"] = later_changes.fingerprints(resource.model, [row_id])[row_id]
+    else:
+        values["outcome"] = "refused"
+
+
+def _easiest_resource() -> resources.Resource | None:
+    return min(resources.every(), key=_difficulty, default=None)
 
 
 def _required(resource: resources.Resource | None) -> list[fields.Field]:
