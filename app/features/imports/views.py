@@ -152,6 +152,8 @@ def refused(import_id: UUID, kind: str) -> ResponseReturnValue:
     job, _resource = _find(import_id)
     if job.maker_id != current_actor().id:
         abort(403)
+    if job.status == "draft":
+        abort(404)
     respond = downloads.xlsx_file if kind == "xlsx" else downloads.csv_file
     name = translate(_("Refused rows"))
     return respond(f"{name}.{kind}", left_over.sheet_of(job))
@@ -197,6 +199,8 @@ def _columns_page(
     job: Import, resource: Resource, form: forms.ColumnsForm, reading_form: forms.ReadingForm
 ) -> str:
     plan = reading.Plan(**job.plan)
+    known = reading.targets_of(resource)  # a field may have been dropped since the upload
+    plan.targets = [target if target in known else "" for target in plan.targets]
     notes = [reading.note_on(resource, plan, column) for column in range(len(plan.targets))]
     return _page("columns", job, resource, form=form, reading_form=reading_form, notes=notes)
 

@@ -119,6 +119,8 @@ class Run:
             # The service may have changed a value.
             entry.values.update({name: getattr(saved, name) for name in entry.values})
             shown = self.reader.shown(entry)
+            if entry.existing and self.key_column is not None:
+                shown[self.key_column] = str(saved)  # an ID would tell nobody which row it is
             result.shown = [(column, _quoted(text)) for column, text in shown.items()]
         return result
 

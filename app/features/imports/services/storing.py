@@ -52,7 +52,8 @@ def save_rows(import_id: UUID, rows: Iterable[sheets.Row]) -> tuple[str, int]:
     count = 0
     with TemporaryFile() as file:
         for row in rows:
-            file.write(typed_json.dumps([row.number, row.cells]).encode() + b"\n")
+            line = typed_json.dumps([row.number, row.cells]) + "\n"
+            file.write(line.encode(errors="surrogatepass"))  # its row will be refused for that
             count += 1
         file.seek(0)
         files.save(_path(import_id, name), file)

@@ -64,6 +64,13 @@ def test_readers_of_the_audit_log_see_a_result_but_none_of_its_cells(shop, acme,
     assert signed_in(shop, account("colleague")).get(result.path).status == 404
 
 
+def test_only_someone_who_may_delete_stops_anothers_import(clerk, manager, acme):
+    page = start(preview(manager, many(1)))
+    give_role(clerk, acme, ["audit:view", "shop:create"])
+    assert clerk.get(page.path).status == 200
+    assert clerk.post(f"{page.path}/stop").status == 403
+
+
 def test_an_import_is_hidden_with_its_list(clerk):
     result = imported(clerk, many(1), product.LABELS)
     change(Membership, Membership.user_id == clerk.user.id, role="viewer")

@@ -109,6 +109,12 @@ def test_rows_are_updated_by_a_unique_field_and_each_only_once(clerk, acme):
     assert rows(ShopCustomer)[0].notes == "Stays"
 
 
+def test_the_preview_of_an_update_tells_what_stays_from_what_is_emptied(clerk, acme):
+    ann = make(acme, product.customers, name="Ann", staff=1, notes="Old")
+    page = preview(clerk, f"ID,Staff,Notes\n{ann.id},1,\n")
+    assert table(page, "Preview") == [["2 Update", "Ann", "stays", "—"]]
+
+
 @pytest.mark.parametrize("kind", ["xlsx", "csv"])
 def test_a_lists_own_export_changes_nothing(manager, acme, kind):
     make(acme, product.customers, name="-Ann", postcode="01067", credit=Decimal("1.25"))

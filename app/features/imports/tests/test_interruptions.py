@@ -93,7 +93,7 @@ def test_a_run_that_pauses_remembers_the_rows_before(clerk, monkeypatch):
     monkeypatch.setattr(importing, "PREVIEWED", 2)
     between_batches(monkeypatch, outbox.pause, size=1)
     page = preview(clerk, "Name,Group\nAnn,\nBob,Ann\nCy,\nAnn,Cy\n", key="name")
-    assert table(page, "Preview") == [["2 New", "Ann", ""], ["3 New", "Bob", "Ann"]]
+    assert table(page, "Preview") == [["2 New", "Ann", "—"], ["3 New", "Bob", "Ann"]]
     assert table(page, "Errors") == [["Row 5", "Name", "Ann", "Row 2 of the file has this too."]]
     assert table(finished(start(page)), "Errors") == table(page, "Errors")
     assert rows(ShopCustomer, name="Bob")[0].group_id == rows(ShopCustomer, name="Ann")[0].id
