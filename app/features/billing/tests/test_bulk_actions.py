@@ -2,7 +2,9 @@
 
 import pytest
 
+from app import create_app
 from app.features.billing.tests.conftest import buy, fill_with_members, pass_days, portal
+from app.web.resources import add_list_routes
 from tests.resources.bulk_support import choose, customers_named, names_in_database
 from tests.resources.fixtures import shop as shop
 from tests.resources.fixtures import shop_permissions as shop_permissions
@@ -10,8 +12,24 @@ from tests.resources.fixtures import shop_tables as shop_tables
 from tests.resources.shop import CUSTOMERS, ShopCustomer
 from tests.support.cast import account, signed_in
 from tests.support.databases import count
+from tests.support.extras import environ_of
 
 pytestmark = pytest.mark.only_on("sqlite")
+
+
+@pytest.fixture
+def app_with(app):
+    """The usual fixture's app has no billing pages."""
+
+    def build(*blueprints):
+        extra = create_app(environ_of(app) | {"BILLING": "demo"})
+        for blueprint in blueprints:
+            extra.register_blueprint(blueprint)
+        add_list_routes(extra)
+        extra.config.update(app.config)
+        return extra
+
+    return build
 
 
 def test_it_deletes_and_exports_but_changes_nothing(shop, acme):
