@@ -15,6 +15,8 @@ from app.web import pickers
 from app.web.bulk import DECLARED, add_bulk_action
 from app.web.fields import DayField, ReferenceField
 from app.web.forms import Form
+from app.web.lines import LineForm, LinesField
+from app.web.model_forms import with_fields
 from tests.resources.bulk_support import choose, customers_named, menu_of, names_in_database
 from tests.resources.fixtures import make
 from tests.resources.shop import (
@@ -24,6 +26,7 @@ from tests.resources.shop import (
     ShopCustomer,
     ShopLabel,
     ShopOrder,
+    ShopOrderLine,
     ShopVisit,
     customers,
     labels,
@@ -316,6 +319,31 @@ def test_a_field_is_not_set_where_the_form_leaves_it_out(clerk, three, monkeypat
     page = choose(clerk.get(CUSTOMERS), "Set “Staff”").submit("Set “Staff”", staff="4")
     assert page.texts("tbody td") == ["Cy", "“Staff” cannot be changed here."]
     assert values_of("staff") == {"Ann": 4, "Bob": 4, "Cy": None}
+
+
+def test_a_form_with_lines_leaves_them_as_they_are(clerk, acme, three, monkeypatch):
+    @with_fields(ShopOrderLine, ["name", "price"])
+    class ItemForm(LineForm):
+        pass
+
+    class OrderForm(orders.form):
+        lines = LinesField("Lines", ItemForm)
+
+    monkeypatch.setitem(vars(orders), "form", OrderForm)
+    make(acme, orders, customer_id=three[0].id, lines=[{"name": "Tea", "price": Decimal(2)}])
+    make(acme, orders, customer_id=three[0].id)
+    page = clerk.get(ORDERS)
+    assert "Set “Lines”" not in menu_of(page)
+    page = choose(page, "Set “Shipped”").submit("Set “Shipped”", shipped_at="2030-01-31T09:30")
+    assert "2 rows have been changed" in page
+    assert [line.name for line in rows(ShopOrderLine)] == ["Tea"]
+
+
+def test_a_step_that_asks_something_first_is_left_out(shop, clerk, acme, three, monkeypatch):
+    make(acme, orders, customer_id=three[0].id)
+    (rule,) = shop.url_map.iter_rules("shop_orders.mark_sent")
+    monkeypatch.setattr(rule, "methods", {"GET", "POST"})
+    assert menu_of(clerk.get(ORDERS))[0] == "Mark as paid"
 
 
 def test_each_row_is_authorized_on_its_own(clerk, three, monkeypatch):
