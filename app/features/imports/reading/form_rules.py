@@ -1,7 +1,7 @@
 """Holds a row to the rules that the owner has put in the resource's form."""
 
 from inspect import isfunction
-from typing import Any
+from typing import Any, NamedTuple
 
 from werkzeug.datastructures import MultiDict
 from wtforms import Field
@@ -15,6 +15,12 @@ from app.web.forms import Form
 from app.web.lines_field import LinesField
 from app.web.model_forms import input_for
 from app.web.picker_rows import PickerRows
+
+
+class FormError(NamedTuple):
+    message: str
+    name: str = ""  # of its field, unless it is about the whole form
+    label: str = ""
 
 
 def has_own_rules(resource: Resource) -> bool:
@@ -39,8 +45,8 @@ class FormRules:
         self.settable = [each.attribute for each in settable_fields(resource)]
         self.picker_rows: dict[type, PickerRows] = {}
 
-    def apply(self, values: dict[str, Any], row: TenantModel | None) -> list[tuple[str, str]]:
-        """Return the name of the field and the message for each error.
+    def apply(self, values: dict[str, Any], row: TenantModel | None) -> list[FormError]:
+        """Return the form's errors.
 
         What the form makes of a value, as with a filter or a default, is put into `values`.
         """
@@ -63,8 +69,9 @@ class FormRules:
             is_altered = _as_typed(each, each.data) != typed.getlist(each.name)
             if name in self.settable and is_set and (is_altered or name not in values):
                 values[name] = each.data
-        errors = [(each.short_name, each.errors[0]) for each in inputs if each.errors]
-        return errors + [("", message) for message in form.form_errors]
+        faulty = [each for each in inputs if each.errors]
+        errors = [FormError(each.errors[0], each.short_name, each.label.text) for each in faulty]
+        return errors + [FormError(message) for message in form.form_errors]
 
 
 def _recipe(field: Any) -> tuple[Any, ...]:

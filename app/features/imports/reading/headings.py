@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import tzinfo
 from functools import cache
@@ -33,6 +32,7 @@ from app.web.spreadsheets import unescape
 from app.web.times import time_zones
 
 SAMPLE_ROWS = 100
+TITLE_ROWS = 3  # above headings of which only one is known
 MAX_HEADING = 200
 # As in "Shipped (Europe/Berlin)", "Credit [EUR]" and "Credit in €".
 SUFFIX = re.compile(r"(?P<label>.+?)(?: in | ?[(\[]| )(?P<suffix>[^ ()\[\]]+)[)\]]?")
@@ -110,56 +110,61 @@ class Labels:
                 labels[name] = _("Currency") if name == CURRENCY else of_a_total
         labels[ID] = ID_HEADING
 
-        self.by_language: list[dict[str, list[str]]] = []
-        for language in languages():
-            names_by_label = defaultdict(list)
-            for name, label in labels.items():
-                names_by_label[loosely(translate(label, language))].append(name)
-            self.by_language.append(names_by_label)
-        self.in_code: dict[str, list[str]] = defaultdict(list)
-        for name, each in known.items():
-            self.in_code[loosely(name)].append(name)
-            self.in_code[loosely(each.attribute)].append(name)
+        self.by_language = [
+            [(translate(label, language), name) for name, label in labels.items()]
+            for language in languages()
+        ]
+        in_code = [(word, name) for name, each in known.items() for word in (name, each.attribute)]
+        self.by_language.append(in_code)
 
     def match(self, headings: Sequence[str]) -> list[str]:
         """Return the name that each heading stands for, or "". No name is given twice.
 
         One word may label different fields in two languages, so the sheet's language comes first.
+        And a label that is spelt just so comes first, as "Discount %" does before "Discount".
         """
-        whole = [loosely(heading) for heading in headings]
+        loose = [loosely(heading) for heading in headings]
         shortened = [loosely(_without_suffix(heading)) for heading in headings]
         likeliest_first = sorted(
-            self.by_language, key=lambda labels: -sum(each in labels for each in whole)
+            self.by_language,
+            key=lambda labels: -sum(loosely(each) in loose for each, _name in labels),
         )
         matched = [""] * len(headings)
-        for labels in [*likeliest_first, self.in_code]:
-            for spellings in (whole, shortened):
-                for column, spelling in enumerate(spellings):
-                    free = [name for name in labels.get(spelling, []) if name not in matched]
-                    if free and not matched[column]:
-                        matched[column] = free[0]
+        for labels in likeliest_first:
+            exact_labels = [(label.casefold(), name) for label, name in labels]
+            loose_labels = [(loosely(label), name) for label, name in labels]
+            _match_free(matched, [heading.casefold() for heading in headings], exact_labels)
+            _match_free(matched, loose, loose_labels)
+            _match_free(matched, shortened, loose_labels)
         return matched
+
+
+def _match_free(matched: list[str], headings: list[str], labels: list[tuple[str, str]]) -> None:
+    """Give each name that has no column yet the first free one with its label."""
+    for label, name in labels:
+        free = [at for at, heading in enumerate(headings) if heading == label and not matched[at]]
+        if label and free and name not in matched:
+            matched[free[0]] = name
 
 
 def _find_heading_row(sample: list[Row], labels: Labels) -> int:
     """Return the number of the row that names the most fields, or that looks like headings."""
     widest = max(map(_width, sample), default=0)
     first_wide = next((row for row in sample if 2 * _width(row) > widest), None)
-    best = 0
-    most = 0
-    for row in sample[:HEADING_ROWS]:
+    candidates = []
+    for index, row in enumerate(sample[:HEADING_ROWS]):
         count = sum(map(bool, labels.match([_heading_in(cell) for cell in row.cells])))
-        # A row of data may hold a word that is also a label, such as "Active".
-        is_first = row in (sample[0], first_wide)
-        is_plausible = count > 1 or (is_first and _is_all_words(row))
-        if count > most and is_plausible:
-            best = row.number
-            most = count
-    if best or first_wide is None:
-        return best
+        # A row of data may hold a word that is also a label, such as "Active". So may a title.
+        is_below_a_title = index <= TITLE_ROWS and all(_width(each) == 1 for each in sample[:index])
+        is_at_the_top = is_below_a_title or row is first_wide
+        if count > 1 or (count and is_at_the_top and _is_all_words(row)):
+            candidates.append((count, _width(row), -row.number))
+    if candidates:
+        return -max(candidates)[-1]
+    if first_wide is None:
+        return 0
     below = [row for row in sample if row.number > first_wide.number]
-    differs_from_data = _is_all_words(first_wide) and not all(map(_is_all_words, below))
-    return first_wide.number if differs_from_data and _heads(first_wide, below) else 0
+    return first_wide.number if _is_all_words(first_wide) and _heads(first_wide, below) else 0
 
 
 def _heads(row: Row, below: list[Row]) -> bool:

@@ -21,9 +21,10 @@ from app.web.pickers import MAX_CHOSEN
 
 BATCH = 1000
 MAX_QUOTED = 60
+MAX_NAMESAKES = 100
 MAX_PARTS = 4 * MAX_CHOSEN  # of one cell, since a name may have commas of its own
 ID_PATTERN = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}", re.IGNORECASE)
-PART = re.compile(r"[^,;|\s](?:[^,;|\n]*[^,;|\s])?")
+SEPARATOR = re.compile(r"[,;|\n]")
 NAMING_KINDS = ("string", "email", "url", "int", "sequence")
 
 
@@ -56,7 +57,7 @@ class Names:
     def add(self, row_id: UUID, names: Iterable[str]) -> None:
         for name in dict.fromkeys(map(tidy, names)):
             self._entries.setdefault(fold(name), []).append((row_id, name))
-            self._longest = max(self._longest, len(name))
+            self._longest = max(self._longest, len(name), len(fold(name)))
 
     def remove(self, row_id: UUID, names: Iterable[str]) -> None:
         for name in dict.fromkeys(map(tidy, names)):
@@ -81,44 +82,49 @@ class Names:
         )
 
     def several(self, text: str) -> list[UUID]:
-        """Return the ids for a list of names, such as "Smith, Ann; Acme"."""
-        parts = list(PART.finditer(text)) if len(text) <= 2 * MAX_CHOSEN * self._longest else None
-        if parts is None or len(parts) > MAX_PARTS:
-            raise _too_many()
-        if self._find(text) and not parts:  # a name of nothing but separators
-            return [self.one(text)]
-        # For each count of parts, up to two ways to read that many as whole names.
-        ways: dict[int, list[list[str]]] = {0: [[]]}
-        for start, first in enumerate(parts):
-            for end in range(start, len(parts) if start in ways else 0):
-                name = text[first.start() : parts[end].end()]
-                if len(name) > 2 * self._longest:
-                    break
-                if self._find(name):
-                    longer = [[*way, name] for way in ways[start]]
-                    ways[end + 1] = [*ways.get(end + 1, []), *longer][:2]
-        if len(parts) not in ways:
-            self.one(parts[max(ways)][0])  # it says that this part is unknown
-        if len(ways[len(parts)]) > 1:
+        """Return the ids for a list of names, such as "Lee, Ann; Acme"."""
+        ways = self._ways_to_split(text)
+        if len(ways) > 1:
             raise ValueError(_("These names can be split in two ways. Give their IDs instead."))
-        ids = sorted({self.one(name) for name in ways[len(parts)][0]})
+        ids = sorted({self.one(name) for name in ways[0]})
         if len(ids) > MAX_CHOSEN:
             raise _too_many()
         return ids
 
+    def _ways_to_split(self, text: str) -> list[tuple[str, ...]]:
+        """Return up to two ways to cut the text into known names, which may have commas too.
+
+        If there is none, return the way that gets furthest, which ends in an unknown name.
+        """
+        cuts = [-1, *(found.start() for found in SEPARATOR.finditer(text)), len(text)]
+        if len(cuts) > MAX_PARTS:
+            raise _too_many()
+        ways: dict[int, list[tuple[str, ...]]] = {-1: [()]}  # to read the text up to each cut
+        for index, start in enumerate(cuts):
+            for end in cuts[index + 1 :] if start in ways else []:
+                name = tidy(text[start + 1 : end])
+                if len(name) > self._longest:
+                    break
+                if not name or self._find(name):
+                    longer = [(*way, name) if name else way for way in ways[start]]
+                    ways[end] = list(dict.fromkeys([*ways.get(end, []), *longer]))[:2]
+        if len(text) in ways:
+            return ways[len(text)]
+        furthest = max(ways)
+        return [(*ways[furthest][0], SEPARATOR.split(text[furthest + 1 :])[0])]
+
     def _find(self, text: str) -> list[UUID]:
-        """Return up to two rows. One that is spelt just so goes before those that are like it."""
+        """Return the rows that are spelt just so, or else those with other case or accents."""
         name = tidy(text)
         row_id = id_in(name)
         if row_id in self.stored_ids:
             return [row_id]
-        found: set[UUID] = set()
-        alike: set[UUID] = set()
-        for each_id, spelling in self._entries.get(fold(name), ()):
-            (found if spelling == name else alike).add(each_id)
-            if len(found) > 1:
-                break
-        return list(found or alike)[:2]
+        entries = self._entries.get(fold(name), [])
+        alike = {each_id for each_id, _spelling in entries[:MAX_NAMESAKES]}
+        if len(entries) > MAX_NAMESAKES:  # going through them for each cell would take too long
+            return list(alike)
+        exact = {each_id for each_id, spelling in entries if spelling == name}
+        return list(exact or alike)
 
 
 def names_in_file(model: type[TenantModel], plan: Plan, row: Row) -> list[str]:

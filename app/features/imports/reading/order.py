@@ -7,7 +7,7 @@ from tempfile import TemporaryFile
 
 from app.adapters.sheets import Row
 from app.domain.resources import Resource
-from app.features.imports.reading.names import MAX_PARTS, PART, names_in_file
+from app.features.imports.reading.names import MAX_PARTS, SEPARATOR, names_in_file
 from app.features.imports.reading.plan import Plan, fields_by_column
 from app.features.imports.reading.words import tidy
 from app.models.folding import fold, sort_key
@@ -51,7 +51,7 @@ def data_rows(resource: Resource, plan: Plan, rows: Iterable[Row]) -> Iterator[R
 
 
 def _names_in(text: str, kind: str) -> list[str]:
-    parts = PART.findall(text)[:MAX_PARTS] if kind == "refs" else []
+    parts = SEPARATOR.split(text, MAX_PARTS) if kind == "refs" else []
     return [fold(tidy(name)) for name in (text, *parts)]
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from uuid import UUID, uuid4
 
 from app.adapters.sheets import Cell, ErrorCell, Row
-from app.domain import resources, states
+from app.domain import locked_rows, resources
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.domain.resources import Resource
@@ -122,8 +122,12 @@ class Reader:
         if not entry.errors:
             self._read_cells(entry)
         if self._form_rules and not (entry.errors or (entry.existing and not entry.values)):
-            for name, message in self._form_rules.apply(entry.values, entry.existing):
-                entry.errors.append(CellError(self.column_of(name), message))
+            for error in self._form_rules.apply(entry.values, entry.existing):
+                column = self.column_of(error.name)
+                message = error.message
+                if column is None and error.label:
+                    message = joined(": ", [error.label, message])
+                entry.errors.append(CellError(column, message))
         return entry
 
     def save(self, entry: Entry) -> TenantModel:
@@ -135,7 +139,7 @@ class Reader:
             if row is None:
                 row = services.create(self.actor, entry.values)
             elif entry.values:
-                while steps and states.is_locked(row):  # the steps may unlock it
+                while steps and _is_locked_against(row, entry.values):  # the steps may unlock it
                     self._take_step(row, steps.pop(0))
                 services.edit(self.actor, row, entry.values)
             for state in steps:
@@ -249,7 +253,7 @@ class Reader:
             empty = False
         elif field.kind in ("bool", "state"):
             return
-        if entry.existing and getattr(entry.existing, field.attribute) in (empty, ""):
+        if entry.existing and getattr(entry.existing, field.attribute) in (empty, "", None):
             return
         if not field.required:
             entry.values[field.attribute] = empty
@@ -288,10 +292,15 @@ class Reader:
         target = column.field.target
         if target is None:
             return "" if value is None else column.show(value)
-        if self.rehearsal and target is self.resource.model and not id_in(str(cell)):
+        if self.rehearsal and target is self.resource.model and not (value and id_in(str(cell))):
             return tidy(self.plan.text_of(cell))
         ids = value if isinstance(value, list) else [value]
         return joined(", ", [str(db.session.get(target, row_id) or "") for row_id in ids if row_id])
+
+
+def _is_locked_against(row: TenantModel, names: Iterable[str]) -> bool:
+    lock = locked_rows.lock_of(row)
+    return lock is not None and not all(map(lock.allows, names))
 
 
 def _usable(cell: Cell) -> Cell:

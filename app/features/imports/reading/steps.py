@@ -4,6 +4,7 @@ from app.domain.locked_rows import in_a_sentence
 from app.domain.resources import Resource
 from app.i18n import _
 from app.models import TenantModel, fields
+from app.web.resources import may_use
 
 
 def steps_to(resource: Resource, name: str, row: TenantModel | None, target: str) -> list[str]:
@@ -25,4 +26,7 @@ def steps_to(resource: Resource, name: str, row: TenantModel | None, target: str
                 state=in_a_sentence(start),
             )
         )
+    for state in ways[target]:
+        if not may_use(resource, f"mark_{state}"):
+            raise ValueError(_("You may not mark it as %(state)s.", state=in_a_sentence(state)))
     return ways[target]

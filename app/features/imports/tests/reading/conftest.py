@@ -4,7 +4,7 @@ from app.features.imports.tests.reading.support import acting
 
 
 @pytest.fixture
-def admin(shop, acme):
+def in_acme(shop, acme):
     """The test runs on behalf of Acme's admin, with no request."""
     with acting(acme) as actor:
         yield actor

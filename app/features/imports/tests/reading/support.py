@@ -69,9 +69,12 @@ class Result(NamedTuple):
         return [entry.values.get(name) for entry in self.entries]
 
 
-def read(resource, sheet, *, key=None, answers=None, save=False, **options):
-    rows = rows_of(sheet)
-    plan = plan_for(resource, sheet)
+def read(resource, sheet, **options):
+    return read_rows(resource, rows_of(sheet), is_csv=isinstance(sheet, str), **options)
+
+
+def read_rows(resource, rows, *, is_csv, key=None, answers=None, save=False, **options):
+    plan = reading.propose(resource, rows, is_csv=is_csv)
     if key is not None:
         plan.key = key
     plan.formats |= answers or {}

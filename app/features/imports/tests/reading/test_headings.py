@@ -4,7 +4,7 @@ from app.features.imports import reading
 from app.features.imports.tests.reading.support import create, plan_for, read, rows_of
 from tests.resources.shop import customers, labels, orders
 
-pytestmark = pytest.mark.usefixtures("admin")
+pytestmark = pytest.mark.usefixtures("in_acme")
 
 
 def test_a_title_and_empty_rows_and_columns_change_nothing():
@@ -43,8 +43,20 @@ def test_a_sheet_without_headings_keeps_its_first_row():
     assert plan.title_of(2) == "Column C"
 
 
-def test_a_name_that_is_also_a_label_is_no_heading():
-    assert plan_for(labels, "Urgent\nName\nLater").heading_row == 0
+def test_one_column_can_have_a_title_too():
+    assert plan_for(labels, "Our labels\nName\nUrgent").heading_row == 2
+
+
+def test_a_value_that_is_also_a_label_is_no_heading():
+    assert plan_for(customers, "Acme;Idle\nGlobex;Active\nInitech;Idle").heading_row == 0
+
+
+def test_a_label_that_is_spelt_just_so_goes_before_one_that_is_like_it():
+    assert plan_for(customers, "Name;Staff %;Staff").targets == ["name", "", "staff"]
+
+
+def test_a_title_that_is_also_a_label_is_no_heading():
+    assert plan_for(orders, "Customer\nCustomer;Ref;Area\nAcme;A1;North").heading_row == 2
 
 
 def test_unknown_headings_are_still_taken_for_headings():

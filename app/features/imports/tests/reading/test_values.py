@@ -9,8 +9,9 @@ from app.features.imports.tests.reading.support import in_locale, read, stored
 from app.i18n import translate
 from app.models import now
 from tests.resources.shop import customers, orders
+from tests.support.cast import SYSTEM
 
-pytestmark = pytest.mark.usefixtures("admin")
+pytestmark = pytest.mark.usefixtures("in_acme")
 
 
 def column(heading, *cells, **options):
@@ -27,8 +28,8 @@ def shipped(heading, *cells):
     return read(orders, [["Subject", heading], *(["A", cell] for cell in cells)])
 
 
-def test_a_file_as_people_save_it_gives_the_rows_of_a_clean_one(admin):
-    currency.change(admin, "EUR")
+def test_a_file_as_people_save_it_gives_the_rows_of_a_clean_one():
+    currency.change(SYSTEM, "EUR")
     clean = [
         ["Name", "Email", "Postcode", "Tier", "Active", "Staff", "Since", "Credit"],
         ["Acme AG", "a@example.com", "01067", "key_account", True, 1200, date(2024, 4, 3), 1234],
