@@ -15,11 +15,11 @@ from babel.numbers import get_currency_name
 from app.adapters.sheets import Amount, Cell
 from app.domain.currency import TypedAmount, check_amount
 from app.domain.text import humanize
-from app.features.imports.reading import days, numbers, questions
+from app.features.imports.reading import days, numbers
 from app.features.imports.reading.headings import currency_in, is_currency, zone_in
 from app.features.imports.reading.names import quoted
-from app.features.imports.reading.plan import Plan
-from app.features.imports.reading.words import languages, tidy, translations_of, yes_or_no
+from app.features.imports.reading.plan import CENTURY, DECIMAL_SIGN, ORDER, Plan
+from app.features.imports.reading.words import composed, languages, tidy, translations_of, yes_or_no
 from app.i18n import _, currencies, dates, joined, money, number
 from app.models import TenantModel, fields
 from app.models.fields.limits import MAX_DECIMAL, MAX_WHOLE_NUMBER
@@ -68,11 +68,11 @@ class Column:
 
 class ParagraphsColumn(Column):
     def read(self, cell: Cell) -> str:
-        return tidy_paragraphs(self.plan.text_of(cell))
+        return composed(tidy_paragraphs(self.plan.text_of(cell)))
 
     def is_held_by(self, row: TenantModel, value: str) -> bool:
         stored = getattr(row, self.field.attribute) or ""
-        return value.splitlines() == tidy_paragraphs(stored).splitlines()
+        return value.splitlines() == composed(tidy_paragraphs(stored)).splitlines()
 
 
 class EmailColumn(Column):
@@ -147,7 +147,7 @@ class DecimalColumn(Column):
         written = numbers.parse(self.plan.text_of(cell) if isinstance(cell, str) else "")
         if not written.readings:
             raise self._not_a_number()
-        return self._settled(written.readings, questions.DECIMAL_SIGN), written.unit
+        return self._settled(written.readings, DECIMAL_SIGN), written.unit
 
     def _not_a_number(self) -> ValueError:
         return not_an_amount()
@@ -213,18 +213,18 @@ class DayColumn(Column):
             return cell, ""
         if isinstance(cell, date):
             return datetime.combine(cell, time()), ""
-        century = self.plan.format_of(self.index, questions.CENTURY)
+        century = self.plan.format_of(self.index, CENTURY)
         written = days.parse(self.plan.text_of(cell), century)
         if not written.readings:
             raise self._not_a_day()
         if written.has_open_century and not century:
             raise ValueError(_("Write the year with four digits."))
-        order = self.plan.format_of(self.index, questions.ORDER)
+        order = self.plan.format_of(self.index, ORDER)
         if order and not {order, days.CERTAIN} & set(written.readings):
             raise ValueError(
                 _("The other dates in this column have another order of day and month.")
             )
-        day = self._settled(written.readings, questions.ORDER)
+        day = self._settled(written.readings, ORDER)
         return datetime.combine(day, written.clock), written.zone
 
     def _not_a_day(self) -> ValueError:

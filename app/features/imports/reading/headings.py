@@ -19,6 +19,7 @@ from app.features.imports.reading.plan import (
     CURRENCY,
     ID,
     LEFT_OUT,
+    TOTAL_ROW,
     Plan,
     listed_fields,
     target_fields,
@@ -62,6 +63,8 @@ def note_on(resource: Resource, plan: Plan, column: int) -> str:
     if target == LEFT_OUT:
         named = Labels(resource).match(plan.headings)[column]
         return _why_left_out(resource, named) if named not in (*targets_of(resource), "") else ""
+    if total_row := plan.format_of(column, TOTAL_ROW):
+        return _("Row %(row)s holds this column's total, and is left out.", row=total_row)
     if target == plan.key:
         return _("This finds the row to update.")
     if target == ID:

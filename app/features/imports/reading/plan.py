@@ -15,6 +15,13 @@ LEFT_OUT = ""
 ID = "id"
 CURRENCY = "currency"
 
+# What a column's formats are about.
+DECIMAL_SIGN = "decimal"
+ORDER = "order"
+CENTURY = "century"
+BLANK = "blank"  # it has a format if an empty cell stands for No
+TOTAL_ROW = "total"  # the number of the row that adds the column up
+
 KINDS_WITHOUT_A_CELL = ("file", "lines", "other")
 
 
@@ -45,10 +52,12 @@ class Plan:
         return unescape(text) if self.is_csv and "'" in text else text
 
     def below_headings(self, rows: Iterable[Row]) -> Iterator[Row]:
-        """Yield the rows of data. A report may repeat its headings on each page."""
+        """Yield the rows of data. A report may repeat its headings, and end with its totals."""
         headings = [heading for heading in self.headings if heading]
+        totals = {self.format_of(column, TOTAL_ROW) for column in range(len(self.targets))}
         for row in rows:
-            if row.number > self.heading_row and not _repeats(row, headings):
+            is_data = row.number > self.heading_row and str(row.number) not in totals
+            if is_data and not _repeats(row, headings):
                 yield row
 
 

@@ -1,5 +1,6 @@
 """Decides from each whole column how it writes its numbers and dates, or else asks."""
 
+import re
 from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
@@ -9,18 +10,24 @@ from typing import Any, NamedTuple
 from app.adapters.sheets import Cell, Row
 from app.domain.resources import Resource
 from app.features.imports.reading import days, numbers
-from app.features.imports.reading.plan import ID, Plan, fields_by_column, format_name
+from app.features.imports.reading.plan import (
+    BLANK,
+    CENTURY,
+    DECIMAL_SIGN,
+    ID,
+    ORDER,
+    TOTAL_ROW,
+    Plan,
+    fields_by_column,
+    format_name,
+)
 from app.features.imports.reading.words import tidy, yes_or_no
 from app.i18n import _, currencies, dates
 from app.i18n.numbers import ungrouped
 from app.models import fields
 from app.tenancy import organization_in_scope
 
-# What a column's formats are about.
-DECIMAL_SIGN = "decimal"
-ORDER = "order"
-CENTURY = "century"
-BLANK = "blank"  # it has a format if an empty cell stands for No
+TOTAL = re.compile(r"(grand |end|gesamt)?(totals?|sum|summe|somme|suma|gesamt)\b")
 
 
 class Question(NamedTuple):
@@ -42,11 +49,16 @@ def survey(resource: Resource, plan: Plan, rows: Iterable[Row]) -> list[Question
         for column, field in fields_by_column(resource, plan).items()
         if field.kind in SURVEYS
     ]
-    for row in plan.below_headings(rows):
+    last = Row(0, [])
+    for last in plan.below_headings(rows):
         for each in surveys:
-            cell = row.cell(each.column)
+            cell = last.cell(each.column)
             if cell is not None:
                 each.see(cell)
+    if _is_called_a_total(plan, last):
+        for each in surveys:
+            if isinstance(each, NumberSurvey) and each.is_added_up_by(last):
+                each.decide(TOTAL_ROW, str(last.number))
     return [question for each in surveys for question in each.conclude()]
 
 
@@ -79,10 +91,8 @@ class Survey:
         """If no format fits every cell, the column mixes them, and so decides nothing."""
         for formats, (text, readings) in self.examples.items():
             if not self.fitting or formats <= self.fitting:
-                left = {
-                    name: readings[name] for name in readings if name in (self.fitting or readings)
-                }
-                return [self.ask(subject, text, left)]
+                left = [name for name in readings if not self.fitting or name in self.fitting]
+                return [self.ask(subject, text, {name: readings[name] for name in left})]
         if self.fitting:
             self.decide(subject, min(self.fitting))
         return []
@@ -101,16 +111,31 @@ class Survey:
 
 
 class NumberSurvey(Survey):
+    def __init__(self, plan: Plan, column: int, field: fields.Field) -> None:
+        super().__init__(plan, column, field)
+        self.sums = {numbers.POINT: Decimal(0), numbers.COMMA: Decimal(0)}
+
     def see(self, cell: Cell) -> None:
-        if isinstance(cell, str):
-            text = self.plan.text_of(cell)
-            self.weigh(text, numbers.parse(text).readings)
+        readings = self._readings_of(cell)
+        self.weigh(self.plan.text_of(cell), readings)
+        for sign, value in readings.items():
+            self.sums[sign] += value
+
+    def is_added_up_by(self, last: Row) -> bool:
+        """Say whether the last cell is the sum of the others, and so half of the sum of all."""
+        readings = self._readings_of(last.cell(self.column))
+        return any(value and 2 * value == self.sums[sign] for sign, value in readings.items())
 
     def conclude(self) -> list[Question]:
         if self.examples and self.fitting and self._is_exported_with_three_decimals():
             signs = {text.strip()[-4] for text, _readings in self.examples.values()}
             self.fitting = (self.fitting & signs) or self.fitting
         return self.decide_or_ask(DECIMAL_SIGN)
+
+    def _readings_of(self, cell: Cell) -> dict[str, Decimal]:
+        if isinstance(cell, int | Decimal):
+            return dict.fromkeys(self.sums, Decimal(cell))
+        return numbers.parse(self.plan.text_of(cell)).readings
 
     def _is_exported_with_three_decimals(self) -> bool:
         """Our export writes 1.250 for a dinar and a quarter, and never sets thousands apart."""
@@ -166,6 +191,15 @@ SURVEYS: dict[str, type[Survey]] = {
     "datetime": DaySurvey,
     "bool": TickSurvey,
 }
+
+
+def _is_called_a_total(plan: Plan, row: Row) -> bool:
+    """A row of an export has an ID, whatever it is called."""
+    id_column = plan.column_for(ID)
+    if id_column is not None and row.cell(id_column) is not None:
+        return False
+    first = next((cell for cell in row.cells if cell is not None), None)
+    return isinstance(first, str) and bool(TOTAL.match(first.strip().lower()))
 
 
 def _option(name: str, value: Decimal | date | int) -> str:

@@ -11,7 +11,6 @@ from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.domain.resources import Resource
 from app.domain.text import refuse_unprintable
-from app.features.imports.reading import questions
 from app.features.imports.reading.columns import (
     COLUMNS_BY_KIND,
     Column,
@@ -21,6 +20,7 @@ from app.features.imports.reading.columns import (
 from app.features.imports.reading.form_rules import FormRules, has_own_rules
 from app.features.imports.reading.names import Names, id_in, names_in_file
 from app.features.imports.reading.plan import (
+    BLANK,
     CURRENCY,
     Plan,
     fields_by_column,
@@ -249,7 +249,7 @@ class Reader:
         """An empty cell empties an optional field. A new row's required field gets its default."""
         field = column.field
         empty: Any = [] if field.kind == "refs" else None
-        if field.kind == "bool" and self.plan.format_of(column.index, questions.BLANK):
+        if field.kind == "bool" and self.plan.format_of(column.index, BLANK):
             empty = False
         elif field.kind in ("bool", "state"):
             return

@@ -1,6 +1,7 @@
 """Compares what people write with the app's own words, in every language that it has."""
 
 import re
+import unicodedata
 from functools import cache
 
 from app.adapters.sheets import Cell, text_of
@@ -10,6 +11,8 @@ from app.models.folding import fold
 # Besides the app's own Yes and No, these are what people tick with and what spreadsheets save.
 ALSO_YES = ["1", "x", "on", "✓", "✔", "☑", "true", "wahr", "vrai", "verdadero", "vero", "waar"]
 ALSO_NO = ["0", "-", "off", "☐", "false", "falsch", "faux", "falso", "onwaar"]
+# A letter with its accents, or a Korean syllable in its parts.
+DECOMPOSED = re.compile(r".[\u0300-\u036f\u1160-\u11ff\u3099\u309a]{1,4}")
 
 
 def languages() -> tuple[str, ...]:
@@ -24,7 +27,14 @@ def translations_of(text: str) -> list[str]:
 
 def tidy(text: str) -> str:
     """Return the text on one line, with single spaces."""
-    return " ".join(text.split())
+    return composed(" ".join(text.split()))
+
+
+def composed(text: str) -> str:
+    """Join each letter and its accents, which a Mac may save apart, into what people type."""
+    if text.isascii():
+        return text
+    return DECOMPOSED.sub(lambda letter: unicodedata.normalize("NFC", letter[0]), text)
 
 
 def loosely(text: str) -> str:

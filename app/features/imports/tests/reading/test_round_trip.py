@@ -122,7 +122,6 @@ def test_an_export_imports_again_unchanged(shop, acme, globex, kind, language, z
             assert result.errors == []
             assert all(entry.is_unchanged for entry in result.entries)
 
-    db.session.close()
     with acting(globex, language=reader_language):
         currency.change(SYSTEM, code)
         for resource, rows, original in zip(resources, files, originals, strict=True):

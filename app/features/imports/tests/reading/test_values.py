@@ -5,6 +5,7 @@ import pytest
 
 from app.adapters.sheets import Amount, ErrorCell
 from app.domain import currency
+from app.features.imports import reading
 from app.features.imports.tests.reading.support import in_locale, read, stored
 from app.i18n import translate
 from app.models import now
@@ -171,6 +172,23 @@ def test_values_are_shown_as_they_will_be_stored():
         3: "5 Mar 2024",
         4: "$1,234.50",
     }
+
+
+def test_accents_that_are_saved_apart_are_joined():
+    assert column("Postcode", "Mu\u0308nster").values("postcode") == ["M\u00fcnster"]
+    assert column("Notes", "Mu\u0308nster").values("notes") == ["M\u00fcnster"]
+
+
+def test_a_last_row_of_totals_is_left_out_with_a_note():
+    sheet = "Name;Credit\nAcme;1.200,50\nGlobex;3\n"
+
+    result = read(customers, f"{sheet}Summe:;1.203,50 $")
+
+    assert result.values("name") == ["Acme", "Globex"]
+    note = reading.note_on(customers, result.plan, 1)
+    assert note == "Row 4 holds this column's total, and is left out."
+    assert len(read(customers, f"{sheet}Total;7").entries) == 3
+    assert len(read(customers, f"{sheet}Initech;1.203,50").entries) == 3
 
 
 def test_only_a_csv_has_apostrophes_to_take_off():
