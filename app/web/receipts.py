@@ -22,7 +22,6 @@ from flask import (
     after_this_request,
     flash,
     g,
-    has_request_context,
     message_flashed,
     redirect,
     request,
@@ -70,7 +69,7 @@ def claim(form: Form) -> None:
 
 def is_repeat() -> bool:
     """Say whether a request with this form and these contents has already made its change."""
-    if not (has_request_context() and request.form.get(NAME)):
+    if not request.form.get(NAME):
         return False
     receipt = select(FormReceipt.id).filter_by(id=_id_of_request(with_files=True))
     return db.session.scalar(receipt.where(_is_committed())) is not None
