@@ -97,7 +97,8 @@ class _AsDeclared:
             limits.check(self.field, entered.data)
         except ValueError as error:
             raise ValidationError(error.args[0]) from None
-        if self._is_taken(entered.data, stored):
+        # An import turns this off, since saving tells it the same without a second query.
+        if getattr(form.meta, "checks_unique", True) and self._is_taken(entered.data, stored):
             raise ValidationError(uniqueness.taken())
 
     def _is_taken(self, value: object, stored: object) -> bool:

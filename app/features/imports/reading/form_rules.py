@@ -2,6 +2,7 @@
 
 from inspect import isfunction
 from typing import Any, NamedTuple
+from uuid import UUID
 
 from werkzeug.datastructures import MultiDict
 from wtforms import Field
@@ -43,7 +44,8 @@ class FormRules:
     def __init__(self, resource: Resource) -> None:
         self.form_class = resource.form
         self.settable = [each.attribute for each in settable_fields(resource)]
-        self.picker_rows: dict[type, PickerRows] = {}
+        targets = {each.target for each in settable_fields(resource) if each.target}
+        self.picker_rows: dict[type, PickerRows] = {each: _FoundRows(each, 1) for each in targets}
 
     def apply(self, values: dict[str, Any], row: TenantModel | None) -> list[FormError]:
         """Return the form's errors.
@@ -52,7 +54,7 @@ class FormRules:
         """
         for rows in self.picker_rows.values():
             rows.held_ids.clear()  # or each row would go through the ids of all before it
-        meta = {"csrf": False, "picker_rows": self.picker_rows}
+        meta = {"csrf": False, "checks_unique": False, "picker_rows": self.picker_rows}
         form = self.form_class(formdata=None, obj=row, meta=meta)
         inputs = [each for each in form if not isinstance(each, UploadField | LinesField)]
         typed: MultiDict[str, str] = MultiDict()
@@ -72,6 +74,13 @@ class FormRules:
         faulty = [each for each in inputs if each.errors]
         errors = [FormError(each.errors[0], each.short_name, each.label.text) for each in faulty]
         return errors + [FormError(message) for message in form.form_errors]
+
+
+class _FoundRows(PickerRows):
+    """The reader has found these rows by their names, so a picker need not look for each again."""
+
+    def has_all(self, ids: set[UUID]) -> bool:
+        return True
 
 
 def _recipe(field: Any) -> tuple[Any, ...]:

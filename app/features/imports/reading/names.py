@@ -45,10 +45,15 @@ class Names:
 
     def load(self, already_named: Collection[UUID] = ()) -> None:
         """Learn the names of the rows that the model's list shows."""
-        query = _rows_of(self.model).options(lazyload("*")).execution_options(yield_per=BATCH)
+        query = _rows_of(self.model).execution_options(yield_per=BATCH)
+        if self.model is not Membership:  # whose name is its user's
+            query = query.options(lazyload("*"))
+        declared = fields.of(self.model).values()
+        has_own_name = any(each.required and each.kind in NAMING_KINDS for each in declared)
         unique = unique_fields(self.model)
         for batch in db.session.scalars(query).partitions():
-            load_references(batch, [])
+            if not has_own_name:  # its title may be built from another row's
+                load_references(batch, [])
             for row in batch:
                 self.stored_ids.add(row.id)
                 if row.id not in already_named:

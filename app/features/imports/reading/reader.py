@@ -11,14 +11,11 @@ from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.domain.resources import Resource
 from app.domain.text import refuse_unprintable
-from app.features.imports.reading.columns import (
-    COLUMNS_BY_KIND,
-    Column,
-    MoneyColumn,
-    require_currency,
-)
+from app.features.imports.reading.columns import Column
 from app.features.imports.reading.form_rules import FormRules, has_own_rules
+from app.features.imports.reading.kinds import COLUMNS_BY_KIND
 from app.features.imports.reading.names import Names, id_in, names_in_file
+from app.features.imports.reading.number_columns import MoneyColumn, require_currency
 from app.features.imports.reading.plan import (
     BLANK,
     CURRENCY,

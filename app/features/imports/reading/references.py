@@ -1,6 +1,7 @@
 """Reads the cells that refer to other rows, and finds the row that a row of the sheet updates."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 from uuid import UUID
 
@@ -36,8 +37,12 @@ class ReferenceColumn(Column):
 
     def is_held_by(self, row: TenantModel, value: str) -> bool:
         """Two rows may have one name, so compare the cell with what an export prints."""
-        if not getattr(row, self.field.attribute):
+        stored = getattr(row, self.field.attribute)
+        if not stored:
             return False
+        with suppress(ValueError):
+            if self.clean(value) == stored:  # which is quicker than loading the rows
+                return True
         for language in languages():
             with using_language(language):
                 if tidy(str(self.export.cell_of(row, self.field))) == tidy(value):

@@ -5,7 +5,7 @@ import unicodedata
 from functools import cache
 
 from app.adapters.sheets import Cell, text_of
-from app.i18n import ENGLISH, _, catalogues, current_language, translate
+from app.i18n import ENGLISH, Text, _, catalogues, current_language, translate
 from app.models.folding import fold
 
 # Besides the app's own Yes and No, these are what people tick with and what spreadsheets save.
@@ -22,6 +22,8 @@ def languages() -> tuple[str, ...]:
 
 def translations_of(text: str) -> list[str]:
     """Return marked text in each language, with the reader's first. Other text has one form."""
+    if not isinstance(text, Text):
+        return [text]
     return list(dict.fromkeys(translate(text, language) for language in languages()))
 
 

@@ -4,6 +4,7 @@ from decimal import Decimal
 import pytest
 from wtforms import SelectChoice, SelectField, ValidationError
 
+from app.domain.errors import Refusal
 from app.features.imports.reading.form_rules import has_own_rules
 from app.features.imports.tests.reading.support import create, in_locale, read
 from app.models import fields
@@ -63,15 +64,19 @@ def test_the_forms_own_fields_hold():
 def test_the_forms_methods_see_the_whole_row():
     label = create(labels, name="Urgent")
     create(customers, name="Acme", email="a@example.com", credit=Decimal(5), label_ids=[label.id])
-    sheet = "Name;Active;Postcode;Email\nAcme;no;;a@example.com\nB;no;sw1;\nC;;;a@example.com"
+    sheet = "Name;Active;Postcode\nAcme;no;\nB;no;sw1"
 
     result = read(replace(customers, form=StrictForm), sheet, key="name")
 
-    assert result.errors == [
-        (2, None, "Credit: Only an active customer has credit."),
-        (4, "Email", "This is already in use. Choose another."),
-    ]
+    assert result.errors == [(2, None, "Credit: Only an active customer has credit.")]
     assert result.entries[1].values["postcode"] == "SW1"
+
+
+def test_a_taken_value_is_left_to_the_service():
+    create(customers, name="Acme")
+
+    with pytest.raises(Refusal, match="already in use"):
+        read(replace(customers, form=StrictForm), "Name\nAcme", save=True)
 
 
 def test_a_form_with_lines_alters_no_value():
