@@ -1,9 +1,9 @@
 """The forms of an import. The one for the columns is made anew for each file."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from wtforms import FileField, RadioField, SelectField, TextAreaField
-from wtforms.fields import SelectChoice
+from wtforms import FileField, RadioField, SelectChoice, SelectField, TextAreaField
 from wtforms.validators import NumberRange, Optional
 
 from app.domain.resources import Resource
@@ -112,5 +112,5 @@ def columns_form(job: Import, resource: Resource, **options: Any) -> ColumnsForm
     return form
 
 
-def _choices(labels: dict[str, str]) -> list[SelectChoice]:
+def _choices(labels: Mapping[str, str]) -> list[Any]:
     return [SelectChoice(value, label) for value, label in labels.items()]
