@@ -11,18 +11,20 @@ from sqlalchemy import (
     Select,
     SQLColumnExpression,
     String,
+    Text,
     and_,
     case,
+    cast,
     false,
     or_,
     select,
     true,
 )
-from sqlalchemy.orm import RelationshipProperty, aliased
+from sqlalchemy.orm import RelationshipProperty
 
 from app.domain.text import humanize, snake_case
 from app.i18n import translate
-from app.models import Membership, TenantModel, User, fields
+from app.models import Membership, TenantModel, User, db, fields
 from app.models.containing import contains, has_word
 from app.models.folding import fold
 from app.models.naming import shown_columns
@@ -30,6 +32,7 @@ from app.models.spellings import pattern_for
 from app.tenancy import current_organization_id
 
 MAX_WORDS = 12
+MAX_LISTED_IDS = 100  # More related rows than this are found by a subquery.
 NUMBER = re.compile(r"[0-9]{1,9}")  # with more digits, it might not fit an integer column
 PART_OF_A_NUMBER = re.compile(r"-?[0-9]*")
 
@@ -82,7 +85,10 @@ def _any_column_matches(word: str, columns: Sequence[Any]) -> ColumnElement[bool
         elif isinstance(column.type, Enum):
             if choices := _matching_choices(word, column.type):
                 conditions.append(column.in_(choices))
-        elif not isinstance(column.type, Integer) or PART_OF_A_NUMBER.fullmatch(fold(word)):
+        elif isinstance(column.type, Integer):
+            if PART_OF_A_NUMBER.fullmatch(fold(word)):
+                conditions.append(cast(column, Text).like(f"%{fold(word)}%"))
+        else:
             conditions.append(contains(column, word))
     return or_(false(), *conditions)
 
@@ -101,13 +107,19 @@ def _matching_choices(word: str, choices: Enum) -> list[str]:
 
 
 def _related_row_matches(word: str, attribute: Any) -> ColumnElement[bool]:
-    """Match by a subquery that does not depend on the row, so that the database runs it once."""
     relationship: RelationshipProperty[Any] = attribute.property
-    matching_ids = _ids_with_matching_name(word, relationship.mapper.class_)
+    # Few related rows match as a rule, and often none. Asking for them first spares the database a
+    # look-up for each of the list's rows.
+    query = _ids_with_matching_name(word, relationship.mapper.class_)
+    first_ids = db.session.scalars(query.limit(MAX_LISTED_IDS + 1)).all()
+    matching_ids = first_ids if len(first_ids) <= MAX_LISTED_IDS else query.correlate(None)
     if relationship.secondary is None:
         pairs = relationship.local_remote_pairs or ()
         reference = next(local for local, remote in pairs if remote.name == "id")
-        return reference.in_(matching_ids) | _former_author_matches(word, attribute)
+        refers_to_one = reference.in_(matching_ids) if first_ids else false()
+        return or_(refers_to_one, _former_author_matches(word, attribute))
+    if not first_ids:
+        return false()
 
     # A many-to-many list, such as a ticket's tags, is searched through its link table.
     holder_id = _link_column_for_id(relationship.synchronize_pairs)
@@ -134,12 +146,10 @@ def _link_column_for_id(pairs: Sequence[tuple[Any, Any]]) -> Any:
 
 
 def _ids_with_matching_name(word: str, model: Any) -> Select[Any]:
-    target = aliased(model)  # it may be the list's own model, as in a tree
     if model is Membership:
-        user = aliased(User)
-        name_matches = _any_column_matches(word, [user.name, user.email])
-        return select(target.id).join(user, target.user).where(name_matches)
-    names = [getattr(target, column.key) for column in shown_columns(model)]
+        name_matches = _any_column_matches(word, [User.name, User.email])
+        return select(Membership.id).join(Membership.user).where(name_matches)
+    names = [getattr(model, column.key) for column in shown_columns(model)]
     if not any(isinstance(name.type, String) for name in names):  # it is shown as "Invoice 7"
         names.append(humanize(snake_case(model.__name__)))
-    return select(target.id).where(_any_column_matches(word, names))
+    return select(model.id).where(_any_column_matches(word, names))

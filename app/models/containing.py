@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Boolean, ColumnElement, SQLColumnExpression, Text, cast, func, literal
+from sqlalchemy import Boolean, ColumnElement, SQLColumnExpression, String, Text, cast, literal
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
@@ -19,7 +19,8 @@ from app.models.spellings import halves_of, pattern_for
 
 # A text with as many bytes as characters is in ASCII, where a word has only one spelling. A text
 # with one byte more has one other character, which leaves one half of the word as it is in ASCII.
-CONTAINS = """CASE {bytes} - length({text})
+CONTAINS = """CASE coalesce({bytes} - length({text}), -1)
+WHEN -1 THEN false
 WHEN 0 THEN {lowered} LIKE {whole} ESCAPE '!'
 WHEN 1 THEN CASE
   WHEN {lowered} LIKE {first_half} ESCAPE '!' OR {lowered} LIKE {second_half} ESCAPE '!'
@@ -29,7 +30,8 @@ ELSE {in_any_spelling} END"""
 
 def contains(column: SQLColumnExpression[Any], word: str) -> ColumnElement[bool]:
     """Return the condition that the column has the word in it. It is false for NULL."""
-    text = func.coalesce(cast(column, Text), "")
+    is_text = isinstance(getattr(column, "type", None), String)
+    text = column if is_text else cast(column, Text)
     like_patterns = [_anywhere(part) for part in (fold(word), *halves_of(word))]
     return _Contains(text, *map(literal, (word, pattern_for(word), *like_patterns)))
 

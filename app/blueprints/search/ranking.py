@@ -5,12 +5,13 @@ there are more, the database is asked for those whose titles would rank higher.
 """
 
 import re
+import string
 import unicodedata
 from enum import IntEnum
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from sqlalchemy import ColumnElement, RowMapping, Select, and_, exists, func, or_, select
+from sqlalchemy import ColumnElement, RowMapping, Select, Text, and_, exists, func, or_, select
 from sqlalchemy.orm import aliased
 
 from app.domain import resources
@@ -22,7 +23,7 @@ from app.models.naming import shown_columns
 from app.models.spellings import pattern_for
 from app.web.lists.tables import TITLE_KINDS
 
-MAX_RANKED = 500  # rows from one query
+MAX_RANKED = 200  # rows from one query
 TITLE_LENGTH = 200  # Only so much of a long text counts as a title.
 START_OF_A_WORD = r"(?:^|\W)"
 
@@ -144,11 +145,18 @@ class _Finder:
             case Rank.EXACT:
                 return and_(func.length(title) <= length, matching(self.search, title))
             case Rank.PREFIX:
-                return matching(self.search, func.substr(title, 1, length))
+                start = func.substr(title, 1, length, type_=Text)
+                return and_(self._may_start_alike(title), matching(self.search, start))
             case Rank.WORD_START:
                 patterns = [f"{START_OF_A_WORD}(?:{pattern_for(w)})" for w in self.search.split()]
                 return and_(matching(self.search, title), *map(title.regexp_match, patterns))
         return matching(self.search, title)
+
+    def _may_start_alike(self, title: Any) -> ColumnElement[bool]:
+        """Rule out most titles by their first letter alone, which is much quicker."""
+        initials = {word[0] for word in self.words}
+        others = [each for each in string.ascii_letters if each.lower() not in initials]
+        return func.substr(title, 1, 1).not_in(others)
 
     def _narrowed_to(self, condition: ColumnElement[bool]) -> Select[Any]:
         """As a subquery, the search itself is run only on the rows that meet the condition."""
