@@ -130,11 +130,12 @@ def test_any_part_of_a_text_finds_it_in_any_spelling(app, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_shortcuts_for_few_accents_find_what_the_pattern_finds(app, seed):
+def test_the_shortcuts_with_like_find_what_the_pattern_finds(app, seed):
     chance = random.Random(seed)
-    plain = [*"aAeisSoj%_!\\", "ss", "ae", "ij"]
-    accented = [*"öÖßæĳſﬁ™я\u0301\u00ad"]
+    plain = [*"aAeisSojlL%_!\\", "ss", "ae", "ij"]
+    accented = [*"öÖßæÐłĳſﬁ™я\u0301\u00ad"]
     pairs = [("ĳ", "ĳ"), ("maße", "masse"), ("aß", "as"), ("ß", "ss"), ("masse", "maße")]
+    pairs += [("Læb", "laeb"), ("Łö", "lo"), ("bßsb", "bsssb")]
     for _attempt in range(200):
         letters = chance.choices(plain, k=5) + chance.choices(accented, k=chance.randrange(3))
         chance.shuffle(letters)

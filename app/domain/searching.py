@@ -148,7 +148,7 @@ def _link_column_for_id(pairs: Sequence[tuple[Any, Any]]) -> Any:
 def _ids_with_matching_name(word: str, model: Any) -> Select[Any]:
     if model is Membership:
         name_matches = _any_column_matches(word, [User.name, User.email])
-        return select(Membership.id).join(Membership.user).where(name_matches)
+        return select(Membership.id).where(User.id == Membership.user_id, name_matches)
     names = [getattr(model, column.key) for column in shown_columns(model)]
     if not any(isinstance(name.type, String) for name in names):  # it is shown as "Invoice 7"
         names.append(humanize(snake_case(model.__name__)))

@@ -15,25 +15,36 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 
 from app.models.folding import fold
-from app.models.spellings import halves_of, pattern_for
+from app.models.spellings import pattern_for
 
-# A text with as many bytes as characters is in ASCII, where a word has only one spelling. A text
-# with one byte more has one other character, which leaves one half of the word as it is in ASCII.
-CONTAINS = """CASE coalesce({bytes} - length({text}), -1)
+# A text with as many bytes as characters is in ASCII, where a word has only one spelling.
+POSTGRESQL = """CASE coalesce(octet_length({text}) - length({text}), -1)
 WHEN -1 THEN false
-WHEN 0 THEN {lowered} LIKE {whole} ESCAPE '!'
-WHEN 1 THEN CASE
-  WHEN {lowered} LIKE {first_half} ESCAPE '!' OR {lowered} LIKE {second_half} ESCAPE '!'
-  THEN {in_any_spelling} ELSE false END
-ELSE {in_any_spelling} END"""
+WHEN 0 THEN lower({text} COLLATE "C") LIKE {plain} ESCAPE '!'
+ELSE {text} ~ {pattern} END"""
+
+# SQLite has to call Python for a regular expression, so it takes one more step to avoid that.
+# The letters from À to ÿ are those whose two bytes start with C3. A text with no others besides
+# ASCII can hold the word only if it holds the word's outline.
+SQLITE = """CASE coalesce(length(CAST({text} AS BLOB)) - length({text}), -1)
+WHEN -1 THEN false
+WHEN 0 THEN {text} LIKE {plain} ESCAPE '!'
+ELSE CASE
+  WHEN {text} LIKE {outline} ESCAPE '!'
+    OR length(CAST(replace({text}, x'C3', '') AS BLOB)) > length({text})
+  THEN has_word({text}, {word})
+  ELSE false END
+END"""
+# What the letters from À to ÿ stand for: the vowels, and a few others such as c and n.
+ACCENTED_IN_THE_WEST = fold("".join(map(chr, range(0xC0, 0x100))))
 
 
 def contains(column: SQLColumnExpression[Any], word: str) -> ColumnElement[bool]:
     """Return the condition that the column has the word in it. It is false for NULL."""
     is_text = isinstance(getattr(column, "type", None), String)
     text = column if is_text else cast(column, Text)
-    like_patterns = [_anywhere(part) for part in (fold(word), *halves_of(word))]
-    return _Contains(text, *map(literal, (word, pattern_for(word), *like_patterns)))
+    plain = "%" + re.sub("[%_!]", r"!\g<0>", fold(word)) + "%"
+    return _Contains(text, *map(literal, (word, pattern_for(word), plain, _outline_of(plain))))
 
 
 def has_word(text: str, word: str) -> bool:
@@ -48,37 +59,26 @@ class _Contains(FunctionElement[bool]):
 
 @compiles(_Contains)
 def _for_sqlite(element: _Contains, compiler: SQLCompiler, **options: Any) -> str:
-    text, word, _pattern, whole, first_half, second_half = element.clauses
-    text_sql = compiler.process(text, **options)
-    return CONTAINS.format(
-        text=text_sql,
-        bytes=f"length(CAST({text_sql} AS BLOB))",
-        lowered=text_sql,  # its LIKE ignores the case of ASCII letters
-        whole=compiler.process(whole, **options),
-        first_half=compiler.process(first_half, **options),
-        second_half=compiler.process(second_half, **options),
-        in_any_spelling=f"has_word({text_sql}, {compiler.process(word, **options)})",
-    )
+    text, word, _pattern, plain, outline = element.clauses
+    parts = {"text": text, "word": word, "plain": plain, "outline": outline}
+    return SQLITE.format_map(_in_sql(parts, compiler, options))
 
 
 @compiles(_Contains, "postgresql")
 def _for_postgresql(element: _Contains, compiler: SQLCompiler, **options: Any) -> str:
-    text, _word, pattern, whole, first_half, second_half = element.clauses
-    text_sql = compiler.process(text, **options)
-    return CONTAINS.format(
-        text=text_sql,
-        bytes=f"octet_length({text_sql})",
-        lowered=f'lower({text_sql} COLLATE "C")',
-        whole=compiler.process(whole, **options),
-        first_half=compiler.process(first_half, **options),
-        second_half=compiler.process(second_half, **options),
-        in_any_spelling=f"{text_sql} ~ {compiler.process(pattern, **options)}",
-    )
+    text, _word, pattern, plain, _outline = element.clauses
+    parts = {"text": text, "pattern": pattern, "plain": plain}
+    return POSTGRESQL.format_map(_in_sql(parts, compiler, options))
 
 
-def _anywhere(part: str) -> str:
-    """Return a pattern for LIKE in which % and _ are ordinary characters."""
-    return "%" + re.sub("[%_!]", r"!\g<0>", part) + "%"
+def _in_sql(parts: dict[str, Any], compiler: SQLCompiler, options: Any) -> dict[str, str]:
+    return {name: f"({compiler.process(part, **options)})" for name, part in parts.items()}
+
+
+def _outline_of(plain: str) -> str:
+    """Put wildcards for the letters that may have an accent: %muller% becomes %m_ll_r%."""
+    outline = re.sub("ss+|ae", "%", plain)  # which may be stored as ß and æ
+    return re.sub(f"[{ACCENTED_IN_THE_WEST}]", "_", outline)
 
 
 @lru_cache(maxsize=256)

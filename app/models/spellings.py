@@ -30,21 +30,8 @@ def pattern_for(word: str) -> str:
     return "|".join(pattern for pattern in patterns if pattern)
 
 
-def halves_of(word: str) -> tuple[str, str]:
-    """Fold the word and cut it in two, at a place where no stored character can span the cut."""
-    if not unicodedata.is_normalized("NFKC", word):
-        return "", ""  # it has two forms, which may not share such a place
-    pieces = _pieces_of(word)
-    middle = len(pieces) // 2
-    return fold("".join(pieces[:middle])), fold("".join(pieces[middle:]))
-
-
-def _pieces_of(word: str) -> list[str]:
-    return PIECE.findall("".join(map(_simplified, word)))
-
-
 def _pattern_of_letters(word: str) -> str:
-    pieces = _pieces_of(word)
+    pieces = PIECE.findall("".join(map(_simplified, word)))
     if not pieces:
         return ""
     pattern = ""

@@ -39,7 +39,7 @@ def change(app, monkeypatch, resource, **changes):
     monkeypatch.setitem(app.extensions, "resources", served)
 
 
-@pytest.fixture(params=[500, 5], ids=["few matches", "more than are ranked"])
+@pytest.fixture(params=[ranking.MAX_RANKED, 5], ids=["few matches", "more than are ranked"])
 def most_ranked(request, monkeypatch):
     monkeypatch.setattr(ranking, "MAX_RANKED", request.param)
 

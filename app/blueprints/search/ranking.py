@@ -7,7 +7,9 @@ there are more, the database is asked for those whose titles would rank higher.
 import re
 import string
 import unicodedata
+from datetime import datetime
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, NamedTuple
 from uuid import UUID
 
@@ -45,6 +47,7 @@ class Match(NamedTuple):
     title_length: int  # Of two titles that match alike, the shorter is closer.
     age: float
     id: UUID
+    created_at: datetime
 
 
 class Matches(NamedTuple):
@@ -64,7 +67,7 @@ def best_matches(resource: Resource, search: str, most: int) -> Matches:
     best = sorted({*best, *finder.with_the_number()})[:most]
     wanted = best[-1].rank - 1
     while wanted >= Rank.EXACT:
-        better = finder.with_a_title_of(Rank(wanted))
+        better = finder.with_a_title_of(Rank(wanted), until=latest[-1].created_at)
         best = sorted({*best, *better})[:most]
         if len(better) <= MAX_RANKED:  # These were all, so no other row is better still.
             break
@@ -113,7 +116,10 @@ class _Finder:
         self.search = " ".join(words_in(search))
         self.words = fold(self.search).split()
         self.numbers = numbers_in(search)
-        self.candidate = aliased(self.model)
+
+    @cached_property
+    def candidate(self) -> Any:
+        return aliased(self.model)
 
     def newest(self) -> list[Match]:
         return self._fetch(self.query, self.model)
@@ -125,14 +131,15 @@ class _Finder:
         query = self._narrowed_to(or_(*(column.in_(self.numbers) for column in columns)))
         return self._fetch(query, self.candidate)
 
-    def with_a_title_of(self, rank: Rank) -> list[Match]:
-        """Return the matches whose titles have this rank or a better one, and perhaps others."""
+    def with_a_title_of(self, rank: Rank, until: datetime) -> list[Match]:
+        """Return the older matches whose titles have at least this rank, and perhaps others."""
         if not self.titles:
             return []
         title, *further_parts = [getattr(self.candidate, name) for name in self.titles]
         for part in further_parts:
             title = func.coalesce(title, "") + " " + func.coalesce(part, "")
         query = self._narrowed_to(self._title_condition(title, rank))
+        query = query.where(self.candidate.created_at <= until)
         if rank == Rank.EXACT:  # Titles that are a little longer must not crowd it out.
             query = query.order_by(func.length(title))
         return self._fetch(query, self.candidate)
@@ -174,7 +181,8 @@ class _Finder:
         has_the_number = any(row[name] in self.numbers for name in self.number_fields)
         rank = Rank.EXACT if has_the_number else self._rank_of(title)
         title_length = 0 if rank in (Rank.EXACT, Rank.ELSEWHERE) else len(title)
-        return Match(rank, title_length, -row["created_at"].timestamp(), row["id"])
+        created_at = row["created_at"]
+        return Match(rank, title_length, -created_at.timestamp(), row["id"], created_at)
 
     def _rank_of(self, title: str) -> Rank:
         title_words = [word.lstrip("#").rstrip(",") for word in fold(title).split()]
