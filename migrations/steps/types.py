@@ -8,7 +8,7 @@ from uuid import uuid4
 import sqlalchemy as sa
 from alembic import op
 
-from migrations.steps import checks, history, tables
+from migrations.steps import checks, history, tables, trash
 from migrations.steps.conversion import Type, convert, python_type
 
 # Holds the converted values while the column itself changes, so that it keeps its constraints.
@@ -33,6 +33,8 @@ def change_type(
     A server default stays only if the values are stored as they were, as in a longer text.
     """
     change = converter(old, new, renamed, using)
+    tables.lock(table)
+    trash.prepare_values(table, column, old, change)
     check_values(table, column, new, change)
     if renamed:
         history.rename_choices(table, column, renamed)
