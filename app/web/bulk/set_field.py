@@ -56,14 +56,16 @@ class SetField(Action):
 
     def control(self, sample: Sequence[TenantModel]) -> Field:
         """The first row gives the control its choices and its currency, but not its value."""
-        control = self._control_in(self._form_of(next(self._having_it(sample), sample[0])))
+        first = next(self._having_it(sample), sample[0])
+        control: Field = self._control_in(self._form_of(first))
         control.process(request.form if request.method == "POST" else None, None)
         control.post_process(None)
         control.flags.required = False
         return control
 
     def is_confirmed(self, form: Form, control: Any, sample: Sequence[TenantModel]) -> bool:
-        if request.method != "POST" or getattr(control, "searched_for", ""):
+        searched_for = getattr(control, "searched_for", "")  # a picker's search only redraws
+        if request.method != "POST" or searched_for:
             return False
         control.errors = self._errors_of_input(request.form) or self._errors_in_all(sample)
         return not control.errors and form.submitted()
