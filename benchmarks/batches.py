@@ -138,8 +138,9 @@ def add_plainly(model: type[TenantModel], rows: Iterable[Values]) -> float:
     columns = [Column(each.name, each.type, primary_key=each.primary_key) for each in original.c]
     table = Table(f"plain_{uuid4().hex}", MetaData(), *columns)
     unique = [each for each in original.constraints if isinstance(each, UniqueConstraint)]
-    for number, index in enumerate([*original.indexes, *unique]):
-        Index(f"{table.name}_{number}", *(table.c[name] for name in index.columns.keys()))  # noqa: SIM118
+    indexes: list[Index | UniqueConstraint] = [*original.indexes, *unique]
+    for number, index in enumerate(indexes):
+        Index(f"{table.name}_{number}", *(table.c[each.name] for each in index.columns))
     plain_model: Any = type("Plain", (), {})
     registry().map_imperatively(plain_model, table)
     engine = bare_engine(db.engine.url)

@@ -98,7 +98,7 @@ def refuse_repeats(rows: Sequence[TenantModel]) -> None:
         for key in _keys_of(type(row)):
             if _is_new_key(row, key):
                 by_key[key].append(row)
-    to_lock = set()
+    to_lock: set[tuple[Table, UUID]] = set()
     for key, changed_rows in by_key.items():
         not_held = [row for row in changed_rows if not _is_held(key, row)]
         to_lock.update((key.table, _organization_of(row)) for row in not_held)

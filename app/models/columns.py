@@ -74,7 +74,7 @@ class IdsOf:
         return sorted(each.id for each in getattr(row, self.relationship))
 
     def __set__(self, row: TenantModel, ids: Iterable[UUID]) -> None:
-        target = inspect(type(row)).relationships[self.relationship].mapper.class_
+        target: Any = inspect(type(row)).relationships[self.relationship].mapper.class_
         wanted = list(ids)
         found = db.session.scalars(_rows_by_id(target), {"ids": wanted}).all() if wanted else []
         setattr(row, self.relationship, list(found))

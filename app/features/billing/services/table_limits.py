@@ -76,7 +76,7 @@ def _forget_inserts(connection: Connection) -> None:
 
 
 def _note_savepoint(connection: Connection, name: object) -> None:
-    copies = {key: Counter(connection.info.get(key)) for key in (ADDED, ROOM)}
+    copies = {key: connection.info.get(key, Counter()).copy() for key in (ADDED, ROOM)}
     connection.info.setdefault(SAVEPOINTS, []).append(copies)
 
 
