@@ -5,9 +5,11 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
+from sqlalchemy import select
 
 from app.blueprints.search import ranking
-from app.domain import billing, organizations
+from app.domain import billing, organizations, searching
+from app.models import db
 from app.tenancy import organization_scope
 from tests.resources.fixtures import make
 from tests.resources.shop import (
@@ -235,3 +237,28 @@ def test_a_search_that_no_database_would_take_is_refused(clerk):
     assert search(clerk, "a" * 301).status == 400
     assert search(clerk, "a\x00").status == 400
     assert search(clerk, "a", within="nonesuch").status == 404
+
+
+@pytest.mark.parametrize("most_listed", [100, 1], ids=["few references", "many references"])
+def test_a_row_is_found_by_what_it_refers_to(shop, acme, monkeypatch, most_listed):
+    monkeypatch.setattr(searching, "MAX_LISTED_IDS", most_listed)
+    for number in range(3):
+        group = make(acme, customers, name=f"Holding {number}")
+        label = make(acme, labels, name=f"Urgent {number}")
+        make(acme, customers, name=f"Shop {number}", group_id=group.id, label_ids=[label.id])
+    with organization_scope(acme.id):
+        for word in ("holding", "urgent"):
+            is_match = searching.matching(word, ShopCustomer.group, ShopCustomer.labels)
+            names = db.session.scalars(select(ShopCustomer.name).where(is_match))
+            assert sorted(names) == ["Shop 0", "Shop 1", "Shop 2"]
+
+
+def test_a_row_in_the_trash_is_not_found(manager, acme, most_ranked):
+    deleted = make(acme, customers, name="Ann")
+    make(acme, visits, customer_id=deleted.id, purpose="Ann's roof")
+    for number in range(7):
+        make(acme, customers, name=f"Joanne {number}")
+    manager.get(f"{CUSTOMERS}/{deleted.id}/delete").submit("Delete")
+    page = search(manager, "ann")
+    assert titles(page) == [f"Joanne {number}" for number in (6, 5, 4, 3, 2)]
+    assert titles(page, "shop_visits") == []
