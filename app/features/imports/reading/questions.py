@@ -213,6 +213,7 @@ def _option(name: str, value: Decimal | date | int) -> str:
             days.MONTH_FIRST: _("%(day)s: the month comes first", day=day),
             days.YEAR_FIRST: _("%(day)s: the year comes first", day=day),
         }[name]
+    digits = ungrouped(f"{value.normalize():f}")
     if abs(value) >= 1000:
-        return _("%(number)s: the sign sets thousands apart", number=f"{value:f}")
-    return _("%(number)s: the sign sets decimals apart", number=ungrouped(f"{value.normalize():f}"))
+        return _("%(number)s: the sign sets thousands apart", number=digits)
+    return _("%(number)s: the sign sets decimals apart", number=digits)

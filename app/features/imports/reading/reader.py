@@ -119,12 +119,11 @@ class Reader:
         if not entry.errors:
             self._read_cells(entry)
         if self._form_rules and not (entry.errors or (entry.existing and not entry.values)):
-            for error in self._form_rules.apply(entry.values, entry.existing):
-                column = self.column_of(error.name)
-                message = error.message
-                if column is None and error.label:
-                    message = joined(": ", [error.label, message])
-                entry.errors.append(CellError(column, message))
+            for message, name, label in self._form_rules.apply(entry.values, entry.existing):
+                column = self.column_of(name)
+                needs_label = label and column is None
+                text = joined(": ", [label, message]) if needs_label else message
+                entry.errors.append(CellError(column, text))
         return entry
 
     def save(self, entry: Entry) -> TenantModel:
