@@ -4,7 +4,7 @@ from io import BytesIO
 from typing import Any
 from uuid import UUID
 
-from flask import abort, flash, g, redirect, render_template, request, url_for
+from flask import abort, flash, g, make_response, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from app.adapters import sheets
@@ -177,8 +177,7 @@ def _find(import_id: UUID) -> tuple[Import, Resource]:
     job = finding.find(current_actor(), import_id)
     resource = resources.named(job.resource_name)
     if resource is None:
-        flash(_("The list of this import no longer exists."), "warning")
-        abort(redirect(url_for("dashboard.index")))
+        abort(make_response(render_template("imports/without_list.html")))
     if not may_use(resource):
         abort(404)
     g.present_blueprint = resource.name

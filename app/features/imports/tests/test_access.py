@@ -40,6 +40,7 @@ def test_an_update_takes_the_right_to_edit(clerk, acme):
     give_role(clerk, acme, ["shop:create"])
     page = upload(clerk, f"ID,Name\n{ann.id},Bob\n")
     assert "Existing rows" not in page
+    assert "A new row gets an ID of its own." in page
     finished(start(clerk.post(page.path, {"column_0": "id", "column_1": "name", "key": "id"})))
     assert names() == ["Ann", "Bob"]
 
@@ -75,6 +76,14 @@ def test_an_import_is_hidden_with_its_list(clerk):
     result = imported(clerk, many(1), product.LABELS)
     change(Membership, Membership.user_id == clerk.user.id, role="viewer")
     assert clerk.get(result.path).status == 404
+
+
+def test_an_import_into_a_resource_that_has_been_removed_says_so(clerk):
+    page = start(preview(clerk, many(1)))
+    change(Import, resource_name="removed")
+    assert "no longer exists" in finished(page)
+    assert rows(Import)[0].status == "imported"
+    assert names() == []
 
 
 def test_someone_who_is_demoted_meanwhile_imports_nothing(clerk):
