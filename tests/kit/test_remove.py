@@ -14,6 +14,7 @@ from tests.support.clone import ROOT
 FOLDERS = {folder.name: folder.path.relative_to(ROOT) for folder in discovery.folders()}
 TABLES = {
     *("account_passkeys", "billing_accounts", "hostnames", "images"),
+    *("import_rows", "imports", "saved_views"),
     *("operator_credentials", "operator_sessions", "operators", "support_sessions"),
     *("organization_keys", "personal_keys", "signing_keys"),
     *("outgoing_webhook_deliveries", "outgoing_webhooks"),

@@ -80,6 +80,11 @@ NOT_RENDERED = {
     "components/states.html",
     "components/deleting.html",
 }
+# Nor does it render these, which need a resource. The kit has none.
+OF_RESOURCES = re.compile(
+    r"(bulk|imports|saved_views|trash)/|search/within|dashboard/of_children"
+    r"|components/(bulk|progress|resources|widgets)"
+)
 
 
 @pytest.fixture(scope="module")
@@ -308,11 +313,13 @@ def test_no_page_or_mail_has_unmarked_text(app, provider, monkeypatch):
     owner = signed_in(app, ann)
     Device().add(owner, "Ω")
     tour.explore(*map(owner.get, [theirs, f"{ACME}/dashboard", "/account", "/nothing"]))
+    tour.explore(owner.get(f"{ACME}/search?q=Ω"))
     tour.explore(Client(app).get("/"))
 
     Context().run(show_the_rest, tour, owner)
     assert tour.found == {}
-    assert unmarked.customer_templates().keys() - tour.rendered == NOT_RENDERED
+    left_out = unmarked.customer_templates().keys() - tour.rendered
+    assert {name for name in left_out if not OF_RESOURCES.match(name)} == NOT_RENDERED
 
 
 def picture():
