@@ -67,11 +67,12 @@ def main(count: int) -> None:
         with installed.node() as node:
             neighbour = Neighbour(installed, node)
             restore = partial(deleting.restore, ACTOR, BenchmarkBox, box_id)
-            for label, work in [
+            cases: list[tuple[str, Callable[[], object]]] = [
                 ("Deleting", partial(_delete, box_id)),
                 ("Restoring", restore),
                 ("Deleting and erasing", partial(_delete_and_erase, box_id)),
-            ]:
+            ]
+            for label, work in cases:
                 neighbour.measure(f"{label} a parent of {count:,} rows", partial(in_acme, work))
             with organization_scope(acme):
                 _time_lists(boxes, count)

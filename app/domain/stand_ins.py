@@ -168,8 +168,10 @@ def _is_accepted(*statements: Executable) -> bool:
     return True
 
 
-def _organization_of(table: Table, row_id: UUID) -> UUID | None:
-    return db.session.scalar(select(table.c.organization_id).where(table.c.id == row_id))
+def _organization_of(table: Table, row_id: UUID) -> UUID:
+    query = select(table.c.organization_id).where(table.c.id == row_id)
+    organization_id: UUID = db.session.execute(query).scalar_one()
+    return organization_id
 
 
 def _with_random_end(text: str, length: int | None) -> str:

@@ -25,7 +25,7 @@ def prepare_values(table: str, column: str, old: Type, change: Callable[[Any], A
     found = sa.select(DISPLACED, rows.c.organization_id).where(
         DISPLACED.c.place == f"{table}.{column}", DISPLACED.c.row_id == rows.c.id
     )
-    reader = TypeAdapter(python_type(old))
+    reader: TypeAdapter[Any] = TypeAdapter(python_type(old))
     as_stored = old.dialect_impl(connection.dialect).bind_processor(connection.dialect)
     for displaced in connection.execute(found).all():
         value = reader.validate_python(displaced.value)

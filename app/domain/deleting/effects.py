@@ -7,7 +7,18 @@ from functools import cache
 from typing import Any, NamedTuple, Self
 from uuid import UUID
 
-from sqlalchemy import Column, Select, Table, Uuid, bindparam, exists, func, select, union
+from sqlalchemy import (
+    Column,
+    Executable,
+    Select,
+    Table,
+    Uuid,
+    bindparam,
+    exists,
+    func,
+    select,
+    union,
+)
 
 from app.domain import locked_rows
 from app.domain.deleting import links, locked
@@ -201,7 +212,7 @@ class AffectedRows:
 
 
 @cache
-def _query_for_referrers(columns: tuple[Column[Any], ...]) -> Select[Any]:
+def _query_for_referrers(columns: tuple[Column[Any], ...]) -> Executable:
     """Ask of each column whether any row has the id `target` in it."""
     owner = bindparam("owner", type_=Uuid())
     target = bindparam("target", type_=Uuid())

@@ -53,9 +53,10 @@ def in_trash(
 ) -> Page[PendingErasure]:
     """Return a page of the markers of the resource's rows in the trash, the latest first."""
     resource.require(actor, "delete")
-    latest_first = [PendingErasure.kept_until.desc(), PendingErasure.id.desc()]
+    query = _markers(resource, text, parent_id)
+    latest_first = query.order_by(PendingErasure.kept_until.desc(), PendingErasure.id.desc())
     with including_deleted():
-        return page_of_many(_markers(resource, text, parent_id).order_by(*latest_first), page)
+        return page_of_many(latest_first, page)
 
 
 def find(
@@ -131,9 +132,11 @@ def _forget_loaded(row: TenantModel, affected: AffectedRows) -> None:
     """Take what has gone out of the session, or `session.get` would answer with it from memory."""
     db.session.flush()
     loaded: dict[type[TenantModel], dict[Any, Any]] = defaultdict(dict)
-    for (model, key, _token), each in db.session.identity_map.items():
+    for each in db.session.identity_map.values():
+        model = type(each)
         if issubclass(model, TenantModel) and affected.has_others_in(references.table_of(model)):
-            loaded[model][key[0]] = each
+            (row_id,) = inspect(each).identity  # `id` may have expired
+            loaded[model][row_id] = each
     gone = [row]
     for model, by_id in loaded.items():
         visible = set(db.session.scalars(select(model.id).where(model.id.in_(by_id))))

@@ -2,6 +2,7 @@
 
 import io
 import json
+from functools import partial
 from zipfile import ZipFile
 
 import pytest
@@ -15,6 +16,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.domain.organizations import archives, snapshots
 from app.models import db
+from app.tenancy import organization_scope
 from tests.resources.shop import (
     ShopCustomer,
     ShopLabel,
@@ -36,6 +38,7 @@ from tests.resources.trash.conftest import (
     stored,
     system,
 )
+from tests.support.databases import at_once
 
 pytestmark = pytest.mark.usefixtures("in_acme")
 
@@ -159,6 +162,20 @@ def test_nor_in_the_transaction_that_has_deleted_it():
 
     with pytest.raises(Refusal):
         attempt()
+
+
+def test_of_a_delete_and_a_new_required_reference_at_once_one_is_refused(acme):
+    def in_scope(function, *arguments, **values):
+        with organization_scope(acme.id):
+            function(*arguments, **values)
+
+    for number in range(5):
+        customer = add(customers, name=f"Customer {number}")
+        results = at_once(
+            partial(in_scope, delete, customer),
+            partial(in_scope, add, orders, customer_id=customer.id),
+        )
+        assert {type(each) for each in results} == {type(None), Refusal}
 
 
 def test_the_organizations_export_keeps_it_apart(ada, monkeypatch):
