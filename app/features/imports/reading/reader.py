@@ -119,10 +119,10 @@ class Reader:
         if not entry.errors:
             self._read_cells(entry)
         if self._form_rules and not (entry.errors or (entry.existing and not entry.values)):
-            for message, name, label in self._form_rules.apply(entry.values, entry.existing):
+            for cause, name, label in self._form_rules.apply(entry.values, entry.existing):
                 column = self.column_of(name)
                 needs_label = label and column is None
-                text = joined(": ", [label, message]) if needs_label else message
+                text = joined(": ", [label, cause]) if needs_label else cause
                 entry.errors.append(CellError(column, text))
         return entry
 
