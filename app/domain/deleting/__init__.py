@@ -6,7 +6,6 @@ transaction is left to a task. The audit log gets an event for each row that is 
 restored. docs/deleting.md is the manual.
 """
 
-from sqlalchemy import select
 from werkzeug.exceptions import NotFound
 
 from app.domain import audit
@@ -35,7 +34,6 @@ def delete(actor: Actor, action: audit.Action, row: TenantModel) -> None:
     """
     with transaction():
         db.session.flush()
-        _wait_for_new_referrers(row)
         if lock(type(row), row.id) is None:
             raise NotFound
         name = str(row)
@@ -44,13 +42,6 @@ def delete(actor: Actor, action: audit.Action, row: TenantModel) -> None:
         else:
             db.session.delete(row)
         audit.record(actor, action, row, name)
-
-
-def _wait_for_new_referrers(row: TenantModel) -> None:
-    """Take PostgreSQL's strongest lock first. Taken later, for a stand-in, it could deadlock."""
-    if db.engine.dialect.name == "postgresql":
-        table = references.table_of(type(row))
-        db.session.execute(select(table.c.id).where(table.c.id == row.id).with_for_update())
 
 
 def _hide(actor: Actor, row: TenantModel) -> None:

@@ -16,7 +16,7 @@ from app.domain import lines
 from app.domain.errors import Refusal
 from app.domain.operations import BATCH
 from app.i18n import _
-from app.models import TenantModel, references
+from app.models import TenantModel, db, references
 from app.models.erasures import can_be_in_trash
 
 # Under this key, a session's `info` has the rows that its transaction has found live, and locked.
@@ -33,22 +33,18 @@ def _forget_with_the_locks(session: Session, ended: SessionTransaction) -> None:
         forget_live_rows(session)
 
 
+@event.listens_for(Session, "before_flush")
+def _hold_targets_early(session: Session, *_more: object) -> None:
+    """On PostgreSQL, wait for a delete before the write takes a lock which that delete needs."""
+    if db.engine.dialect.name == "postgresql":
+        _find_deleted_target(session)
+
+
 @event.listens_for(Session, "after_flush")
 def _refuse_deleted_targets(session: Session, _context: object) -> None:
     """This comes after the write, which on SQLite has taken the lock that a delete needs too."""
-    known: set[UUID] = session.info.setdefault(LIVE_ROWS, set())
-    referrers: dict[Table, dict[UUID, tuple[TenantModel, str]]] = defaultdict(dict)
-    new_ids = {row.id for row in session.new if isinstance(row, TenantModel)}
-    for row, attribute, target in _references_in(session):
-        for target_id in inspect(row).attrs[attribute].history.added:
-            if target_id and target_id not in known and target_id not in new_ids:
-                referrers[target][target_id] = (row, attribute)
-    for target, by_id in referrers.items():
-        live_ids = _hold(session, target, list(by_id))
-        for target_id, (row, attribute) in by_id.items():
-            if target_id not in live_ids:
-                raise Refusal(_("Choose one from the list."), lines.place_of(row, attribute))
-        known.update(live_ids)
+    if referrer := _find_deleted_target(session):
+        raise Refusal(_("Choose one from the list."), lines.place_of(*referrer))
 
 
 @event.listens_for(Session, "do_orm_execute")
@@ -65,6 +61,23 @@ def _refuse_update_by_ids(execution: ORMExecuteState) -> None:
         some = ids[start : start + BATCH]
         if len(_hold(execution.session, references.table_of(model), some)) < len(some):
             raise StaleDataError(f"A row of {model.__name__} that is to be updated is not there.")
+
+
+def _find_deleted_target(session: Session) -> tuple[TenantModel, str] | None:
+    """Hold the rows that are newly referred to. Return a row and its attribute if one has gone."""
+    known: set[UUID] = session.info.setdefault(LIVE_ROWS, set())
+    referrers: dict[Table, dict[UUID, tuple[TenantModel, str]]] = defaultdict(dict)
+    new_ids = {row.id for row in session.new if isinstance(row, TenantModel)}
+    for row, attribute, target in _references_in(session):
+        for target_id in inspect(row).attrs[attribute].history.added:
+            if target_id and target_id not in known and target_id not in new_ids:
+                referrers[target][target_id] = (row, attribute)
+    for target, by_id in referrers.items():
+        known.update(_hold(session, target, list(by_id)))
+        for target_id, referrer in by_id.items():
+            if target_id not in known:
+                return referrer
+    return None
 
 
 def _references_in(session: Session) -> Iterator[tuple[TenantModel, str, Table]]:
