@@ -16,7 +16,7 @@ from app.domain import lines
 from app.domain.errors import Refusal
 from app.domain.operations import BATCH
 from app.i18n import _
-from app.models import TenantModel, db, references
+from app.models import TenantModel, references
 from app.models.erasures import can_be_in_trash
 
 # Under this key, a session's `info` has the rows that its transaction has found live, and locked.
@@ -36,7 +36,7 @@ def _forget_with_the_locks(session: Session, ended: SessionTransaction) -> None:
 @event.listens_for(Session, "before_flush")
 def _hold_targets_early(session: Session, *_more: object) -> None:
     """On PostgreSQL, wait for a delete before the write takes a lock which that delete needs."""
-    if db.engine.dialect.name == "postgresql":
+    if session.connection().dialect.name == "postgresql":
         _find_deleted_target(session)
 
 
