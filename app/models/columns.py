@@ -7,22 +7,24 @@ from uuid import UUID
 
 from sqlalchemy import (
     Column,
+    Connection,
     Executable,
     String,
     UniqueConstraint,
     Uuid,
     bindparam,
     case,
+    event,
     func,
     inspect,
     select,
 )
 from sqlalchemy.engine.default import DefaultExecutionContext
-from sqlalchemy.orm import Mapped, MappedColumn, mapped_column
+from sqlalchemy.orm import Mapped, MappedColumn, Mapper, mapped_column
 
 from app.models.base import db
 from app.models.engine import upsert
-from app.models.tenant import TenantModel
+from app.models.tenant import TenantModel, current_organization_id
 
 
 class SequenceCounter(TenantModel):
@@ -43,6 +45,7 @@ def sequence() -> MappedColumn[int]:
     """Return a column that numbers its rows 1, 2, 3 within each organization.
 
     A number is never given twice, even after a delete, so inserts wait for each other's commit.
+    A row may bring its own, as an imported one does, and the count then goes on above that.
     Make the column unique together with organization_id.
     """
 
@@ -83,6 +86,37 @@ class IdsOf:
 @cache
 def _rows_by_id(model: type[TenantModel]) -> Executable:
     return select(model).where(model.id.in_(bindparam("ids", expanding=True)))
+
+
+@event.listens_for(TenantModel, "before_insert", propagate=True)
+def _count_own_numbers(mapper: Mapper[Any], connection: Connection, row: TenantModel) -> None:
+    """Raise the counter to a number that a row brings, so that it is not given after a delete."""
+    for name, column in _sequences_of(mapper).items():
+        if (number := getattr(row, name)) is not None:
+            owner = row.organization_id or current_organization_id()
+            statement = _statement_to_raise(column, connection.dialect.name)
+            connection.execute(statement, {"owner": owner, "number": number})
+
+
+@cache
+def _sequences_of(mapper: Mapper[Any]) -> dict[str, Column[int]]:
+    columns = mapper.columns.items()
+    return {name: column for name, column in columns if getattr(column, "info", {}).get("sequence")}
+
+
+@cache
+def _statement_to_raise(column: Column[int], dialect: str) -> Executable:
+    insert = upsert(SequenceCounter).values(
+        organization_id=bindparam("owner", type_=Uuid()),
+        name=f"{column.table.name}.{column.name}",
+        last=bindparam("number"),
+    )
+    number = insert.excluded["last"]
+    last = SequenceCounter.last
+    return insert.on_conflict_do_update(
+        index_elements=["organization_id", "name"],
+        set_={"last": case((number > last, number), else_=last)},
+    )
 
 
 def _take_next_number(column: Column[int], context: DefaultExecutionContext) -> int:

@@ -62,7 +62,7 @@ class _Sheet:
 
     def write(self, row: int, column: int, cell: Cell) -> None:
         text = iso_text(cell) if isinstance(cell, date) else str(cell)
-        if len(text) > MAX_CHARACTERS:
+        if len(text.encode("utf-16-le")) > 2 * MAX_CHARACTERS:  # Excel counts an emoji as two
             raise Refusal(_("A text is too long for a cell in Excel. Choose CSV."))
         self.widths[column] = max(self.widths[column], len(text))
         self.last_row = row

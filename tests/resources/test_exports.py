@@ -120,6 +120,8 @@ def test_a_text_that_excel_would_cut_is_refused(acme, shop):
     assert len(written(acme, "x" * 32_767)[0]) == 32_767
     with pytest.raises(Refusal, match="too long"):
         written(acme, "x" * 32_768)
+    with pytest.raises(Refusal, match="too long"):
+        written(acme, "\N{GRINNING FACE}" * 16_384)
 
 
 def test_more_rows_than_a_sheet_holds_are_refused(acme, onlooker, monkeypatch):

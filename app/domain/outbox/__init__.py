@@ -150,11 +150,17 @@ def pause_if_needed() -> None:
         return
     if lease.is_worker_stopping:
         raise Paused
-    if time.monotonic() - lease.taken_at >= TURN_SECONDS:
+    if time.monotonic() - lease.turn_began_at >= TURN_SECONDS:
         waiting = select(OutboxTask.id).where(is_due(now()), OutboxTask.priority == lease.priority)
         with db.engine.connect() as connection, across_organizations("the queue is everyone's"):
             if connection.scalar(waiting.limit(1)):
                 raise Paused
+
+
+def restart_turn() -> None:
+    """Count the running task's turn from now. Call it after a slow preparation for a long loop."""
+    if lease := leases_by_thread.get(threading.current_thread()):
+        lease.turn_began_at = time.monotonic()
 
 
 def hold_lease() -> None:

@@ -55,7 +55,7 @@ class Lease:
         self.is_ours = and_(OutboxTask.id == row.id, OutboxTask.attempts == row.attempts)
         self.progress: int | None = None
         self.priority = row.priority
-        self.taken_at = time.monotonic()
+        self.turn_began_at = time.monotonic()
         self.is_worker_stopping = False
         self._engine = db.engine
         self._ended = threading.Event()

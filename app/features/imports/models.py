@@ -96,7 +96,8 @@ class ImportRow(TenantModel):
     outcome: Mapped[Outcome]
     # Why it was refused, or why an undo has kept it. Each is [column or null, cell, cause].
     problems: Mapped[list[Any] | None] = mapped_column(JSON(none_as_null=True))
-    # For the preview, the first few rows have their values in words, as [column, text].
+    # For the preview, the first few rows have their values in words, as [column, text]. An
+    # updated row has its title too, with no column.
     shown: Mapped[list[Any] | None] = mapped_column(JSON(none_as_null=True))
     # A hash of each of its values that no later row of the file may repeat, with spaces between.
     claims: Mapped[str | None] = mapped_column(Text)

@@ -17,6 +17,7 @@ from app.i18n import _
 from app.models import TenantModel, fields
 from app.models.fields.figures import usual_currency
 from app.tenancy import current_actor
+from app.web import row_forms
 from app.web.bulk.actions import Action, Entered, refuse_first_error
 from app.web.forms import Form
 from app.web.lines_field import LinesField
@@ -119,10 +120,7 @@ class SetField(Action):
                 other.row = None  # they are not saved, so they need no guard against other edits
             elif other.data is not None:
                 other.raw_data = [str(other.data)]  # which `InputRequired` and `Optional` look at
-        control = self._control_in(form)
-        own_filter = getattr(form, f"filter_{control.short_name}", None)
-        filters = [own_filter] if own_filter else []
-        control.process(self._input_for(row, entered), control.object_data, filters)
+        row_forms.fill_in(form, self._control_in(form), self._input_for(row, entered))
         form.post_process(None)
         form.validate()
         return form
@@ -131,11 +129,7 @@ class SetField(Action):
         """The forms' other pickers share their queries. The chosen row may go at any time."""
         if self.field.target:
             self.picker_rows.pop(self.field.target, None)
-        for rows in self.picker_rows.values():
-            rows.held_ids.clear()  # or each form would go through the ids of all before it
-        meta = {"csrf": False, "picker_rows": self.picker_rows}
-        form: Form = self.resource.form(formdata=None, obj=row, meta=meta)
-        return form
+        return row_forms.form_of(self.resource.form, row, self.picker_rows)
 
     def _control_in(self, form: Form) -> Any:
         if self.field.attribute not in form:

@@ -9,13 +9,16 @@ for row in data_rows(resource, plan, rows):
         reader.save(entry)
 """
 
+from app.features.imports.reading.entries import CellError, Entry
 from app.features.imports.reading.headings import note_on, propose
+from app.features.imports.reading.names import refers_to_a_long_list
 from app.features.imports.reading.order import data_rows
-from app.features.imports.reading.plan import Plan, keys_of, problems_of, targets_of
+from app.features.imports.reading.plan import BLANK, Plan, keys_of, problems_of, targets_of
 from app.features.imports.reading.questions import Question, survey
-from app.features.imports.reading.reader import CellError, Entry, Reader
+from app.features.imports.reading.reader import Reader
 
 __all__ = [
+    "BLANK",
     "CellError",
     "Entry",
     "Plan",
@@ -26,6 +29,7 @@ __all__ = [
     "note_on",
     "problems_of",
     "propose",
+    "refers_to_a_long_list",
     "survey",
     "targets_of",
 ]

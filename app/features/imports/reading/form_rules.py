@@ -11,6 +11,7 @@ from app.domain.resources import Resource
 from app.features.imports.reading.plan import settable_fields
 from app.i18n import translate
 from app.models import TenantModel
+from app.web import row_forms
 from app.web.fields import TypedField, UploadField
 from app.web.forms import Form
 from app.web.lines_field import LinesField
@@ -52,16 +53,12 @@ class FormRules:
 
         What the form makes of a value, as with a filter or a default, is put into `values`.
         """
-        for rows in self.picker_rows.values():
-            rows.held_ids.clear()  # or each row would go through the ids of all before it
-        meta = {"csrf": False, "checks_unique": False, "picker_rows": self.picker_rows}
-        form = self.form_class(formdata=None, obj=row, meta=meta)
+        form = row_forms.form_of(self.form_class, row, self.picker_rows, checks_unique=False)
         inputs = [each for each in form if not isinstance(each, UploadField | LinesField)]
         typed: MultiDict[str, str] = MultiDict()
         for each in inputs:
             typed.setlist(each.name, _as_typed(each, values.get(each.short_name, each.data)))
-            own_filter = getattr(form, f"filter_{each.short_name}", None)
-            each.process(typed, each.object_data, extra_filters=[own_filter] if own_filter else [])
+            row_forms.fill_in(form, each, typed)
         form.post_process(typed)
         form.validate()
 

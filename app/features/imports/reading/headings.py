@@ -63,8 +63,9 @@ def note_on(resource: Resource, plan: Plan, column: int) -> str:
     if target == LEFT_OUT:
         named = Labels(resource).match(plan.headings)[column]
         return _why_left_out(resource, named) if named not in (*targets_of(resource), "") else ""
-    if total_row := plan.format_of(column, TOTAL_ROW):
-        return _("Row %(row)s holds this column's total, and is left out.", row=total_row)
+    total_row = plan.format_of(column, TOTAL_ROW)
+    if total_row.isdigit():
+        return _("Row %(row)s holds totals, and is left out.", row=total_row)
     if target == plan.key:
         return _("This finds the row to update.")
     if target == ID:
@@ -73,7 +74,7 @@ def note_on(resource: Resource, plan: Plan, column: int) -> str:
         return _("This is only checked. An amount in another currency is refused.")
     kind = fields.get(resource.model, target).kind
     if kind == "sequence":
-        return _("This is not imported. New rows get the next numbers, in this column's order.")
+        return _("New rows keep these numbers. Leave the column out to give them new ones.")
     if kind == "state":
         return _("Each row is taken through the steps that lead to this.")
     if kind == "datetime":
@@ -204,7 +205,10 @@ def _heading_in(cell: Cell) -> str:
 
 
 def _settle_ids(resource: Resource, plan: Plan, sample: list[Row]) -> None:
-    """Update by ID if the IDs are of rows here. Another program's IDs are left out."""
+    """Update by ID if the IDs are of rows here. Another program's IDs are left out.
+
+    If the first rows have none, they may be new ones on top of an export.
+    """
     column = plan.column_for(ID)
     if column is None:
         return
@@ -213,7 +217,7 @@ def _settle_ids(resource: Resource, plan: Plan, sample: list[Row]) -> None:
     known = resource.query().where(resource.model.id.in_(ids))
     if cells and not ids:
         plan.targets[column] = LEFT_OUT
-    elif db.session.scalar(known.with_only_columns(resource.model.id).limit(1)):
+    elif not cells or db.session.scalar(known.with_only_columns(resource.model.id).limit(1)):
         plan.key = ID
 
 
@@ -222,7 +226,7 @@ def _why_left_out(resource: Resource, name: str) -> str:
         return _("Files cannot be imported.")
     if resource.parent and resource.parent.name == name:
         return _("This is left out, since every row goes into this list.")
-    return _("This is left out, since nobody fills it in.")
+    return _("This is left out, since it is filled in automatically.")
 
 
 def _split(heading: str) -> tuple[str, str]:

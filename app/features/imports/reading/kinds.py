@@ -12,6 +12,7 @@ from app.features.imports.reading.day_columns import DayColumn, MomentColumn
 from app.features.imports.reading.number_columns import (
     DecimalColumn,
     MoneyColumn,
+    SequenceColumn,
     WholeNumberColumn,
 )
 
@@ -24,7 +25,7 @@ COLUMNS_BY_KIND: dict[str, type[Column]] = {
     "choice": ChoiceColumn,
     "state": ChoiceColumn,
     "int": WholeNumberColumn,
-    "sequence": WholeNumberColumn,
+    "sequence": SequenceColumn,
     "decimal": DecimalColumn,
     "money": MoneyColumn,
     "date": DayColumn,

@@ -1,7 +1,7 @@
 """Finds the rows that cells refer to, by their names, with no query for each cell."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 from uuid import UUID
@@ -11,7 +11,9 @@ from sqlalchemy.orm import lazyload
 
 from app.adapters.sheets import Row
 from app.domain import resources
-from app.features.imports.reading.plan import ID, Plan
+from app.domain.paging import count_up_to
+from app.domain.text import fit
+from app.features.imports.reading.plan import ID, Plan, fields_by_column
 from app.features.imports.reading.words import tidy, translations_of
 from app.i18n import _
 from app.models import Membership, TenantModel, db, fields
@@ -20,6 +22,8 @@ from app.web.lists.preloading import load_references
 from app.web.pickers import MAX_CHOSEN
 
 BATCH = 1000
+LONG_LIST = 2000  # rows, whose names are too many to load while someone waits
+MAX_SEARCHED = 25  # names. Searching a list for more takes as long as loading all of its names.
 MAX_QUOTED = 60
 MAX_NAMESAKES = 100
 MAX_PARTS = 4 * MAX_CHOSEN  # of one cell, since a name may have commas of its own
@@ -43,21 +47,20 @@ class Names:
         self._entries: dict[str, list[tuple[UUID, str]]] = {}
         self._longest = 36  # the length of an id
 
-    def load(self, already_named: Collection[UUID] = ()) -> None:
-        """Learn the names of the rows that the model's list shows."""
-        query = _rows_of(self.model).execution_options(yield_per=BATCH)
-        if self.model is not Membership:  # whose name is its user's
-            query = query.options(lazyload("*"))
-        declared = fields.of(self.model).values()
-        has_own_name = any(each.required and each.kind in NAMING_KINDS for each in declared)
-        unique = unique_fields(self.model)
-        for batch in db.session.scalars(query).partitions():
-            if not has_own_name:  # its title may be built from another row's
-                load_references(batch, [])
-            for row in batch:
-                self.stored_ids.add(row.id)
-                if row.id not in already_named:
-                    self.add(row.id, _names_of(row, unique))
+    def load(self, wanted: Collection[str] | None, already_named: Collection[UUID]) -> None:
+        """Learn the names of the rows that the model's list shows.
+
+        In a long list, it searches for the `wanted` ones first. Only if the list's search misses
+        one of those does it go through every row.
+        """
+        resource = resources.of_model(self.model)
+        if wanted is not None and resource and _is_long(self.model):
+            ids = _search_for(resource, wanted)
+            if len(ids) < LONG_LIST:
+                self._learn(resource.query().where(self.model.id.in_(ids)), already_named)
+                if all(map(self._find, wanted)):
+                    return
+        self._learn(_rows_of(self.model), already_named)
 
     def add(self, row_id: UUID, names: Iterable[str]) -> None:
         for name in dict.fromkeys(map(tidy, names)):
@@ -96,6 +99,21 @@ class Names:
             raise _too_many()
         return ids
 
+    def _learn(self, query: Select[Any], already_named: Collection[UUID]) -> None:
+        query = query.execution_options(yield_per=BATCH)
+        if self.model is not Membership:  # whose name is its user's
+            query = query.options(lazyload("*"))
+        declared = fields.of(self.model).values()
+        has_own_name = any(each.required and each.kind in NAMING_KINDS for each in declared)
+        unique = unique_fields(self.model)
+        for batch in db.session.scalars(query).partitions():
+            if not has_own_name:  # its title may be built from another row's
+                load_references(batch, [])
+            for row in batch:
+                if row.id not in already_named and row.id not in self.stored_ids:
+                    self.add(row.id, _names_of(row, unique))
+                self.stored_ids.add(row.id)
+
     def _ways_to_split(self, text: str) -> list[tuple[str, ...]]:
         """Return up to two ways to cut the text into known names, which may have commas too.
 
@@ -132,8 +150,31 @@ class Names:
         return list(exact or alike)
 
 
+def few_names_in(
+    rows: Iterable[Row], plan: Plan, by_column: Mapping[int, fields.Field]
+) -> dict[type[TenantModel], set[str]]:
+    """Return the names that the rows refer to, by model. Leave out a model that has many."""
+    referring = {column: field.target for column, field in by_column.items() if field.target}
+    found: dict[type[TenantModel], set[str]] = {model: set() for model in referring.values()}
+    for row in rows:
+        for column, model in referring.items():
+            text = plan.text_of(row.cell(column))
+            parts = SEPARATOR.split(text) if by_column[column].kind == "refs" else [text]
+            if model in found:
+                found[model].update(filter(None, map(tidy, parts)))
+        found = {model: names for model, names in found.items() if len(names) <= MAX_SEARCHED}
+        if not found:
+            break
+    return found
+
+
+def refers_to_a_long_list(resource: resources.Resource, plan: Plan) -> bool:
+    targets = {field.target for field in fields_by_column(resource, plan).values()}
+    return any(_is_long(model) for model in targets if model)
+
+
 def names_in_file(model: type[TenantModel], plan: Plan, row: Row) -> list[str]:
-    """Return what the file's other rows may call this one, which may get another id and number."""
+    """Return what the file's other rows may call this one, which will get another id."""
     texts = {target: tidy(plan.text_of(row.cell(at))) for at, target in enumerate(plan.targets)}
     names = [texts.get(name, "") for name in (ID, *(each.name for each in unique_fields(model)))]
     naming = [each for each in fields.of(model).values() if each.kind in NAMING_KINDS]
@@ -165,6 +206,22 @@ def quoted(text: str) -> str:
 def _rows_of(model: type[TenantModel]) -> Select[Any]:
     resource = resources.of_model(model)
     return resource.query() if resource else select(model)
+
+
+def _search_for(resource: resources.Resource, texts: Iterable[str]) -> set[UUID]:
+    """Return the ids of the rows that the list's search finds for any of the texts."""
+    ids = set()
+    for text in texts:
+        if row_id := id_in(text):
+            ids.add(row_id)
+        else:
+            found = resource.query(fit(text, 255)).with_only_columns(resource.model.id)
+            ids.update(db.session.scalars(found.limit(LONG_LIST)))
+    return ids
+
+
+def _is_long(model: type[TenantModel]) -> bool:
+    return count_up_to(select(model), LONG_LIST) == LONG_LIST
 
 
 def _names_of(row: TenantModel, unique: list[fields.Field]) -> list[str]:

@@ -18,6 +18,8 @@ from app.i18n import _, currencies, money, number
 from app.models.fields.limits import MAX_DECIMAL, MAX_WHOLE_NUMBER
 from app.web.typed_values import not_an_amount
 
+MAX_OWN_NUMBER = 999_999_999  # this leaves a sequence room to go on
+
 
 class DecimalColumn(Column):
     def read(self, cell: Cell) -> Decimal:
@@ -58,6 +60,24 @@ class WholeNumberColumn(DecimalColumn):
     def _not_a_number(self) -> ValueError:
         most = number(MAX_WHOLE_NUMBER)
         return ValueError(_("Enter a whole number, up to %(most)s either side of zero.", most=most))
+
+
+class SequenceColumn(WholeNumberColumn):
+    def clean(self, value: Decimal) -> int:
+        if not 1 <= value <= MAX_OWN_NUMBER:
+            raise self._not_a_number()
+        return super().clean(value)
+
+    def show(self, value: Decimal) -> str:
+        return str(value)
+
+    def _not_a_number(self) -> ValueError:
+        return ValueError(
+            _(
+                "Enter a number from 1 to %(most)s, or leave this column out for new numbers.",
+                most=number(MAX_OWN_NUMBER),
+            )
+        )
 
 
 class MoneyColumn(DecimalColumn):

@@ -16,8 +16,8 @@ from app.models.folding import fold, sort_key
 def data_rows(resource: Resource, plan: Plan, rows: Iterable[Row]) -> Iterator[Row]:
     """Yield the rows below the headings. The same sheet always gives the same order.
 
-    Numbered rows go by their numbers, because an export has the newest first. A row that refers to
-    another row of the sheet comes after that one.
+    Numbered rows go by their numbers, and before the others, which would take those numbers. A row
+    that refers to another row of the sheet comes after that one.
     """
     by_column = fields_by_column(resource, plan)
     numbering = [column for column, field in by_column.items() if field.kind == "sequence"]

@@ -20,7 +20,8 @@ DECIMAL_SIGN = "decimal"
 ORDER = "order"
 CENTURY = "century"
 BLANK = "blank"  # it has a format if an empty cell stands for No
-TOTAL_ROW = "total"  # the number of the row that adds the column up
+TOTAL_ROW = "total"  # the number of a last row that holds totals, or else NO_TOTALS
+NO_TOTALS = "none"
 
 KINDS_WITHOUT_A_CELL = ("file", "lines", "other")
 
@@ -78,7 +79,7 @@ def listed_fields(resource: Resource) -> list[fields.Field]:
 
 
 def target_fields(resource: Resource) -> dict[str, fields.Field]:
-    """Return the fields that a column can stand for. A sequence only finds and orders rows."""
+    """Return the fields that a column can stand for. A new row can bring its own number."""
     listed = [each for each in listed_fields(resource) if each.kind in ("sequence", "state")]
     return {each.name: each for each in [*settable_fields(resource), *listed]}
 

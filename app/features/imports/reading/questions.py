@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 from app.adapters.sheets import Cell, Row
 from app.domain.resources import Resource
 from app.features.imports.reading import days, numbers
+from app.features.imports.reading.names import quoted
 from app.features.imports.reading.plan import (
     BLANK,
     CENTURY,
     DECIMAL_SIGN,
     ID,
+    NO_TOTALS,
     ORDER,
     TOTAL_ROW,
     Plan,
@@ -55,11 +57,13 @@ def survey(resource: Resource, plan: Plan, rows: Iterable[Row]) -> list[Question
             cell = last.cell(each.column)
             if cell is not None:
                 each.see(cell)
-    if _is_called_a_total(plan, last):
-        for each in surveys:
-            if isinstance(each, NumberSurvey) and each.is_added_up_by(last):
-                each.decide(TOTAL_ROW, str(last.number))
-    return [question for each in surveys for question in each.conclude()]
+    questions = [question for each in surveys for question in each.conclude()]
+    added_up = [
+        each.column
+        for each in surveys
+        if isinstance(each, NumberSurvey) and each.is_added_up_by(last)
+    ]
+    return questions + _settle_totals(plan, last, added_up)
 
 
 class Survey:
@@ -185,6 +189,7 @@ class TickSurvey(Survey):
 
 SURVEYS: dict[str, type[Survey]] = {
     "int": NumberSurvey,
+    "sequence": NumberSurvey,
     "decimal": NumberSurvey,
     "money": NumberSurvey,
     "date": DaySurvey,
@@ -193,13 +198,25 @@ SURVEYS: dict[str, type[Survey]] = {
 }
 
 
-def _is_called_a_total(plan: Plan, row: Row) -> bool:
-    """A row of an export has an ID, whatever it is called."""
+def _settle_totals(plan: Plan, last: Row, added_up: list[int]) -> list[Question]:
+    """Leave out a last row that is called "Total" and adds up a column. Ask if that is in doubt.
+
+    A company may be called "Total Energies", and a total may be of a column that is left out.
+    """
     id_column = plan.column_for(ID)
-    if id_column is not None and row.cell(id_column) is not None:
-        return False
-    first = next((cell for cell in row.cells if cell is not None), None)
-    return isinstance(first, str) and bool(TOTAL.match(first.strip().lower()))
+    if id_column is not None and last.cell(id_column) is not None:  # it is a row of an export
+        return []
+    first = next((cell for cell in last.cells if cell is not None), None)
+    label = tidy(first).lower().rstrip(" :") if isinstance(first, str) else ""
+    is_just_the_word = TOTAL.fullmatch(label)
+    if is_just_the_word and added_up:
+        plan.formats[format_name(added_up[0], TOTAL_ROW)] = str(last.number)
+        return []
+    if not (is_just_the_word or (added_up and TOTAL.match(label))):
+        return []
+    text = _("Does row %(row)s, “%(name)s”, hold totals?", row=last.number, name=quoted(str(first)))
+    options = {str(last.number): _("Yes, leave it out"), NO_TOTALS: _("No, import it")}
+    return [Question(format_name(0, TOTAL_ROW), 0, text, options)]
 
 
 def _option(name: str, value: Decimal | date | int) -> str:

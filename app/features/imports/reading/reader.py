@@ -1,23 +1,21 @@
 """Reads one row of a sheet after another, and saves it through the resource's services."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 from uuid import UUID, uuid4
 
-from app.adapters.sheets import Cell, ErrorCell, Row
+from app.adapters.sheets import Cell, Row
 from app.domain import locked_rows, resources
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.domain.resources import Resource
-from app.domain.text import refuse_unprintable
 from app.features.imports.reading.columns import Column
+from app.features.imports.reading.entries import CellError, Entry, read_cell, usable
 from app.features.imports.reading.form_rules import FormRules, has_own_rules
 from app.features.imports.reading.kinds import COLUMNS_BY_KIND
-from app.features.imports.reading.names import Names, id_in, names_in_file
+from app.features.imports.reading.names import Names, few_names_in, id_in, names_in_file
 from app.features.imports.reading.number_columns import MoneyColumn, require_currency
 from app.features.imports.reading.plan import (
-    BLANK,
     CURRENCY,
     Plan,
     fields_by_column,
@@ -25,34 +23,12 @@ from app.features.imports.reading.plan import (
     settable_fields,
 )
 from app.features.imports.reading.references import Finder, ReferenceColumn, comparable
-from app.features.imports.reading.steps import steps_to
 from app.features.imports.reading.words import tidy
 from app.i18n import _, joined
 from app.models import TenantModel, db, fields
-from app.models.fields import limits
 from app.models.fields.figures import usual_currency
 from app.tenancy import Actor, organization_in_scope
 from app.web.resources import may_use
-
-
-class CellError(NamedTuple):
-    column: int | None  # None if it is about the whole row
-    message: str
-
-
-@dataclass
-class Entry:
-    """What one row of the sheet asks for."""
-
-    row: Row
-    existing: TenantModel | None = None
-    values: dict[str, Any] = field(default_factory=dict)  # for an update, only those that differ
-    steps: list[str] = field(default_factory=list)  # the states to mark it as, in turn
-    errors: list[CellError] = field(default_factory=list)
-
-    @property
-    def is_unchanged(self) -> bool:
-        return self.existing is not None and not (self.values or self.steps or self.errors)
 
 
 class Reader:
@@ -60,6 +36,7 @@ class Reader:
 
     In a `rehearsal`, what is saved is rolled back. To go on where another reader has stopped,
     give it the rows which that one has created as `earlier`, each with its id if it has one.
+    If it is given the `rows` that it will read, and they name few others, it loads only those.
     """
 
     def __init__(
@@ -71,6 +48,7 @@ class Reader:
         *,
         rehearsal: bool = False,
         earlier: Iterable[tuple[Row, UUID | None]] = (),
+        rows: Iterable[Row] | None = None,
     ) -> None:
         self.resource = resource
         self.plan = plan
@@ -92,8 +70,9 @@ class Reader:
         if resource.model in self._names:
             for row, row_id in earlier:
                 self.remember(row, row_id or uuid4())
-        for names in self._names.values():
-            names.load(already_named=set(self._saved_ids.values()))
+        wanted = few_names_in(rows, plan, by_column) if rows and self._names else {}
+        for model, names in self._names.items():
+            names.load(wanted.get(model), already_named=set(self._saved_ids.values()))
         self._key_index = plan.column_for(plan.key)
         key_column = next((each for each in self._columns if each.index == self._key_index), None)
         self._finder = Finder(resource, parent_id, plan, key_column)
@@ -113,7 +92,7 @@ class Reader:
         elif self._key_index is not None:
             self._use_currency(self._currency)
             try:
-                entry.existing = self._finder.find(_usable(row.cell(self._key_index)))
+                entry.existing = self._finder.find(usable(row.cell(self._key_index)))
             except ValueError as error:
                 entry.errors.append(CellError(self._key_index, error.args[0]))
         if not entry.errors:
@@ -133,7 +112,8 @@ class Reader:
         steps = list(entry.steps)
         with transaction():
             if row is None:
-                row = services.create(self.actor, entry.values)
+                row = services.create(self.actor, dict(entry.values))
+                self._require_own_number(row, entry.values)
             elif entry.values:
                 while steps and _is_locked_against(row, entry.values):  # the steps may unlock it
                     self._take_step(row, steps.pop(0))
@@ -201,14 +181,15 @@ class Reader:
         currency = usual_currency(entry.existing) if entry.existing else self._currency
         self._use_currency(currency)
         for column in self._columns:
-            is_key = entry.existing is not None and column.index == self._key_index
-            if is_key or column.field.kind == "sequence":
+            if entry.existing and column.index == self._key_index:
                 continue
             try:
-                self._read_cell(entry, column)
+                read_cell(self.resource, entry, column)
             except (ValueError, Refusal) as error:
                 entry.errors.append(CellError(column.index, error.args[0]))
         self._check_currency(entry, currency)
+        if self.rehearsal:
+            self._drop_rehearsed_ids(entry.values)
         if entry.existing is None:
             for each in self._needed:
                 message = _(
@@ -217,46 +198,6 @@ class Reader:
                 entry.errors.append(CellError(None, message))
             if self.resource.parent:
                 entry.values[self.resource.parent.attribute] = self.parent_id
-
-    def _read_cell(self, entry: Entry, column: Column) -> None:
-        field = column.field
-        existing = entry.existing
-        cell = _usable(entry.row.cell(column.index))
-        if cell is None:
-            self._read_blank(entry, column)
-            return
-        value = column.read(cell)
-        if existing and column.is_held_by(existing, value):
-            return
-        if field.kind == "state":
-            entry.steps += steps_to(self.resource, field.name, existing, value)
-            return
-        value = column.clean(value)
-        if existing and getattr(existing, field.attribute) == value:
-            return
-        if isinstance(value, str):
-            refuse_unprintable(value)
-        limits.check(field, value)
-        if self.rehearsal and field.target is self.resource.model:
-            value = self._without_rehearsed(value)
-        entry.values[field.attribute] = value
-
-    def _read_blank(self, entry: Entry, column: Column) -> None:
-        """An empty cell empties an optional field. A new row's required field gets its default."""
-        field = column.field
-        empty: Any = [] if field.kind == "refs" else None
-        if field.kind == "bool" and self.plan.format_of(column.index, BLANK):
-            empty = False
-        elif field.kind in ("bool", "state"):
-            return
-        if entry.existing and getattr(entry.existing, field.attribute) in (empty, "", None):
-            return
-        if not field.required:
-            entry.values[field.attribute] = empty
-        elif entry.existing or field.default is None:
-            raise ValueError(_("Fill this in."))
-        else:
-            entry.values[field.attribute] = field.default_value()
 
     def _use_currency(self, currency: str) -> None:
         for column in self._columns:
@@ -273,12 +214,25 @@ class Reader:
         except ValueError as error:
             entry.errors.append(CellError(index, error.args[0]))
 
-    def _without_rehearsed(self, value: UUID | list[UUID]) -> UUID | list[UUID] | None:
+    def _drop_rehearsed_ids(self, values: dict[str, Any]) -> None:
         """A rehearsed row has been rolled back by now, so no other can be saved with its id."""
-        stored = self._names[self.resource.model].stored_ids
-        if isinstance(value, list):
-            return [row_id for row_id in value if row_id in stored]
-        return value if value in stored else None
+        for column in self._columns:
+            name = column.field.attribute
+            if column.field.target is not self.resource.model or not values.get(name):
+                continue
+            stored = self._names[self.resource.model].stored_ids
+            if column.field.kind == "refs":
+                values[name] = [row_id for row_id in values[name] if row_id in stored]
+            elif values[name] not in stored:
+                values[name] = None
+
+    def _require_own_number(self, row: TenantModel, values: dict[str, Any]) -> None:
+        """Under another number, the row would be mistaken in each file that refers to it."""
+        for column in self._columns:
+            name = column.field.attribute
+            is_given = column.field.kind == "sequence" and name in values
+            if is_given and getattr(row, name) != values[name]:
+                raise Refusal(_("This list gives its own numbers. Leave this column out."), name)
 
     def _take_step(self, row: TenantModel, state: str) -> None:
         if step := self.resource.step_to(state):
@@ -297,9 +251,3 @@ class Reader:
 def _is_locked_against(row: TenantModel, names: Iterable[str]) -> bool:
     lock = locked_rows.lock_of(row)
     return lock is not None and not all(map(lock.allows, names))
-
-
-def _usable(cell: Cell) -> Cell:
-    if isinstance(cell, ErrorCell):
-        raise ValueError(cell.cause)
-    return cell

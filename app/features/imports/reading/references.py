@@ -81,8 +81,6 @@ class Finder:
         row = self._row(self.ids.get(key))
         if row is not None and comparable(field, getattr(row, field.attribute)) == key:
             return row
-        if field.kind == "sequence":  # a new row would get another number, each time anew
-            raise ValueError(_("This list has no row with this number. Empty the cell to add one."))
         return None
 
     def _row(self, row_id: UUID | None) -> TenantModel | None:

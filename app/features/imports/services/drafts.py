@@ -92,7 +92,7 @@ def choose(
         if is_settled:
             runs.begin_check(actor, job, total)
     if is_settled:
-        runs.check_now_if_small(job)
+        runs.check_now_if_quick(job)
     return problems
 
 

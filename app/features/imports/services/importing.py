@@ -15,7 +15,7 @@ from uuid import UUID
 from sqlalchemy import insert
 
 from app.adapters import sheets
-from app.domain import batches, billing, resources
+from app.domain import batches, billing, outbox, resources
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.domain.text import UNPRINTABLE, fit
@@ -42,7 +42,7 @@ class Result:
     outcome: Outcome
     problems: list[Problem] = field(default_factory=list)
     claims: list[str] = field(default_factory=list)
-    shown: list[tuple[int, str]] | None = None
+    shown: list[tuple[int | None, str]] | None = None
     row_id: UUID | None = None
     old_values: str | None = None
     at: datetime = field(default_factory=now)
@@ -66,6 +66,7 @@ class Run:
             job.parent_id,
             rehearsal=self.is_rehearsal,
             earlier=self._created_earlier(),
+            rows=storing.rows(job.id, self.rows_name, job.reached),
         )
         self.key_column = plan.column_for(plan.key)
         self.claimed = self._claimed_earlier()  # a unique value's hash -> the row that has it
@@ -76,6 +77,7 @@ class Run:
     def go(self) -> None:
         if self.is_rehearsal:
             self._measure_room()
+        outbox.restart_turn()  # or a slow preparation would leave each turn a single batch
         start = self.job.reached
         items = enumerate(storing.rows(self.job.id, self.rows_name, start), start)
         batches.take(items, self._work, self._record, rehearse=self.is_rehearsal)
@@ -106,6 +108,7 @@ class Run:
 
     def _save(self, position: int, entry: reading.Entry) -> Result:
         old_values = None if entry.existing is None else _old_values(entry.existing, entry)
+        title = str(entry.existing) if entry.existing and self.is_rehearsal else ""
         saved = self.reader.save(entry)
         result = Result("created" if entry.existing is None else "updated")
         if result.outcome == "created" and self.key_column is not None:
@@ -119,9 +122,9 @@ class Run:
             # The service may have changed a value.
             entry.values.update({name: getattr(saved, name) for name in entry.values})
             shown = self.reader.shown(entry)
-            if entry.existing and self.key_column is not None:
-                shown[self.key_column] = str(saved)  # an ID would tell nobody which row it is
             result.shown = [(column, _quoted(text)) for column, text in shown.items()]
+            if entry.existing:
+                result.shown.append((None, _quoted(title)))
         return result
 
     def _record(self, outcomes: list[batches.Outcome[Item, Result]]) -> None:

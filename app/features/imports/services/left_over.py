@@ -33,8 +33,10 @@ def sheet_of(job: Import) -> Iterator[list[spreadsheets.Cell]]:
         yield [*headings.values(), translate(CAUSE_HEADING)]
         for position, row in enumerate(chain(first, rows)):
             if position in causes or position >= job.reached:
-                cells = [_as_written(row.cell(column), plan.is_csv) for column in headings]
-                yield [*cells, causes.get(position) or translate(NOT_REACHED)]
+                cells = [_as_written(row, column, plan) for column in headings]
+                past_the_headings = range(len(plan.targets), len(row.cells))
+                further = [_as_written(row, column, plan) for column in past_the_headings]
+                yield [*cells, causes.get(position) or translate(NOT_REACHED), *further]
 
     return lines()
 
@@ -52,11 +54,14 @@ def _causes(job: Import, plan: reading.Plan) -> dict[int, str]:
     return causes
 
 
-def _as_written(cell: sheets.Cell, is_csv: bool) -> spreadsheets.Cell:
+def _as_written(row: sheets.Row, column: int, plan: reading.Plan) -> spreadsheets.Cell:
+    cell = row.cell(column)
+    if cell is None and plan.format_of(column, reading.BLANK):  # only the other rows told us so
+        return translate(_("No"))
     if isinstance(cell, sheets.Amount):  # without its currency, it could pass for another amount
         return f"{sheets.text_of(cell)} {cell.currency}"
     if isinstance(cell, bool | time):
         return sheets.text_of(cell)
-    if isinstance(cell, str) and is_csv:
+    if isinstance(cell, str) and plan.is_csv:
         return spreadsheets.unescape(cell)
     return cell

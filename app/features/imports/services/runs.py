@@ -11,6 +11,7 @@ from sqlalchemy import ColumnElement, delete, select
 from app.domain import audit, mail, on_behalf, outbox, signals
 from app.domain.errors import Refusal
 from app.domain.operations import delete_some, exclusively, give_way, lock, transaction
+from app.features.imports import reading
 from app.features.imports.models import Import, ImportRow, Status
 from app.features.imports.services import finding, storing
 from app.features.imports.services.importing import Run
@@ -44,12 +45,12 @@ def begin_check(actor: Actor, job: Import, total: int) -> None:
     job.total = total
     _begin_a_run(job)
     job.status = "checking"
-    # For a small file, the task is there in case the request dies.
-    _queue(actor, job, timedelta(seconds=30 if total <= CHECKED_AT_ONCE else 0))
+    # For a quick check, the task is there in case the request dies.
+    _queue(actor, job, timedelta(seconds=30 if _is_quick_to_check(job) else 0))
 
 
-def check_now_if_small(job: Import) -> None:
-    if job.total <= CHECKED_AT_ONCE:
+def check_now_if_quick(job: Import) -> None:
+    if _is_quick_to_check(job):
         _work.function(str(job.id))
 
 
@@ -96,6 +97,12 @@ def undo(actor: Actor, job: Import) -> None:
 
 def is_undoable(job: Import) -> bool:
     return job.status in ("imported", "undone") and job.undone < job.written
+
+
+def _is_quick_to_check(job: Import) -> bool:
+    if job.total > CHECKED_AT_ONCE:
+        return False
+    return not reading.refers_to_a_long_list(finding.resource_of(job), reading.Plan(**job.plan))
 
 
 def _begin_a_run(job: Import) -> None:

@@ -102,7 +102,7 @@ def test_rows_are_updated_by_a_unique_field_and_each_only_once(clerk, acme):
         ["Row 6", "Name", "Cy", "Row 4 of the file has this too."],
     ]
     assert table(page, "Errors") == errors
-    assert [row[0] for row in table(page, "Preview")] == ["2 Update", "4 New"]
+    assert [row[0] for row in table(page, "Preview")] == ["2 Update Ann", "4 New"]
 
     assert table(finished(start(page)), "Errors") == errors
     assert [each.staff for each in rows(ShopCustomer)] == [5, 2, 3]
@@ -112,7 +112,7 @@ def test_rows_are_updated_by_a_unique_field_and_each_only_once(clerk, acme):
 def test_the_preview_of_an_update_tells_what_stays_from_what_is_emptied(clerk, acme):
     ann = make(acme, product.customers, name="Ann", staff=1, notes="Old")
     page = preview(clerk, f"ID,Staff,Notes\n{ann.id},1,\n")
-    assert table(page, "Preview") == [["2 Update", "Ann", "stays", "—"]]
+    assert table(page, "Preview") == [["2 Update Ann", "stays", "stays", "—"]]
 
 
 @pytest.mark.parametrize("kind", ["xlsx", "csv"])
@@ -120,6 +120,35 @@ def test_a_lists_own_export_changes_nothing(manager, acme, kind):
     make(acme, product.customers, name="-Ann", postcode="01067", credit=Decimal("1.25"))
     export = manager.get(f"{CUSTOMERS}/export.{kind}").data
     assert "there is nothing to import" in preview(manager, export)
+
+
+def test_new_rows_on_top_of_an_export_do_not_double_the_others(clerk, acme, monkeypatch):
+    monkeypatch.setattr("app.features.imports.reading.headings.SAMPLE_ROWS", 2)
+    ann = make(acme, product.customers, name="Ann")
+    visit = make(acme, product.visits, customer_id=ann.id, purpose="Old")
+    imported(clerk, f"Purpose,ID\nNew,\nOld,{visit.id}\n", f"{CUSTOMERS}/{ann.id}/shop_visits")
+    assert [each.purpose for each in rows(ShopVisit)] == ["Old", "New"]
+
+
+@pytest.mark.parametrize("last", ["Total Energies;100", "Total;"])
+def test_a_last_row_that_may_hold_totals_is_asked_about(clerk, last):
+    page = upload(clerk, f"Name;Credit\nAcme;100\n{last}\n")
+    assert "hold totals?" in page
+    assert "Choose one." in page.submit("Preview")
+    assert page.submit("Preview", **{"answer_0:total": "3"}).offers("Import 1 row")
+    assert page.submit("Preview", **{"answer_0:total": "none"}).offers("Import 2 rows")
+
+
+def test_a_refused_row_keeps_its_cells_past_the_headings(clerk):
+    page = preview(clerk, "Name,Postcode\nAnn,1\nBob, Inc.,01067\nCy,3\n")
+    assert b"01067" in page.click("As CSV").data
+
+
+def test_an_empty_cell_that_meant_no_still_does_among_the_refused_rows(clerk, acme):
+    result = imported(clerk, "Name;Active;Labels\nAnn;x;\nBob;;New\n")
+    make(acme, product.labels, name="New")
+    imported(clerk, result.click("As CSV").data)
+    assert rows(ShopCustomer, name="Bob")[0].is_active is False
 
 
 def test_a_list_below_a_row_gets_that_rows_children(clerk, acme):

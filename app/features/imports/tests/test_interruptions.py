@@ -4,6 +4,8 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+import time
 
 import pytest
 
@@ -97,6 +99,24 @@ def test_a_run_that_pauses_remembers_the_rows_before(clerk, monkeypatch):
     assert table(page, "Errors") == [["Row 5", "Name", "Ann", "Row 2 of the file has this too."]]
     assert table(finished(start(page)), "Errors") == table(page, "Errors")
     assert rows(ShopCustomer, name="Bob")[0].group_id == rows(ShopCustomer, name="Ann")[0].id
+
+
+def test_a_slow_preparation_does_not_use_up_a_turn(visits, monkeypatch):
+    turn_lengths = []
+
+    def lease():
+        return outbox.leases_by_thread[threading.current_thread()]
+
+    def prepare_for_an_hour(*_arguments):
+        lease().turn_began_at -= 3600
+
+    def note_the_turn():
+        turn_lengths.append(time.monotonic() - lease().turn_began_at)
+
+    monkeypatch.setattr(importing, "_refuse_if_impossible", prepare_for_an_hour)
+    between_batches(monkeypatch, note_the_turn, size=4)
+    finished(visits)
+    assert max(turn_lengths) < 3600
 
 
 def test_a_check_that_is_stopped_leads_back_to_the_columns(clerk):

@@ -81,8 +81,8 @@ def test_a_column_that_cannot_be_imported_says_why():
     assert [reading.note_on(customers, plan, column) for column in range(5)] == [
         "",
         "Files cannot be imported.",
-        "This is left out, since nobody fills it in.",
-        "This is left out, since nobody fills it in.",
+        "This is left out, since it is filled in automatically.",
+        "This is left out, since it is filled in automatically.",
         "",
     ]
 

@@ -94,7 +94,7 @@ def test_a_state_is_reached_by_its_steps_after_the_values_are_saved(in_acme):
     assert stored(orders)[1].subject == "Late"
     assert result.errors == [
         (2, "Status", "It cannot be marked as draft while it is marked as paid."),
-        (4, "Number", "This list has no row with this number. Empty the cell to add one."),
+        (4, None, "Every new row needs Customer. Choose a column for it."),
     ]
     with pytest.raises(Locked):
         read(orders, "Number;Subject\n1;Changed", key="number", save=True)

@@ -186,8 +186,7 @@ def test_a_last_row_of_totals_is_left_out_with_a_note():
 
     assert result.values("name") == ["Acme", "Globex"]
     note = reading.note_on(customers, result.plan, 1)
-    assert note == "Row 4 holds this column's total, and is left out."
-    assert len(read(customers, f"{sheet}Total;7").entries) == 3
+    assert note == "Row 4 holds totals, and is left out."
     assert len(read(customers, f"{sheet}Initech;1.203,50").entries) == 3
 
 
