@@ -76,13 +76,15 @@ def main(count: int) -> None:
                 neighbour.measure(f"{label} a parent of {count:,} rows", partial(in_acme, work))
             with organization_scope(acme):
                 _time_lists(boxes, count)
-            neighbour.measure("Emptying that trash", partial(_empty, installed.app, acme, boxes))
 
 
 def _declare_boxes(app: Flask) -> Resource:
     bp = organization_blueprint("benchmark_boxes", __name__)
     bp.add_url_rule("/boxes/delete", "delete", any_member(lambda: ""))
-    services: Any = SimpleNamespace(search=lambda text: select(BenchmarkBox))
+    services: Any = SimpleNamespace(
+        search=lambda text: select(BenchmarkBox),
+        delete=lambda actor, box: deleting.delete(actor, DELETED, box),
+    )
     boxes = add_resource(bp, BenchmarkBox, services, Form, ["name"], [])
     app.register_blueprint(bp)
     tables = [references.table_of(model) for model in (BenchmarkBox, BenchmarkCard)]
@@ -140,12 +142,6 @@ def _delete(box_id: UUID) -> None:
 def _delete_and_erase(box_id: UUID) -> None:
     _delete(box_id)
     deleting.erase(ACTOR, BenchmarkBox, box_id)
-
-
-def _empty(app: Flask, organization_id: UUID, boxes: Resource) -> None:
-    """This is only the request's part. A task then erases the rows."""
-    with app.app_context(), organization_scope(organization_id):
-        deleting.empty_trash(ACTOR, boxes)
 
 
 def _analyze() -> None:

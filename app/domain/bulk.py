@@ -32,6 +32,7 @@ KEEP = timedelta(days=7)
 
 DELETE = "delete"
 RESTORE = "restore"
+ERASE = "erase"
 
 Item = tuple[int, UUID]  # a position in the run's `row_ids`, and the id that is there
 
@@ -175,8 +176,8 @@ def _record(run_id: UUID, resource: Resource, outcomes: list[batches.Outcome[Ite
 def _name_of(run: BulkRun, row_id: UUID, row: TenantModel | None) -> str:
     if row:
         return translate(str(row))
-    # A row that could not be restored is in no query.
-    return last_recorded_name(row_id) if run.action == RESTORE else ""
+    # A row that stays in the trash is in no query.
+    return last_recorded_name(row_id) if run.action in (RESTORE, ERASE) else ""
 
 
 def _reason(resource: Resource, refusal: Refusal) -> str:

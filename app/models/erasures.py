@@ -27,9 +27,18 @@ from sqlalchemy import (
     exists,
     false,
     inspect,
+    or_,
     true,
 )
-from sqlalchemy.orm import Mapped, ORMExecuteState, Session, mapped_column, with_loader_criteria
+from sqlalchemy.orm import (
+    Mapped,
+    Mapper,
+    ORMExecuteState,
+    RelationshipProperty,
+    Session,
+    mapped_column,
+    with_loader_criteria,
+)
 
 from app.models import references
 from app.models.base import now
@@ -93,6 +102,11 @@ def can_be_hidden(table: Table) -> bool:
 def is_restorable(marker: Any) -> ColumnElement[bool]:
     """Return the condition that a marker is that of a row which somebody can still restore."""
     return and_(marker.name.is_not(None), marker.kept_until > now())
+
+
+def is_no_placeholder(marker: Any) -> ColumnElement[bool]:
+    """Return the condition that a marker hides a customer's row, and not a mere stand-in."""
+    return or_(marker.name.is_not(None), marker.kept_until.is_(None))
 
 
 @contextmanager
@@ -171,3 +185,24 @@ def _leave_out_deleted(execution: ORMExecuteState) -> None:
         if statement not in _FILTERED:
             _FILTERED[statement] = statement.options(_WITHOUT_DELETED)
         execution.statement = _FILTERED[statement]
+
+
+class _ToItsOwnModel(RelationshipProperty.Comparator[Any]):
+    """Adds the condition to `any` and `has`. SQLAlchemy would put it on the wrong side of them."""
+
+    def any(self, criterion: Any = None, **values: Any) -> ColumnElement[bool]:
+        return super().any(self._and_visible(criterion), **values)
+
+    def has(self, criterion: Any = None, **values: Any) -> ColumnElement[bool]:
+        return super().has(self._and_visible(criterion), **values)
+
+    def _and_visible(self, criterion: Any) -> ColumnElement[bool]:
+        is_visible = _is_visible(self.mapper.class_)
+        return is_visible if criterion is None else and_(criterion, is_visible)
+
+
+@event.listens_for(TenantModel, "mapper_configured", propagate=True)
+def _cover_relationships_to_itself(mapper: Mapper[Any], model: type) -> None:
+    for relationship in mapper.relationships:
+        if relationship.mapper.common_parent(mapper):
+            getattr(model, relationship.key).comparator = _ToItsOwnModel(relationship, mapper)

@@ -4,8 +4,9 @@ The owner calls `add_resource` once for each. Code that serves all of them, such
 its page with `@list_route`. docs/resources.md is the manual.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
+from urllib.parse import urlencode
 from uuid import UUID
 
 from flask import Blueprint, Flask, current_app, url_for
@@ -134,6 +135,14 @@ def list_url(
     for name in arguments_of(f"{resource.name}.index"):
         arguments[name] = parent_id
     return url_for(f"{resource.name}.{view}", **arguments)
+
+
+def filtered_url(
+    resource: Resource, parent_id: UUID | None, filters: Mapping[str, list[str]]
+) -> str:
+    """Return the URL of the list with these filters, which may have any name, even `parent_id`."""
+    url = list_url(resource, "index", parent_id)
+    return f"{url}?{urlencode(filters, doseq=True)}".removesuffix("?")
 
 
 def title_of(resource: Resource) -> str:

@@ -87,5 +87,6 @@ def _own_run(run_id: UUID) -> BulkRun:
 
 
 def _list_url(run: BulkRun, action: Action) -> str:
-    url = list_url(action.resource, parent_id=run.parent_id)
+    view = "trash" if run.action == bulk.ERASE else "index"
+    url = list_url(action.resource, view, run.parent_id)
     return f"{url}?{run.list_query}".removesuffix("?")

@@ -44,8 +44,9 @@ def _carry_out_later(bulk_run_id: str) -> None:
 
 
 def _carry_out(run: BulkRun) -> None:
+    only_deletes = run.action in (bulk.DELETE, bulk.ERASE)
     try:
-        with on_behalf.of(run.started_by, despite_read_only=run.action == bulk.DELETE):
+        with on_behalf.of(run.started_by, despite_read_only=only_deletes):
             action = action_of(run)
             if action is None or not action.is_offered():
                 bulk.stop(run, _("This action is no longer open to you."))

@@ -7,7 +7,8 @@ from uuid import UUID
 
 from flask import abort, request
 
-from app.domain import bulk
+from app.domain import bulk, deleting
+from app.domain.deleting.effects import Effects
 from app.domain.paging import PER_PAGE, count_up_to
 from app.i18n import _, number
 from app.models import TenantModel, db
@@ -33,6 +34,11 @@ class Selection:
     def sample(self) -> list[TenantModel]:
         """The first of the rows, which are all of them if they were ticked on one page."""
         return list(db.session.scalars(self.rows.selected().limit(PER_PAGE)).unique())
+
+    def effects_of_deleting(self) -> Effects:
+        model = self.rows.model
+        ids = self.rows.selected().with_only_columns(model.id).order_by(None)
+        return deleting.effects_of_many(model, ids)
 
     def ids(self, made_by: datetime) -> list[UUID]:
         """Return the rows' ids in the list's order, without any that were made after this time."""

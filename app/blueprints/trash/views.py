@@ -8,10 +8,13 @@ from flask.typing import ResponseReturnValue
 from sqlalchemy import select
 from wtforms import HiddenField
 
-from app.domain import deleting, resources
+from app.blueprints.bulk import running
+from app.blueprints.bulk.results import show_outcome
+from app.domain import bulk, deleting, resources
 from app.domain.changes import values
 from app.domain.deleting import markers, trash
 from app.domain.errors import Refusal
+from app.domain.operations import transaction
 from app.domain.paging import Page
 from app.domain.resources import Resource
 from app.domain.text import snake_case
@@ -35,11 +38,11 @@ class EmptyingForm(Form):
 
     asked = HiddenField(default=lambda: now().isoformat())
 
-    def asked_at(self) -> datetime | None:
+    def asked_at(self) -> datetime:
         try:
             return datetime.fromisoformat(self.asked.data or "").astimezone(UTC)
         except (ValueError, OverflowError):
-            return None
+            return now()
 
 
 @list_route("/trash", "trash", like="delete")
@@ -87,10 +90,29 @@ def empty(rows: ResourceList) -> ResponseReturnValue:
     form = EmptyingForm()
     if form.submitted():
         with form.showing_refusals():
-            deleting.empty_trash(current_actor(), rows.resource, rows.parent_id, form.asked_at())
-            flash(_("The trash has been emptied."), "success")
-            return redirect(rows.url("trash"))
+            return _erase_all(rows, form.asked_at())
     return render_template("trash/empty.html", rows=rows, form=form, page=_page_of(rows))
+
+
+def _erase_all(rows: ResourceList, as_of: datetime) -> ResponseReturnValue:
+    """It is a bulk action, since each row has to be allowed on its own."""
+    actor = current_actor()
+    ids = deleting.ids_in_trash(actor, rows.resource, rows.parent_id, as_of, bulk.MAX_ROWS)
+    if not ids:
+        return redirect(rows.url("trash"))
+    with transaction():
+        run = bulk.start(
+            actor,
+            rows.resource.name,
+            bulk.ERASE,
+            ids,
+            entered={},
+            parent_id=rows.parent_id,
+            list_query="",
+        )
+        running.queue(run)
+    running.carry_out_if_few(run)
+    return show_outcome(run)
 
 
 @bp.after_app_request

@@ -9,21 +9,31 @@ restored. docs/deleting.md is the manual.
 from werkzeug.exceptions import NotFound
 
 from app.domain import audit
-from app.domain.deleting import erasing, guard, locked, trash
+from app.domain.deleting import erasing, guard, locked, rehearsing, trash
 from app.domain.deleting.effects import (
     AffectedRows,
     effects_of,
+    effects_of_many,
     refuse_if_required,
     refuse_if_trash_requires,
 )
 from app.domain.deleting.restoring import restore
-from app.domain.deleting.trash import add_trash, empty_trash, erase, in_trash
+from app.domain.deleting.trash import add_trash, erase, ids_in_trash, in_trash
 from app.domain.operations import lock, transaction
 from app.models import TenantModel, db, references
 from app.models.erasures import can_be_hidden, has_trash
 from app.tenancy import Actor
 
-__all__ = ["add_trash", "delete", "effects_of", "empty_trash", "erase", "in_trash", "restore"]
+__all__ = [
+    "add_trash",
+    "delete",
+    "effects_of",
+    "effects_of_many",
+    "erase",
+    "ids_in_trash",
+    "in_trash",
+    "restore",
+]
 
 
 def delete(actor: Actor, action: audit.Action, row: TenantModel) -> None:
@@ -32,6 +42,8 @@ def delete(actor: Actor, action: audit.Action, row: TenantModel) -> None:
     It raises a `Refusal` if a row that would stay requires this one, or if a locked row would go or
     change. It raises `NotFound` if another request has deleted the row first.
     """
+    if rehearsing.is_rehearsal.get():
+        return
     with transaction():
         db.session.flush()
         if lock(type(row), row.id) is None:

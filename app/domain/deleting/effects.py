@@ -57,11 +57,19 @@ class Effects:
 
 def effects_of(row: TenantModel) -> Effects:
     """Count the rows of each table that deleting this row would affect."""
-    affected = AffectedRows.of(row)
+    return _effects(AffectedRows.of(row), locked_rows.lock_of(row))
+
+
+def effects_of_many(model: type[TenantModel], ids: Ids) -> Effects:
+    """Count the rows of each table that deleting all the rows with these ids would affect."""
+    return _effects(AffectedRows(references.table_of(model), select(ids.cte().c.id)), None)
+
+
+def _effects(affected: "AffectedRows", lock: locked_rows.Lock | None) -> Effects:
     going = []
     for table, ids in affected.deleted.items():
         if not links.is_link_table(table):
-            others = ids.where(ids.selected_columns.id != row.id)
+            others = ids.where(ids.selected_columns.id.not_in(affected.roots))
             going.append((table, others))
     changing = list(affected.list_holders())
     preventing = []
@@ -75,7 +83,7 @@ def effects_of(row: TenantModel) -> Effects:
         changing=_tallies(changing),
         preventing=_tallies(preventing),
         locked=_tallies(list(locked.locked_among(affected))),
-        lock=locked_rows.lock_of(row),
+        lock=lock,
         days_in_trash=DAYS_IN_TRASH if has_trash(affected.table) else 0,
     )
 

@@ -4,18 +4,24 @@ from collections import defaultdict
 from typing import Any, TypeVar
 from uuid import UUID
 
-from sqlalchemy import ColumnElement, Table, delete, func, inspect, or_, select, update
+from sqlalchemy import Table, delete, func, inspect, select, update
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import aliased
 
 from app.domain import audit, resources, signals, stand_ins, uniqueness
-from app.domain.deleting import history, markers, ties, trash
+from app.domain.deleting import history, markers, rehearsing, ties, trash
 from app.domain.deleting.effects import AffectedRows
 from app.domain.errors import Refusal
 from app.domain.operations import lock, transaction
 from app.i18n import _
 from app.models import Organization, TenantModel, db, fields, references
-from app.models.erasures import PendingErasure, can_be_hidden, including_deleted, is_unmarked
+from app.models.erasures import (
+    PendingErasure,
+    can_be_hidden,
+    including_deleted,
+    is_no_placeholder,
+    is_unmarked,
+)
 from app.models.references import Reference
 from app.models.trash import DisplacedValue
 from app.tenancy import Actor, current_organization_id
@@ -26,14 +32,18 @@ Row = TypeVar("Row", bound=TenantModel)
 def restore(actor: Actor, model: type[Row], row_id: UUID) -> Row:
     """Restore a row and return it. This joins the open transaction, if there is one.
 
-    The actor needs the permission of the resource's `delete` view. It raises `NotFound` if the row
-    is not in the trash. It raises a `Refusal` if the plan has no room, if another row has taken a
-    unique value, or if the row needs another that is in the trash.
+    The actor needs the permission of the resource's `delete` view. Unless they have deleted the row
+    themselves, its `delete` service has to allow them that. It raises `NotFound` if the row is not
+    in the trash. It raises a `Refusal` if the plan has no room, if another row has taken a unique
+    value, or if the row needs another that is in the trash.
     """
     with transaction():
         lock(Organization, current_organization_id())
         lock(PendingErasure, row_id)
-        name = markers.root_of(trash.find(actor, model, row_id)).name
+        marker = trash.find(actor, model, row_id)
+        name = markers.root_of(marker).name
+        if markers.actor_from_json(marker.deleted_by).id != actor.id:
+            rehearsing.require_right_to_delete(actor, model, row_id)
         affected = AffectedRows.as_stored(references.table_of(model), row_id)
         markers.remove(row_id)
         for table in affected.deleted:
@@ -62,15 +72,11 @@ def _put_back_unique_values(name: str, affected: AffectedRows, table: Table) -> 
     for row_id, values in by_row.items():
         returning = select(model).filter_by(id=row_id)
         if row_id not in affected.roots:  # it may have been deleted by itself as well
-            returning = returning.where(is_unmarked(model, _is_no_placeholder))
+            returning = returning.where(is_unmarked(model, is_no_placeholder))
         with including_deleted():
             row = db.session.scalars(returning).unique().first()
         if row:
             _put_back(name, row, values)
-
-
-def _is_no_placeholder(marker: Any) -> ColumnElement[bool]:
-    return or_(marker.name.is_not(None), marker.kept_until.is_(None))
 
 
 def _put_back(name: str, row: TenantModel, values: dict[Any, Any]) -> None:

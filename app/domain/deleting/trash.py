@@ -5,14 +5,14 @@ from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import ColumnElement, Select, inspect, or_, select, update
+from sqlalchemy import ColumnElement, Select, inspect, or_, select
 from werkzeug.exceptions import NotFound
 
 from app.domain import audit, resources
-from app.domain.deleting import erasing, history, markers, ties
+from app.domain.deleting import erasing, history, markers, rehearsing, ties
 from app.domain.deleting.effects import AffectedRows, refuse_if_trash_requires
 from app.domain.errors import Missing
-from app.domain.operations import BATCH, give_way, lock, transaction
+from app.domain.operations import lock, transaction
 from app.domain.paging import Page, page_of_many
 from app.domain.resources import Resource
 from app.i18n import _
@@ -59,6 +59,17 @@ def in_trash(
         return page_of_many(latest_first, page)
 
 
+def ids_in_trash(
+    actor: Actor, resource: Resource, parent_id: UUID | None, as_of: datetime, most: int
+) -> list[UUID]:
+    """Return the ids of the rows that have been in the trash since `as_of`, the earliest first."""
+    resource.require(actor, "delete")
+    query = _markers(resource, "", parent_id).where(PendingErasure.created_at <= as_of)
+    ids = query.with_only_columns(PendingErasure.id).order_by(PendingErasure.kept_until)
+    with including_deleted():
+        return list(db.session.scalars(ids.limit(most)))
+
+
 def find(
     actor: Actor, model: type[TenantModel], row_id: UUID, parent_id: UUID | None = None
 ) -> PendingErasure:
@@ -76,34 +87,18 @@ def find(
 
 
 def erase(actor: Actor, model: type[TenantModel], row_id: UUID) -> None:
-    """Erase a row that is in the trash, for good. Raise `NotFound` if it is not there."""
+    """Erase a row that is in the trash, for good. Raise `NotFound` if it is not there.
+
+    The resource's `delete` service has to allow the actor to delete the row.
+    """
     with transaction():
         lock(PendingErasure, row_id)
         marker = find(actor, model, row_id)
+        rehearsing.require_right_to_delete(actor, model, row_id)
         refuse_if_trash_requires(AffectedRows.as_stored(references.table_of(model), row_id))
         marker.kept_until = now()
         marker.erased_by = markers.actor_as_json(actor)
         erasing.erase_early(marker)
-
-
-def empty_trash(
-    actor: Actor, resource: Resource, parent_id: UUID | None = None, as_of: datetime | None = None
-) -> None:
-    """Have a task erase what is in the trash now, or only what has been there `as_of` then."""
-    resource.require(actor, "delete")
-    listed = _markers(resource, "", parent_id).where(PendingErasure.created_at <= (as_of or now()))
-    ids = listed.with_only_columns(PendingErasure.id)
-    with including_deleted():
-        refuse_if_trash_requires(AffectedRows(references.table_of(resource.model), ids))
-        doomed = db.session.scalars(ids).all()
-    ending = update(PendingErasure).values(kept_until=now(), erased_by=markers.actor_as_json(actor))
-    for start in range(0, len(doomed), BATCH):
-        if start:
-            give_way()
-        with transaction():
-            db.session.execute(ending.where(PendingErasure.id.in_(doomed[start : start + BATCH])))
-            if start + BATCH >= len(doomed):
-                erasing.erase_due.enqueue()
 
 
 def _markers(resource: Resource, text: str, parent_id: UUID | None) -> Select[PendingErasure]:

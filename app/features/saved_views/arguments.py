@@ -1,7 +1,6 @@
 """Turns a list's URL into what a view stores, and back."""
 
 from decimal import Decimal
-from typing import Any
 
 from flask import request
 
@@ -9,7 +8,7 @@ from app.features.saved_views.models import Arguments, SavedView
 from app.i18n import translate
 from app.i18n.numbers import ungrouped
 from app.web.forms import argument
-from app.web.resources import ResourceList
+from app.web.resources import ResourceList, filtered_url
 
 
 def to_store(rows: ResourceList) -> Arguments:
@@ -29,8 +28,7 @@ def gone(view: SavedView, rows: ResourceList) -> list[str]:
 
 def url_of(view: SavedView, rows: ResourceList) -> str:
     """Return the URL of the list with those of the view's filters that it still has."""
-    arguments: dict[str, Any] = _for_reader(view, rows)
-    return rows.url(**arguments)
+    return filtered_url(rows.resource, rows.parent_id, _for_reader(view, rows))
 
 
 def is_open(view: SavedView, rows: ResourceList) -> bool:

@@ -14,7 +14,7 @@ from app.domain.errors import DeclaredTwice
 from app.domain.resources import Resource
 from app.models import fields
 from app.tenancy.permissions import known
-from app.web.bulk.actions import Action, Declared, Delete, Restore, TakeStep
+from app.web.bulk.actions import Action, Declared, Delete, Erase, Restore, TakeStep
 from app.web.bulk.set_field import SetField, SetList
 from app.web.forms import Form
 from app.web.states import label_of_step
@@ -63,7 +63,7 @@ def actions_of(resource: Resource) -> list[Action]:
 
 def find_action(resource: Resource, name: str) -> Action | None:
     """Return None for a stored name whose action has been removed since."""
-    actions = [*actions_of(resource), Restore(resource)]
+    actions = [*actions_of(resource), Restore(resource), Erase(resource)]
     return next((each for each in actions if each.name == name), None)
 
 

@@ -98,6 +98,25 @@ class Restore(Action):
         return ngettext("%(num)s row has been restored.", "%(num)s rows have been restored.", count)
 
 
+class Erase(Action):
+    """Empties the trash. No menu has it."""
+
+    def __init__(self, resource: Resource) -> None:
+        super().__init__(resource, bulk.ERASE, _("Empty the trash"))
+
+    def is_offered(self) -> bool:
+        return may_use(self.resource, "delete")
+
+    def work(self, row_id: UUID, entered: Entered) -> None:
+        try:
+            deleting.erase(current_actor(), self.resource.model, row_id)
+        except NotFound:
+            raise Refusal(_("It is no longer in the trash.")) from None
+
+    def summary(self, count: int) -> str:
+        return ngettext("%(num)s row has been erased.", "%(num)s rows have been erased.", count)
+
+
 class TakeStep(Action):
     def __init__(self, resource: Resource, target: str, label: str) -> None:
         super().__init__(resource, f"mark_{target}", label)

@@ -20,7 +20,7 @@ from app.models import db, fields
 from app.web.arguments import argument
 from app.web.lists import ranges
 from app.web.lists.filters import fields_by_argument
-from app.web.resources import list_url
+from app.web.resources import filtered_url
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,10 @@ class Selection:
     @property
     def url(self) -> str:
         """The URL of the list that shows these rows."""
-        arguments: dict[str, Any] = {}
+        arguments = {}
         for name, value in self.filters.items():
             arguments[name] = [_in_a_url(each) for each in as_list(value)]
-        return list_url(self.resource, "index", self.parent_id, **arguments)
+        return filtered_url(self.resource, self.parent_id, arguments)
 
     def query(self) -> Select[Any]:
         query = self.resource.query(parent_id=self.parent_id)

@@ -8,7 +8,6 @@ import pytest
 from werkzeug.exceptions import NotFound
 
 from app.domain import deleting, stored_files
-from app.domain.deleting import trash
 from app.domain.errors import Refusal
 from app.models import AuditEvent, now
 from app.models.erasures import PendingErasure
@@ -93,27 +92,13 @@ def test_what_another_row_in_the_trash_requires_is_erased_only_after_that(ada):
     order = add(orders, customer_id=ada.id)
     delete(order)
     delete(ada)
-    for attempt in (lambda: erase(ada), lambda: deleting.empty_trash(system(), customers)):
-        with pytest.raises(Refusal, match="Shop orders in the trash cannot be restored without"):
-            attempt()
-    deleting.empty_trash(system(), orders)
+    with pytest.raises(Refusal, match="Shop orders in the trash cannot be restored without"):
+        erase(ada)
+    erase(order)
     erase(ada)
     finish_tasks()
     assert stored(ShopOrder) == 0
     assert stored(ShopCustomer) == 0
-
-
-def test_emptying_takes_only_that_lists_rows(ada, monkeypatch):
-    monkeypatch.setattr(trash, "BATCH", 1)
-    monkeypatch.setattr(trash, "give_way", lambda: None)
-    other = add(visits, customer_id=add(customers, name="Bea").id, purpose="Other")
-    for visit in rows(ShopVisit):
-        delete(visit)
-    deleting.empty_trash(system(), visits, ada.id)
-    assert [marker.name for marker in deleting.in_trash(system(), visits).items] == ["Other"]
-    finish_tasks()
-    assert stored(ShopVisit) == 1
-    restore(other)
 
 
 def test_a_child_in_the_trash_is_erased_with_its_parent(ada):

@@ -89,14 +89,14 @@ def test_no_relationship_leads_to_it_even_before_the_task_has_run(monkeypatch):
     group = add(customers, name="Group")
     for name in ("Ada", "Bea"):
         add(customers, name=name, group_id=group.id, label_ids=[label.id])
+    assert ShopCustomer.query.filter(ShopCustomer.group.has(name="Group")).count() == 2
     in_pieces(monkeypatch)
     delete(label)
     delete(group)
     assert ShopCustomer.query.filter(ShopCustomer.labels.any()).all() == []
-    assert (
-        ShopCustomer.query.filter(ShopCustomer.group.of_type(aliased(ShopCustomer)).has()).all()
-        == []
-    )
+    for to_group in (ShopCustomer.group, ShopCustomer.group.of_type(aliased(ShopCustomer))):
+        assert ShopCustomer.query.filter(to_group.has()).all() == []
+    assert ShopCustomer.query.filter(ShopCustomer.group.has(name="Group")).all() == []
     assert ShopCustomer.query.join(ShopCustomer.labels).all() == []
     assert ShopCustomer.query.options(joinedload(ShopCustomer.labels)).first().labels == []
     db.session.close()

@@ -3,8 +3,9 @@
 import pytest
 
 from app.models import AuditEvent
+from tests.resources.bulk_support import choose
 from tests.resources.fixtures import finish_tasks, make
-from tests.resources.shop import CUSTOMERS, ShopCustomer, ShopVisit, customers, visits
+from tests.resources.shop import CUSTOMERS, ShopCustomer, ShopVisit, customers, orders, visits
 from tests.support.cast import ACME, GLOBEX, account, signed_in
 from tests.support.databases import count
 
@@ -81,6 +82,31 @@ def test_emptying_spares_what_was_deleted_after_the_question(manager, acme, ada)
     question = delete(manager, ada).click("Trash").click("Empty the trash")
     delete(manager, make(acme, customers, name="Bea"))
     assert question.submit("Erase all for good").texts("tbody strong") == ["Bea"]
+
+
+def test_emptying_takes_only_that_lists_rows(manager, acme, ada):
+    bea = make(acme, customers, name="Bea")
+    beas_list = delete(manager, make(acme, visits, customer_id=bea.id, purpose="Cake"))
+    adas_list = delete(manager, make(acme, visits, customer_id=ada.id, purpose="Tea"))
+    question = adas_list.click("Trash").click("Empty the trash")
+    assert "The trash is empty" in question.submit("Erase all for good")
+    assert "Cake" in beas_list.click("Trash")
+
+
+def test_emptying_names_a_row_that_has_to_stay(manager, acme, ada):
+    delete(manager, make(acme, orders, customer_id=ada.id))
+    delete(manager, make(acme, customers, name="Bea"))
+    question = delete(manager, ada).click("Trash").click("Empty the trash")
+    result = question.submit("Erase all for good")
+    assert NAME in result
+    assert "Shop orders in the trash cannot be restored without" in result
+    assert manager.get(f"{CUSTOMERS}/trash").texts("tbody strong") == [NAME]
+
+
+def test_a_bulk_delete_says_first_what_goes_with_the_rows(manager, acme, ada):
+    for purpose in ("Tea", "Cake"):
+        make(acme, visits, customer_id=ada.id, purpose=purpose)
+    assert "isits: 2" in choose(manager.get(CUSTOMERS), "Delete", [ada])
 
 
 def test_only_those_who_may_delete_get_there(shop, manager, clerk, globex, ada):

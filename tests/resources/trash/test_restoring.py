@@ -237,9 +237,31 @@ def test_it_takes_the_permission_to_delete(family, acme):
     for function in (deleting.restore, deleting.erase):
         with pytest.raises(PermissionDenied):
             function(member, ShopCustomer, family.ada.id)
-    for function in (deleting.in_trash, deleting.empty_trash):
-        with pytest.raises(PermissionDenied):
-            function(member, customers)
+    with pytest.raises(PermissionDenied):
+        deleting.in_trash(member, customers)
+
+
+def test_the_rule_in_the_delete_service_holds_for_the_trash_too(family, acme, monkeypatch):
+    delete(family.ada)
+    unchecked_delete = customers.services.delete
+
+    def delete_unless_it_is_ada(actor, row):
+        if row.name == "Ada":  # which is unique, so the table holds a stand-in
+            raise Refusal("Only its author can delete it.")
+        unchecked_delete(actor, row)
+
+    monkeypatch.setattr(customers.services, "delete", delete_unless_it_is_ada)
+    admin = actor(account("admin"), acme)
+    for function in (deleting.restore, deleting.erase):
+        with pytest.raises(Refusal, match="Only its author"):
+            function(admin, ShopCustomer, family.ada.id)
+    assert fresh(family.ada) is None
+    assert len(deleting.in_trash(admin, customers).items) == 1
+
+    monkeypatch.setattr(customers.services, "delete", unchecked_delete)
+    deleting.restore(admin, ShopCustomer, family.ada.id)
+    assert fresh(family.ada).name == "Ada"
+    assert len(events("customer.deleted")) == 1
 
 
 def test_a_row_that_the_owners_search_hides_cannot_be_reached(family, monkeypatch):
@@ -249,8 +271,8 @@ def test_a_row_that_the_owners_search_hides_cannot_be_reached(family, monkeypatc
     assert deleting.in_trash(system(), customers).items == []
     with pytest.raises(NotFound):
         restore(family.ada)
-    deleting.empty_trash(system(), customers)
-    assert rows(PendingErasure)[0].erased_by is None
+    with pytest.raises(NotFound):
+        deleting.erase(system(), ShopCustomer, family.ada.id)
 
 
 def test_the_owners_rule_can_refuse_it(family, monkeypatch):

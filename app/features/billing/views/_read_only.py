@@ -21,6 +21,7 @@ OPEN_PERMISSIONS = {
 # Views of these names stay open too. They take something away, or only let someone in to read.
 # Add any of your own.
 OPEN_VIEWS = {"by_mail", "delete", "leave", "mint", "remove", "revoke", "unshare"}
+OPEN_VIEWS |= {"empty_trash", "erase"}
 OPEN_VIEWS |= {"bulk_action", "stop_run"}  # a bulk action refuses for itself, unless it deletes
 
 
