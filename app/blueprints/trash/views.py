@@ -1,25 +1,19 @@
 """The pages that list, restore and erase deleted rows, and the Undo button after a delete."""
 
-from datetime import UTC, datetime
 from uuid import UUID
 
 from flask import Blueprint, Response, flash, g, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 from sqlalchemy import select
-from wtforms import HiddenField
 
-from app.blueprints.bulk import running
-from app.blueprints.bulk.results import show_outcome
-from app.domain import bulk, deleting, resources
+from app.domain import deleting, resources
 from app.domain.changes import values
 from app.domain.deleting import markers, trash
 from app.domain.errors import Refusal
-from app.domain.operations import transaction
-from app.domain.paging import Page
 from app.domain.resources import Resource
 from app.domain.text import snake_case
 from app.i18n import _
-from app.models import db, now
+from app.models import db
 from app.models.erasures import DAYS_IN_TRASH, PendingErasure, including_deleted
 from app.tenancy import current_actor
 from app.tenancy.actors import translated_name
@@ -33,24 +27,14 @@ bp = Blueprint("trash", __name__)
 add_to_slot(bp, "list.actions", "trash/button.html")
 
 
-class EmptyingForm(Form):
-    """Remembers when the question was asked, so that a later delete of someone else's is spared."""
-
-    asked = HiddenField(default=lambda: now().isoformat())
-
-    def asked_at(self) -> datetime:
-        try:
-            return datetime.fromisoformat(self.asked.data or "").astimezone(UTC)
-        except (ValueError, OverflowError):
-            return now()
-
-
 @list_route("/trash", "trash", like="delete")
 def index(rows: ResourceList) -> ResponseReturnValue:
     return render_template(
         "trash/index.html",
         rows=rows,
-        page=_page_of(rows, argument("q"), page_number()),
+        page=deleting.in_trash(
+            current_actor(), rows.resource, argument("q"), rows.parent_id, page_number()
+        ),
         days=DAYS_IN_TRASH,
         name_of=lambda marker: _name_of(rows.resource, marker),
         deleter_of=_deleter_of,
@@ -85,36 +69,6 @@ def erase(rows: ResourceList, trashed_id: UUID) -> ResponseReturnValue:
     return render_template("trash/erase.html", rows=rows, form=form, name=name)
 
 
-@list_route("/trash/empty", "empty_trash", like="delete", methods=["GET", "POST"])
-def empty(rows: ResourceList) -> ResponseReturnValue:
-    form = EmptyingForm()
-    if form.submitted():
-        with form.showing_refusals():
-            return _erase_all(rows, form.asked_at())
-    return render_template("trash/empty.html", rows=rows, form=form, page=_page_of(rows))
-
-
-def _erase_all(rows: ResourceList, as_of: datetime) -> ResponseReturnValue:
-    """It is a bulk action, since each row has to be allowed on its own."""
-    actor = current_actor()
-    ids = deleting.ids_in_trash(actor, rows.resource, rows.parent_id, as_of, bulk.MAX_ROWS)
-    if not ids:
-        return redirect(rows.url("trash"))
-    with transaction():
-        run = bulk.start(
-            actor,
-            rows.resource.name,
-            bulk.ERASE,
-            ids,
-            entered={},
-            parent_id=rows.parent_id,
-            list_query="",
-        )
-        running.queue(run)
-    running.carry_out_if_few(run)
-    return show_outcome(run)
-
-
 @bp.after_app_request
 def offer_undo(response: Response) -> Response:
     """Follow the message of a resource's `delete` view with the URL that undoes the delete.
@@ -131,10 +85,6 @@ def offer_undo(response: Response) -> Response:
             parent_id = _parent_id_of(resource, row_id)
             flash(list_url(resource, "restore", parent_id, trashed_id=row_id), "undo")
     return response
-
-
-def _page_of(rows: ResourceList, text: str = "", number: int = 1) -> Page[PendingErasure]:
-    return deleting.in_trash(current_actor(), rows.resource, text, rows.parent_id, number)
 
 
 def _name_of(resource: Resource, marker: PendingErasure) -> str:

@@ -20,6 +20,7 @@ from devtools.field.syntax import (
 TAKE_NAMES = {
     "with_fields", "add_related", "RowList", "Latest", "getattr", "setattr", "hasattr", "figure",
     "value", "get", "of", "record", "render_template", "refresh", "expire", "flag_modified",
+    "add_resource",
 }  # fmt: skip
 # These take fields as keywords.
 TAKE_KEYWORDS = {

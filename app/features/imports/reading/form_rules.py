@@ -69,7 +69,9 @@ class FormRules:
             if name in self.settable and is_set and (is_altered or name not in values):
                 values[name] = each.data
         faulty = [each for each in inputs if each.errors]
-        errors = [FormError(each.errors[0], each.short_name, each.label.text) for each in faulty]
+        errors = [
+            FormError(each.errors[0], each.short_name, str(each.label.text)) for each in faulty
+        ]
         return errors + [FormError(message) for message in form.form_errors]
 
 

@@ -215,7 +215,10 @@ def _settle_totals(plan: Plan, last: Row, added_up: list[int]) -> list[Question]
     if not (is_just_the_word or (added_up and TOTAL.match(label))):
         return []
     text = _("Does row %(row)s, “%(name)s”, hold totals?", row=last.number, name=quoted(str(first)))
-    options = {str(last.number): _("Yes, leave it out"), NO_TOTALS: _("No, import it")}
+    options: dict[str, str] = {
+        str(last.number): _("Yes, leave it out"),
+        NO_TOTALS: _("No, import it"),
+    }
     return [Question(format_name(0, TOTAL_ROW), 0, text, options)]
 
 
