@@ -8,6 +8,7 @@ from werkzeug.routing import Rule
 
 from app.domain import audit
 from app.domain.samples import Values
+from app.models.erasures import PendingErasure
 from app.tenancy.access import SLUG_ARGUMENT
 from app.tenancy.permissions import VIEWER
 from devtools.tenancy import pages, placeholders, variations
@@ -70,7 +71,10 @@ def _state_with_target(scenario: Scenario, event: Values, after: State) -> State
 
     If the request has deleted the row, what counts is who could see it before.
     """
-    for state in (after, scenario.store.baseline):
+    added_to = {table for table, _row in scenario.store.new_rows(after)}
+    has_deleted = PendingErasure.__table__ in added_to  # The row may then be in the trash.
+    before = scenario.store.baseline
+    for state in (before, after) if has_deleted else (after, before):
         for table, rows in state.rows.items():
             has_target = any(row.get("id") == event["target_id"] for row in rows)
             if has_target and "organization_id" in table.c:
