@@ -21,6 +21,8 @@ RUN_ELSEWHERE = {
     "python3 bin/with-postgres python3 bin/test": ".ci/run",
     "python3 bin/lint": ".ci/run, and test_docs.py in a copy",
     'api "$ACME/gallery" --form file=@photo.jpg': "test_api_page.py",
+    "flask tenancy check --only NAME": "the README's check",
+    "flask tenancy check --only projects": "the README's check",
     "pip install git+URL": "test_package.py",
     "flask --app wsgi ...": "test_package.py",
 }
@@ -37,6 +39,8 @@ ONLY_NAMED = {
     "flask data backup",
     "flask field",
     "flask field add",
+    "flask field drop",
+    "flask field rename",
     "flask generate resource",
     "flask generate resource --api",
     "flask orgs extract",

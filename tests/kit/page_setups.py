@@ -59,6 +59,12 @@ def start_outside_the_virtual_environment(terminal):
     terminal.environ["PATH"] = os.pathsep.join(each for each in folders if ".venv" not in each)
 
 
+@before("README.md", "flask tenancy check")
+def check_only_the_new_resource(terminal):
+    """test_tenancy_check.py checks the rest."""
+    terminal.placeholders["tenancy check"] = "tenancy check --only projects"
+
+
 @before("AGENTS.md", "flask db migrate")
 @before("docs/testing.md", "python3 bin/test app/product/projects")
 def generate_projects(terminal):

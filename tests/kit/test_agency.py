@@ -11,7 +11,6 @@ from tests.kit.reader import blocks, follow
 from tests.support.browser import PHONE, audit
 
 PAGE = "agency.md"
-RESOURCES = ["client", "project", "time_entr", "invoic"]  # for the tenancy check's --only
 
 
 @pytest.fixture
@@ -36,6 +35,7 @@ def reading(clone, environ, chromium):
     return start
 
 
+@pytest.mark.only_on("postgresql")  # test_field.py and test_generate.py have the same on SQLite
 def test_the_agency(clone, database, reading):
     assert blocks(PAGE, "Start the app") == [("sh", "python3 bin/dev\n")]
     with reading() as page:
@@ -48,17 +48,11 @@ def test_the_agency(clone, database, reading):
     with reading() as page:
         see_that_nothing_is_lost(page)
         invoice_the_hours(page)
-        if database == "sqlite":  # the pages are the same on both
-            look_at_every_page(page)
+        look_at_every_page(page)
 
     ((_, checks),) = blocks(PAGE, "Check your work")
-    names = RESOURCES if database == "sqlite" else ["invoic"]  # invoices have the most kinds
-    only = " ".join(f"--only {name}" for name in names)
-    checks = checks.replace(" check\n", f" check --jobs=1 {only}\n")
-    if database == "sqlite":
-        clone.warm_mypy()
-    else:
-        checks = checks.replace("python3 bin/lint\n", "")
+    checks = checks.replace(" check\n", " check --jobs=1 --only invoic\n")  # it has the most kinds
+    clone.warm_mypy()
     clone.shell(checks, **on_only(database))  # the check also fails on a route that it cannot reach
 
 

@@ -1,21 +1,15 @@
 import re
 import shutil
 
-from tests.kit.conftest import dev_server, last_migration, on_every_database, on_only
+import pytest
+
+from tests.kit.conftest import dev_server, last_migration, on_every_database
 from tests.kit.reader import blocks, follow
 from tests.support.clone import ROOT
 
-# The tests that read a product's own tables or routes, as names for pytest's -k.
-TESTS_OF_THE_PRODUCT = [
-    "tickets",
-    "comments",
-    "test_help_desk.py",
-    "test_migrations.py",
-    "test_exports.py",
-    "test_extract.py",
-    "test_security.py",
-    "test_data.py",
-]
+# The tests that read a product's own tables or routes, for pytest's -k.
+ON_BOTH_DATABASES = "test_help_desk.py or test_extract.py or test_data.py"
+ON_SQLITE = "tickets or comments or test_migrations.py or test_exports.py or test_security.py"
 MIGRATION = """
 import sqlalchemy as sa
 from alembic import op
@@ -29,7 +23,7 @@ def upgrade():
 
 def shortened(steps):
     """Leave the linting out of a page's commands, and have them check only what it has added."""
-    own = " ".join(f"--only {name}" for name in ("customer", "tag", "ticket", "comment", "desk"))
+    own = " ".join(f"--only {name}" for name in ("ticket", "comment", "desk"))
     check = f" check --jobs=1 {own}\n"  # other tests have the other cores
     return [
         (language, text.replace("python3 bin/lint\n", "").replace(" check\n", check))
@@ -37,26 +31,23 @@ def shortened(steps):
     ]
 
 
-def test_the_tutorial_and_its_sequel(clone, database, environ):
+@pytest.mark.only_on("sqlite")  # test_agency.py follows a tutorial on PostgreSQL
+def test_the_tutorial_and_its_sequel(clone, environ):
     first, *steps = blocks("tutorial.md")
     assert first == ("sh", "python3 bin/dev\n")
     del clone.environ["APP_ENV"]
     # test_remove.py runs every test in such a product. Here it is those that read its own parts.
-    chosen = " or ".join(TESTS_OF_THE_PRODUCT)
-    tests = on_only(database, f"({chosen})")
+    chosen = f"{ON_BOTH_DATABASES} or (({ON_SQLITE}) and not postgresql)"
+    tests = on_every_database() | {"PYTEST_ADDOPTS": f"-k '{chosen}'"}
     shutil.copy(ROOT / "tests/kit/planted/help_desk.py", clone.root / "tests/test_help_desk.py")
-    sequel = blocks("extending.md")
-    if database == "sqlite":
-        clone.warm_mypy()  # The sequel lints it all, and once is enough.
-    else:
-        sequel = shortened(sequel)
+    clone.warm_mypy()  # The sequel lints it all, and once is enough.
     with dev_server(clone, DATABASE_URL=environ["DATABASE_URL"]):
         follow(clone, shortened(steps), **tests)
     # Started afresh: these steps come so fast that one can land in the middle of a reload.
     with dev_server(clone, DATABASE_URL=environ["DATABASE_URL"]) as read:
         assert "How can we help" in read("/organizations/acme/help")
         assert "until a quiet ticket" in read("/organizations/acme/settings")
-    follow(clone, sequel, **tests)
+    follow(clone, blocks("extending.md"))
 
 
 def test_the_tutorial_and_its_sequel_edit_only_files_of_the_product():

@@ -1,5 +1,4 @@
 import json
-import os
 import re
 import shlex
 import shutil
@@ -101,10 +100,8 @@ def test_awkward_names_and_every_type_pass_lint_and_tests_untouched(clone):
     # test_agency.py runs generated tests on PostgreSQL. What is left to try there is long names.
     tests += ["-k", f"not postgresql or {LONG_TABLE} or test_migrations.py or test_references.py"]
     clone.run("python3", "bin/test", *tests, **on_every_database())
-    only = (f"--only={name}" for name in [*RESOURCES, "folder"])
+    only = (f"--only={name}" for name in ["equipment", "files", "folder", LONG_TABLE])
     clone.run("flask", "tenancy", "check", "--jobs=1", *only)  # other tests have the other cores
-    if url := os.environ.get("TEST_DATABASE_URL"):
-        clone.run("flask", "tenancy", "check", "--only=folder", DATABASE_URL=url)
 
 
 @pytest.fixture(scope="module")

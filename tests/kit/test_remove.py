@@ -34,7 +34,7 @@ def tables(clone):
 def unaffected():
     """Yield the tests that bring their own models and pages, and that name no feature."""
     names_a_feature = re.compile("|".join(["features", *FOLDERS]))
-    for folder in ("fields", "forms", "resources"):
+    for folder in ("fields", "forms", "resources", "sheets"):
         for path in ROOT.glob(f"tests/{folder}/**/test_*.py"):
             if not names_a_feature.search(path.read_text()):
                 yield path.relative_to(ROOT)
@@ -55,7 +55,10 @@ def test_one_folder_goes_one_migration_comes_and_lint_passes(clone, name):
     assert outside <= {clone.root / "pyproject.toml", clone.root / f"requirements/{name}.txt"}
 
     clone.shell("flask db upgrade; flask db check; flask demo")
-    clone.lint()
+    # mypy takes longest. It runs once, without them all.
+    clone.shell(
+        "ruff check; ruff format --check; python -m app.commands.translations; lint-imports"
+    )
 
 
 @pytest.mark.parametrize("name", FOLDERS)

@@ -75,7 +75,6 @@ def test_a_resource_goes_with_all_that_is_its_own_and_can_be_generated_again(clo
 
     if clone.environ["DATABASE_URL"].startswith("sqlite"):  # once is enough
         clone.lint()
-        clone.shell("flask tenancy check --only projects")
     clone.shell("flask db check; flask db downgrade")
     assert tables(clone) == tables_before
     clone.shell(f"flask db upgrade; {TASKS.replace('open,done', 'new,old')}")

@@ -87,4 +87,6 @@ def test_a_parent_takes_its_children_their_files_and_what_pointed_to_them(admin,
     admin.post(f"{ACME}/requests/{going.request_id}/delete")
     outbox.run_due()
     assert [(row.id, row.parent_id) for row in rows(Folder)] == [(staying.id, None)]
+    admin.post(f"{ACME}/requests/trash/{going.request_id}/erase")
+    outbox.run_due()
     assert [key.split("/")[3] for key in storage.keys("organizations")] == [str(staying.scan_id)]
