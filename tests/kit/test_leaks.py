@@ -231,6 +231,7 @@ def test_each_planted_mistake_is_caught(clone, database, environ):
     assert_verdicts(output, expected)
 
 
+@pytest.mark.only_on("sqlite")  # the test above is the one that depends on the database
 def test_what_is_kept_outside_the_tables_is_caught_and_your_files_are_left(clone, environ):
     clone.environ["DATABASE_URL"] = environ["DATABASE_URL"]
     plant(clone)

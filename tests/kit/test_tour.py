@@ -77,7 +77,6 @@ NOT_RENDERED = {
     "components/rows.html",
     "related/table.html",
     "components/lines.html",
-    "components/states.html",
     "components/deleting.html",
 }
 # Nor does it render these, which need a resource. The kit has none.
