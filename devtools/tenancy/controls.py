@@ -129,6 +129,9 @@ class ControlFinder:
     def _second_guesses(self, request: Request) -> Iterator[Request]:
         """Yield changed versions of a request that has not got through."""
         client = self.client
+        if "ids" in client.fields_read:  # A list takes the other ids as filters, and shows no row.
+            kept = [name for name in request.fields if not name.endswith("_id")]
+            yield replace(request, fields={name: request.fields[name] for name in kept})
         if request.method == "GET":
             return
 

@@ -24,7 +24,7 @@ WORD = re.compile("[A-Za-z]{2}")
 NAMES = r"Bulkhead|GitHub|Google|Acme|acme|Bob Stone|the-client|UTC|JPEG|CNAME|TXT|US(?=\$)"
 # Addresses, URLs, paths, hostnames, permissions, and codes.
 NOT_PROSE = re.compile(
-    rf"\S*(\w[@.:]\w|://|whsec_|/organizations/)\S*|[\w-]*\d[\w-]*|\w{{4}}(-\w{{4}}){{3}}|\b({NAMES})\b"
+    rf"\S*(\w[@.:]\w|://|whsec_|bh_[a-z]+_|/organizations/)\S*|[\w-]*\d[\w-]*|\w{{4}}(-\w{{4}}){{3}}|\b({NAMES})\b"
 )
 MARKERS = {"_", "gettext", "ngettext", "pgettext"}
 SHOWS = {"flash", "done", "Refusal"}
