@@ -21,6 +21,9 @@ from app.i18n import _
 
 KEPT_FOR = timedelta(days=7)
 ORIGINAL = "original"
+# Python takes a busy thread's turn away only after 5 ms without any I/O. With a small buffer, it
+# never gets that far, and the process's other requests wait for seconds.
+BUFFER = files.MB
 
 
 @dataclass
@@ -50,7 +53,7 @@ def save_rows(import_id: UUID, rows: Iterable[sheets.Row]) -> tuple[str, int]:
     """Store the rows, and return the name to read them by, and how many they are."""
     name = uuid4().hex
     count = 0
-    with TemporaryFile() as file:
+    with TemporaryFile(buffering=BUFFER) as file:
         for row in rows:
             line = typed_json.dumps([row.number, row.cells]) + "\n"
             file.write(line.encode(errors="surrogatepass"))  # its row will be refused for that
@@ -70,7 +73,7 @@ def rows(import_id: UUID, name: str, start: int = 0) -> Iterator[sheets.Row]:
 @contextmanager
 def opened(import_id: UUID, name: str) -> Iterator[IO[bytes]]:
     """Yield a copy on disk, since a connection to the store would not last as long as a run."""
-    with TemporaryFile() as file:
+    with TemporaryFile(buffering=BUFFER) as file:
         try:
             chunks, _size = files.read(_path(import_id, name))
         except FileNotFoundError:
