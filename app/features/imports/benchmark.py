@@ -35,7 +35,8 @@ FIELDS = ["name", "email", "since", "amount", "notes"]
 
 def main(count: int) -> None:
     text = batches.csv_of(count)
-    with site() as installed, installed.app.app_context(), installed.node() as node:
+    settings = {"OUTBOX_THREAD": "false"}  # or the server might take the task
+    with site(**settings) as installed, installed.app.app_context(), installed.node() as node:
         batches.create_tables()
         with transaction():
             ann = accounts.create("ann@example.com", "Ann", None)
