@@ -1,5 +1,6 @@
 """Lets a worker notice that its import has been stopped, changed or taken on by another."""
 
+from app.domain.operations import lock
 from app.features.imports.models import Import
 
 
@@ -15,13 +16,16 @@ class Place:
 
     def __init__(self, job: Import) -> None:
         self._job = job
+        self._id = job.id
         self._left_at = self._present()
 
     def is_held(self) -> bool:
         return self._present() == self._left_at
 
     def require(self) -> None:
-        if not self.is_held():
+        # Each refresh of an expired row adds the guards' filters to its next refresh once more.
+        # Over thousands of batches, those statements would fill the memory. A query starts afresh.
+        if lock(Import, self._id) is None or not self.is_held():
             raise Overtaken
 
     def move_on(self) -> None:

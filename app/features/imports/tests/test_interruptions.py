@@ -8,12 +8,13 @@ import threading
 import time
 
 import pytest
+from sqlalchemy import event
 
 from app.domain import batches, outbox
 from app.features.imports.models import Import
 from app.features.imports.services import importing, runs
 from app.features.imports.tests.steps import finished, many, names, preview, start, table, upload
-from app.models import OutboxTask, now
+from app.models import OutboxTask, db, now
 from tests.resources import shop as product
 from tests.resources.fixtures import make
 from tests.resources.shop import CUSTOMERS, ShopCustomer, ShopVisit
@@ -99,6 +100,19 @@ def test_a_run_that_pauses_remembers_the_rows_before(clerk, monkeypatch):
     assert table(page, "Errors") == [["Row 5", "Name", "Ann", "Row 2 of the file has this too."]]
     assert table(finished(start(page)), "Errors") == table(page, "Errors")
     assert rows(ShopCustomer, name="Bob")[0].group_id == rows(ShopCustomer, name="Ann")[0].id
+
+
+def test_later_batches_compile_no_statement_that_would_stay_in_memory(visits, monkeypatch):
+    misses_by_batch = [0]
+
+    def note(_connection, _cursor, _statement, _parameters, context, _many):
+        misses_by_batch[-1] += context.cache_hit.name == "CACHE_MISS"
+
+    between_batches(monkeypatch, lambda: misses_by_batch.append(0), size=1)
+    event.listen(db.engine, "after_cursor_execute", note)
+    finished(visits)
+    event.remove(db.engine, "after_cursor_execute", note)
+    assert misses_by_batch[4:8] == [0, 0, 0, 0]
 
 
 def test_a_slow_preparation_does_not_use_up_a_turn(visits, monkeypatch):
