@@ -88,13 +88,28 @@ def _put_back(name: str, row: TenantModel, values: dict[Any, Any]) -> None:
             if not reference.column.nullable:
                 raise _needs(name, reference)
             values[reference.column] = None
+    in_order = [column for column in table.columns if column in values]
     try:
         _refuse_repeats(row, values)
-        db.session.execute(update(table).where(table.c.id == row_id).values(values))
-    except (Refusal, IntegrityError) as error:
-        blamed = [each for each in values if each.key == getattr(error, "field", None)]
-        raise _taken(name, next(iter(blamed or values))) from None
+    except Refusal as refusal:
+        blamed = [column for column in in_order if column.key == refusal.field]
+        raise _taken(name, (blamed or in_order)[0]) from None
+    if not _store(table, row_id, values):
+        # An index of the owner's has refused. Storing the values one by one shows which is to blame.
+        for column in in_order:
+            if not _store(table, row_id, {column: values[column]}):
+                raise _taken(name, column)
     db.session.execute(delete(DisplacedValue).filter_by(row_id=row_id))
+
+
+def _store(table: Table, row_id: UUID, values: dict[Any, Any]) -> bool:
+    """Write the values, and return whether the database took them."""
+    try:
+        with db.session.begin_nested():
+            db.session.execute(update(table).where(table.c.id == row_id).values(values))
+    except IntegrityError:
+        return False
+    return True
 
 
 def _refuse_repeats(row: TenantModel, values: dict[Any, Any]) -> None:
