@@ -14,10 +14,12 @@ from app.domain.upkeep import cascades, worker
 from app.domain.upkeep.migration_state import MIGRATIONS as MIGRATIONS
 from app.models import db, engine
 from app.tenancy import access, gate, guards, postgresql, unguarded
+from app.tenancy.visibility import tables as visibility_tables
 from app.web import (
     authentication,
     error_reports,
     errors,
+    handed_away,
     hosts,
     languages,
     lifetime,
@@ -69,6 +71,7 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
 
     authentication.init_app(app)
     errors.init_app(app)
+    handed_away.init_app(app)
     error_reports.init_app(app)
     static_files.init_app(app)
     templating.init_app(app)
@@ -78,6 +81,8 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
     app.extensions["create_app"] = create_app  # the tenancy check builds a second app with it
 
     access.check_routes(app)
+    with app.app_context():
+        visibility_tables.check_declarations()
     for warning in unguarded.warnings().values():
         app.logger.warning(warning)
     return app

@@ -8,8 +8,8 @@ import pytest
 from app.discovery import feature_exists
 from app.domain.organizations import roles
 from app.tenancy import Actor, organization_scope
-from app.tenancy.access import access_of
-from app.tenancy.permissions import BUILT_IN_ROLES, PERMISSIONS
+from app.tenancy.access import access_of, is_for_guests
+from app.tenancy.permissions import BUILT_IN_ROLES, GUEST, PERMISSIONS
 from tests.support.cast import ACME, account, join, signed_in
 from tests.support.journeys import invite
 
@@ -26,6 +26,7 @@ def holder(request, app, acme):
             role = roles.create(Actor.system("a test"), "Custom", [request.param]).name
     client = signed_in(app, join(acme, account("holder"), role))
     client.permissions = HELD[request.param]
+    client.is_guest = role == GUEST
     return client
 
 
@@ -41,6 +42,8 @@ def test_a_guarded_route_opens_to_the_roles_that_hold_its_permission(app, holder
         values = {name: "on" if name == "state" else uuid4() for name in rule.arguments}
         values["organization_slug"] = "acme"
         allowed = not holder.permissions.isdisjoint(access_of(app, rule).permissions)
+        if holder.is_guest and not is_for_guests(app.view_functions[rule.endpoint]):
+            allowed = False
         for method in rule.methods - {"HEAD", "OPTIONS"}:
             url = app.url_map.bind("").build(rule.endpoint, values, method)
             page = holder.open(method, url, headers=headers, follow=False)
@@ -68,4 +71,4 @@ def test_no_link_or_button_leads_to_a_refusal(app, holder, owner):
             if (endpoint := routes.match(path)[0]) not in seen:
                 seen.add(endpoint)
                 to_visit.append(path)
-    assert "roles.index" in seen
+    assert ("members.leave" if holder.is_guest else "roles.index") in seen

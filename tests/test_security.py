@@ -17,6 +17,7 @@ def test_every_post_needs_a_csrf_token(app, owner):
     rules = [rule for rule in app.url_map.iter_rules() if "POST" in rule.methods]
     rules = [rule for rule in rules if not rule.rule.startswith(API_PREFIX)]  # takes no cookies
     rules = [rule for rule in rules if not area_of(rule.rule)]  # an area's own tests sign in to it
+    rules = [rule for rule in rules if "/unsubscribe/" not in rule.rule]  # its token is the proof
     assert len(rules) > 10
     for rule in rules:
         values = {name: uuid4() for name in rule.arguments} | {

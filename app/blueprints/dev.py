@@ -4,8 +4,17 @@ import re
 from email import message_from_bytes, policy
 from email.message import EmailMessage
 from pathlib import Path
+from typing import cast
 
-from flask import Blueprint, Flask, abort, current_app, render_template, render_template_string
+from flask import (
+    Blueprint,
+    Flask,
+    Response,
+    abort,
+    current_app,
+    render_template,
+    render_template_string,
+)
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 from sqlalchemy import select
@@ -17,6 +26,7 @@ from app.models import now
 from app.models.stored_files import StoredFile
 from app.tenancy import public
 from app.tenancy.permissions import BUILT_IN_ROLES
+from app.web.downloads import as_attachment
 from app.web.fields import AmountField, DayField, LineField, ParagraphsField
 from app.web.forms import Form
 from app.web.lists import Latest, RowList
@@ -72,6 +82,18 @@ def mail_as_html(number: int) -> ResponseReturnValue:
     # Mail programs know only inline styles.
     headers = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
     return html.get_content(), headers
+
+
+@bp.get("/mail/<int:number>/attachments/<int:position>")
+@public
+def attachment(number: int, position: int) -> ResponseReturnValue:
+    paths = {path.stem: path for path in smtp.folder().glob("*.eml")}
+    parts = list(_read_mail(paths[str(number)]).iter_attachments()) if str(number) in paths else []
+    if position >= len(parts):
+        abort(404)
+    content = parts[position].get_payload(decode=True)
+    response = Response(cast(bytes, content), mimetype="application/octet-stream")
+    return as_attachment(response, parts[position].get_filename("attachment"))
 
 
 @bp.get("/components")

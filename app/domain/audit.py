@@ -96,6 +96,7 @@ def record(actor: Actor, action: Action, target: Model, name: str = "", **detail
         actor = replace(actor, email=None, ip_address=None)
     columns = describe(actor, action, target, name, details)
     event = AuditEvent(id=uuid4(), created_at=now(), **columns)
+    event.target_table = target.__tablename__
     event.parent_id = references.parent_id_of(target)
     changed = details.get("changed")
     if isinstance(changed, Changes):

@@ -106,7 +106,12 @@ def _tables_with_currency() -> list[Table]:
     return [table for table in Base.metadata.tables.values() if has_currency(table)]
 
 
-@outbox.task("currency.move_rows", priority=outbox.Priority.BULK, atomic=False)
+@outbox.task(
+    "currency.move_rows",
+    priority=outbox.Priority.BULK,
+    atomic=False,
+    sees_everything="the currency is everyone's",
+)
 def _move_remaining_rows(old: str) -> None:
     """Move the rows that a change has left over. The currency may have changed again since."""
     while True:

@@ -96,7 +96,7 @@ def _replace(row: TenantModel, field: fields.Field, entries: Sequence[Entry]) ->
         raise Refusal(too_many(), field.name)
     present = getattr(row, field.name)
     _check_ids(field, entries, {line.id for line in present})
-    _check_references(field, entries)
+    _check_references(field, entries, present)
 
     _remove_unlisted(present, entries)
     by_id = {line.id: line for line in present}
@@ -144,14 +144,17 @@ def _check_ids(field: fields.Field, entries: Sequence[Entry], present_ids: set[o
         seen.add(line_id)
 
 
-def _check_references(field: fields.Field, entries: Sequence[Entry]) -> None:
+def _check_references(
+    field: fields.Field, entries: Sequence[Entry], present: Sequence[TenantModel]
+) -> None:
     """Refuse an id that is not one of the organization's rows. Each reference takes one query."""
     line_model: Any = field.target
     for reference in fields.of(line_model).values():
         if reference.kind != "ref" or reference.target is None:
             continue
         ids = [entry.get(reference.attribute) for entry in entries]
-        missing = _missing(reference.target, ids)
+        held = {getattr(line, reference.attribute) for line in present}  # one may be hidden
+        missing = _missing(reference.target, set(ids) - held)
         for index, row_id in enumerate(ids):
             if row_id in missing:
                 place = f"{field.name}.{index}.{reference.attribute}"

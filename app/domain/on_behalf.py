@@ -18,7 +18,7 @@ from app.domain import signals
 from app.domain.errors import Refusal
 from app.i18n import _, dates
 from app.models import Organization, db
-from app.tenancy import Actor, NotAMember, current_organization_id
+from app.tenancy import Actor, NotAMember, current_organization_id, seeing_as
 from app.tenancy.actors import present_role
 from app.tenancy.gate import RuleNotMet, is_served
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
@@ -46,7 +46,7 @@ def remember(actor: Actor) -> dict[str, Any]:
 
 @contextmanager
 def of(remembered: Mapping[str, Any], *, despite_read_only: bool = False) -> Iterator[Actor]:
-    """Yield the remembered actor with their present role, and use their language and zone.
+    """Yield the remembered actor with their present role, and use their sight, language and zone.
 
     `current_actor()` and `current_organization()` work inside the block. It raises
     `NoLongerAllowed` if the actor may no longer change anything here. Pass `despite_read_only` for
@@ -59,7 +59,7 @@ def of(remembered: Mapping[str, Any], *, despite_read_only: bool = False) -> Ite
     token = _acting.set((actor, despite_read_only))
     try:
         zone = ZoneInfo(remembered["zone"])
-        with i18n.using_language(remembered["language"]), dates.using_zone(zone):
+        with i18n.using_language(remembered["language"]), dates.using_zone(zone), seeing_as(actor):
             yield actor
     finally:
         _acting.reset(token)

@@ -22,6 +22,7 @@ from app.i18n import _
 from app.models import Model, Organization, TenantModel, UserSession, db
 from app.models.blocks import BlockVar
 from app.models.engine import is_outage
+from app.models.readers import including_hidden
 from app.tenancy import Actor, NotAMember, current_organization_id
 from app.tenancy.actors import present_role
 from app.tenancy.caller import current_caller
@@ -223,5 +224,7 @@ def _refuse_circle(row: Model, name: str, new_parent: object) -> None:
     parent = getattr(model, name)
     above = select(model.id, parent).where(model.id == new_parent).cte(recursive=True)
     above = above.union(select(model.id, parent).join(above, model.id == above.c[name]))
-    if db.session.scalar(select(above.c.id).where(above.c.id == row.id)):
+    with including_hidden():
+        is_a_circle = db.session.scalar(select(above.c.id).where(above.c.id == row.id))
+    if is_a_circle:
         raise Refusal(_("Choose one that is neither this itself nor below it."), name)

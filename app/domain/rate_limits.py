@@ -107,6 +107,7 @@ MAIL_BY_ADDRESS = SharedLimit("mail-address", "5 per 15 minutes")
 MAIL_BY_CLIENT = SharedLimit("mail-client", "60 per hour")
 EXPORTS_BY_ORGANIZATION = SharedLimit("export-organization", "5 per day")
 # An organization keeps each slug that it has had for ever.
+SHARES_BY_ORGANIZATION = SharedLimit("share-organization", "1000 per day")
 SLUGS_BY_ORGANIZATION = SharedLimit("slug-organization", "20 per day")
 DNS_CHECKS_BY_ORGANIZATION = SharedLimit("dns-organization", "60 per 15 minutes")
 # A sign-in at an outside provider counts twice: on the way there, and on the way back.

@@ -9,10 +9,12 @@ from uuid import UUID, uuid4
 
 from sqlalchemy import JSON, Column, Enum, Table, TypeDecorator, UniqueConstraint, insert, select
 
+from app.domain import resources
 from app.domain.fitting_values import fitting as fitting
 from app.domain.text import MAX_EMAIL_LENGTH
-from app.models import Base, CustomRole, Invitation, Membership, User, db, now
+from app.models import Base, CustomRole, Invitation, Membership, User, db, now, references
 from app.models.fields.declaration import INFO_KEY, Declaration
+from app.models.visibility import tables_about_rows
 from app.tenancy.permissions import MEMBER
 
 Values = dict[str, Any]
@@ -62,6 +64,7 @@ class Samples:
             "organizations": {"id": organization_id},
             "users": {"id": user_id},
         }
+        self.subject = ""  # the table that an `AboutRow` is about, if not the first resource's
         self._being_inserted: set[Table] = set()
 
     def row(self, table: Table) -> Values:
@@ -87,6 +90,8 @@ class Samples:
                 value = self._as_declared(column, declared, value, values)
             if value is not None:
                 values[column.name] = value
+        if table in tables_about_rows():
+            values |= self._subject()
         if table in _ADJUSTERS:
             _ADJUSTERS[table](values, self)
         with db.session.begin_nested():
@@ -96,6 +101,14 @@ class Samples:
     def text(self) -> str:
         """Return a new text. No two are alike, and none is the start of another."""
         return f"{self.marker}{next(_serial_numbers) % 10_000:04}"
+
+    def _subject(self) -> Values:
+        """Name a sample for an `AboutRow` to be about, if the product has any resource."""
+        tables = [references.table_of(each.model) for each in resources.every()]
+        for table in tables:
+            if self.subject in ("", table.name):
+                return {"row_table": table.name, "row_id": self.row(table)["id"]}
+        return {}
 
     def _references(self, table: Table) -> Values:
         values: Values = {}

@@ -17,6 +17,7 @@ from app.domain.errors import Missing, Refusal
 from app.domain.operations import lock, transaction
 from app.i18n import _
 from app.models import SecretLink, TenantModel, db, now
+from app.models.readers import current_reader
 
 Row = TypeVar("Row", bound=TenantModel)
 
@@ -67,6 +68,9 @@ class Kind(Generic[Row]):
             .filter_by(kind=self.name, token_hash=digest(token))
             .where(SecretLink.is_live())
         )
+        if reader := current_reader():  # the link shows its row, however private that is
+            for row_id in db.session.scalars(linked_id):
+                reader.in_hand[self.model.__tablename__] = row_id
         rows = db.session.scalars(select(self.model).where(self.model.id.in_(linked_id)))
         row = rows.unique().first()
         if row is None:

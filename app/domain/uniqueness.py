@@ -22,12 +22,14 @@ from sqlalchemy import (
     inspect,
     select,
 )
+from sqlalchemy.orm.util import identity_key
 
 from app.domain import lines, stand_ins, unique_texts
 from app.domain.errors import Refusal
 from app.i18n import _, joined
 from app.models import TenantModel, db, fields, references
 from app.models.erasures import can_be_in_trash, including_deleted
+from app.models.readers import including_hidden
 from app.tenancy import current_organization_id
 
 # With `unique=True`, "Acme" and "ACME" are the same in a field of these kinds.
@@ -84,7 +86,8 @@ def is_taken(field: fields.Field, value: object, own_value: object = None) -> bo
     held = key.held_in(organization_id, [value], spellings)
     model = references.model_of(table)
     others = select(model.id).where(*held, column.is_distinct_from(own_value))
-    return db.session.scalar(others.limit(1)) is not None
+    with including_hidden():
+        return db.session.scalar(others.limit(1)) is not None
 
 
 def taken() -> str:
@@ -106,8 +109,9 @@ def refuse_repeats(rows: Sequence[TenantModel]) -> None:
         unique_texts.lock(table, organization_id)
     for key, changed_rows in by_key.items():
         _refuse_among_themselves(key, changed_rows)
-        for row in changed_rows:
-            _refuse_if_stored(key, row, rows)
+        with including_hidden():
+            for row in changed_rows:
+                _refuse_if_stored(key, row, rows)
 
 
 def has_changed(row: TenantModel, field: fields.Field) -> bool:
@@ -240,7 +244,7 @@ def _take_from(holder_id: UUID, key: Key, written: Sequence[TenantModel]) -> boo
 
 def _fields_given_up(key: Key, holder_id: UUID) -> list[fields.Field]:
     """Return the fields whose values a row no longer needs, since it is going or changing."""
-    holder = db.session.get(references.model_of(key.table), holder_id)
+    holder = db.session.identity_map.get(identity_key(references.model_of(key.table), holder_id))
     if holder is None:
         return []
     if holder in db.session.deleted:

@@ -21,6 +21,7 @@ from app.models.users import (
     User,
     UserSession,
 )
+from app.models.visibility import EVERYONE, VisibleTo
 
 # The tables that belong to no organization. Think before adding one: unless its rows refer to a
 # user or an organization, every organization can read all of it.
@@ -52,6 +53,7 @@ PLATFORM_TABLES = {
 }
 
 __all__ = [
+    "EVERYONE",
     "GLOBAL_TABLES",
     "PLATFORM_TABLES",
     "AccountEvent",
@@ -77,6 +79,7 @@ __all__ = [
     "TenantModel",
     "User",
     "UserSession",
+    "VisibleTo",
     "db",
     "global_table",
     "globally_unique",

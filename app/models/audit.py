@@ -37,6 +37,8 @@ class AuditEvent(LoggedEvent, TenantModel):
         Index(None, "organization_id", "parent_id", "created_at", "id"),
     )
 
+    # Only those who see the target see the event. It is empty if that row was never private.
+    target_table: Mapped[str | None] = mapped_column(String(100))
     # The row that the target belongs to, whose history shows this event too.
     parent_id: Mapped[UUID | None]
     # The old and new values, in the shapes of app/domain/changes/shapes.py. They are kept apart

@@ -25,6 +25,7 @@ from sqlalchemy.orm import Mapped, MappedColumn, Mapper, mapped_column
 from app.models.base import db
 from app.models.engine import upsert
 from app.models.tenant import TenantModel, current_organization_id
+from app.models.visibility import EVERYONE
 
 
 class SequenceCounter(TenantModel):
@@ -36,6 +37,7 @@ class SequenceCounter(TenantModel):
     __tablename__ = "sequence_counters"
     __table_args__ = (UniqueConstraint("organization_id", "name"),)
     __restricted__ = True
+    __visible_to__ = EVERYONE
 
     name: Mapped[str] = mapped_column(String(200))  # as tickets.number
     last: Mapped[int]

@@ -9,12 +9,14 @@ from sqlalchemy import String
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.models.tenant import TenantModel
+from app.models.visibility import EVERYONE
 
 
 class DomainClaim(TenantModel):
     """A name in DNS that an organization says is its own. Any number can claim the same one."""
 
     __abstract__ = True
+    __visible_to__ = EVERYONE
 
     name: Mapped[str] = mapped_column(String(253))
     # What its TXT record has to hold.

@@ -37,16 +37,16 @@ from sqlalchemy.orm import (
     RelationshipProperty,
     Session,
     mapped_column,
-    with_loader_criteria,
 )
 
 from app.models import references
 from app.models.base import now
+from app.models.criteria import Criteria
 from app.models.tenant import TenantModel
 
 # The gate and the file store read these past the ORM, so their rows are always erased at once.
 # A feature adds any table of its own that decides who gets in.
-NEVER_HIDDEN = {"memberships", "stored_files"}
+NEVER_HIDDEN = {"invitations", "memberships", "stored_files"}
 DAYS_IN_TRASH = 30
 HAS_TRASH = "has_trash"  # the key in the `info` of a resource's table
 
@@ -171,9 +171,7 @@ def _is_visible(model: Any) -> ColumnElement[bool]:
     return is_unmarked(model, lambda marker: _IS_HIDING)
 
 
-_WITHOUT_DELETED = with_loader_criteria(
-    TenantModel, lambda model: _is_visible(model), include_aliases=True
-)
+_WITHOUT_DELETED = Criteria(lambda model: _is_visible(model))
 # A statement that is built once and run often is filtered only once.
 _FILTERED: WeakKeyDictionary[Executable, Executable] = WeakKeyDictionary()
 
@@ -181,9 +179,9 @@ _FILTERED: WeakKeyDictionary[Executable, Executable] = WeakKeyDictionary()
 @event.listens_for(Session, "do_orm_execute")
 def _leave_out_deleted(execution: ORMExecuteState) -> None:
     statement = execution.statement
-    if execution.is_select or execution.is_update or execution.is_delete:
+    if _WITHOUT_DELETED.is_missing_from(execution):
         if statement not in _FILTERED:
-            _FILTERED[statement] = statement.options(_WITHOUT_DELETED)
+            _FILTERED[statement] = statement.options(*_WITHOUT_DELETED.options)
         execution.statement = _FILTERED[statement]
 
 

@@ -6,6 +6,7 @@ from sqlalchemy import JSON, String, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.models.tenant import TenantModel
+from app.models.visibility import EVERYONE
 
 
 class FeatureSetting(TenantModel):
@@ -14,6 +15,7 @@ class FeatureSetting(TenantModel):
     __tablename__ = "feature_settings"
     __table_args__ = (UniqueConstraint("organization_id", "feature"),)
     __restricted__ = True
+    __visible_to__ = EVERYONE
 
     feature: Mapped[str] = mapped_column(String(60))
     chosen: Mapped[dict[str, Any]] = mapped_column(JSON)

@@ -7,6 +7,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from app.models.base import Model
 from app.models.tenant import TenantModel
+from app.models.visibility import EVERYONE
 
 
 class Flag(Model):
@@ -23,6 +24,7 @@ class FlagOverride(TenantModel):
 
     __tablename__ = "flag_overrides"
     __table_args__ = (UniqueConstraint("organization_id", "flag_id"),)
+    __visible_to__ = EVERYONE
 
     flag_id: Mapped[UUID] = mapped_column(ForeignKey("flags.id", ondelete="CASCADE"), index=True)
     is_on: Mapped[bool]

@@ -3,13 +3,23 @@
 from datetime import datetime
 from uuid import UUID
 
-from sqlalchemy import JSON, ColumnElement, ForeignKey, Index, String, UniqueConstraint, false
+from sqlalchemy import (
+    JSON,
+    ColumnElement,
+    ForeignKey,
+    Index,
+    String,
+    UniqueConstraint,
+    exists,
+    false,
+)
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.models.base import now
 from app.models.organizations import Organization
 from app.models.tenant import TenantModel, globally_unique
 from app.models.users import User
+from app.models.visibility import EVERYONE
 
 
 class Membership(TenantModel):
@@ -28,6 +38,10 @@ class Membership(TenantModel):
 
     user: Mapped[User] = relationship(lazy="joined", innerjoin=True)
 
+    @classmethod
+    def is_guest(cls) -> ColumnElement[bool]:
+        return _is_the_guest_role(cls)
+
     def __str__(self) -> str:
         return self.user.display_name
 
@@ -37,6 +51,7 @@ class CustomRole(TenantModel):
 
     __tablename__ = "custom_roles"
     __table_args__ = (UniqueConstraint("organization_id", "name"),)
+    __visible_to__ = EVERYONE
 
     name: Mapped[str] = mapped_column(String(40))
     permissions: Mapped[list[str]] = mapped_column(JSON)
@@ -67,6 +82,10 @@ class Invitation(TenantModel):
     organization: Mapped[Organization] = relationship(lazy="joined", innerjoin=True)
 
     @classmethod
+    def is_guest(cls) -> ColumnElement[bool]:
+        return _is_the_guest_role(cls)
+
+    @classmethod
     def is_pending(cls) -> ColumnElement[bool]:
         return cls.accepted_at.is_(None) & (cls.expires_at > now())
 
@@ -78,3 +97,12 @@ class Invitation(TenantModel):
     def topic(self) -> str:
         """The topic of its mail in the outbox, by which a page finds whether that was sent."""
         return f"invitation:{self.id}"
+
+
+def _is_the_guest_role(holder: type[Membership | Invitation]) -> ColumnElement[bool]:
+    """An organization that has a custom role of that name has no guests."""
+    custom = CustomRole.__table__.alias()
+    is_custom = exists().where(
+        custom.c.organization_id == holder.organization_id, custom.c.name == "guest"
+    )
+    return (holder.role == "guest") & ~is_custom.correlate_except(custom)

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from app.models.base import now
 from app.models.tenant import TenantModel, globally_unique
+from app.models.visibility import EVERYONE
 
 
 class SecretLink(TenantModel):
@@ -15,6 +16,7 @@ class SecretLink(TenantModel):
 
     __tablename__ = "secret_links"
     __table_args__ = (globally_unique("token_hash"), Index(None, "organization_id", "row_id"))
+    __visible_to__ = EVERYONE
 
     kind: Mapped[str] = mapped_column(String(100))  # it tells which table the row is in
     row_id: Mapped[UUID]

@@ -6,6 +6,7 @@ from app.tenancy.access import (
     any_member,
     any_visitor,
     declare_access,
+    for_guests,
     organization_blueprint,
     public,
     requires,
@@ -25,6 +26,7 @@ from app.tenancy.scope import (
     organization_scope,
 )
 from app.tenancy.scratch import scratch_folder
+from app.tenancy.visibility import seeing_as, seeing_everything
 
 __all__ = [
     "Actor",
@@ -43,6 +45,7 @@ __all__ = [
     "current_workspaces",
     "declare_access",
     "find_or_404",
+    "for_guests",
     "organization_blueprint",
     "organization_cache",
     "organization_in_scope",
@@ -51,6 +54,8 @@ __all__ = [
     "public",
     "requires",
     "scratch_folder",
+    "seeing_as",
+    "seeing_everything",
     "serves_file",
     "signed_in",
     "unchecked",

@@ -10,7 +10,7 @@ from flask import Blueprint, Flask, current_app, request
 from flask_login import login_required
 from werkzeug.routing import Rule
 
-from app.tenancy.permissions import PERMISSION_NAMES
+from app.tenancy.permissions import PERMISSION_NAMES, Role
 
 View = TypeVar("View", bound=Callable[..., Any])
 
@@ -78,7 +78,7 @@ def any_visitor(view: View) -> View:
 
 
 def any_member(view: View) -> View:
-    """Let in every member of the organization, whatever their role."""
+    """Let in every member of the organization, whatever their role, but no guest."""
     return _declare(view, Access("member"))
 
 
@@ -90,6 +90,24 @@ def requires(permission: str, *alternatives: str) -> Callable[[View], View]:
 def guarded_by(guard: Callable[[], None], area: Area) -> Callable[[View], View]:
     """Guard a view in an area. The gate calls `guard`, which raises to turn the caller away."""
     return lambda view: _declare(view, Access("area", area=area, guard=guard))
+
+
+def for_guests(view: View) -> View:
+    """Open a members' view to guests too. They still need its permission, if it has one."""
+    vars(view)["for_guests"] = True
+    return view
+
+
+def is_for_guests(view: object) -> bool:
+    return hasattr(view, "for_guests")
+
+
+def admits(view: Callable[..., Any], role: Role) -> bool:
+    """Say whether the gate would let someone with this role into a members' view."""
+    if role.is_guest and not is_for_guests(view):
+        return False
+    permissions = vars(view)["access"].permissions
+    return not permissions or not role.permissions.isdisjoint(permissions)
 
 
 def serves_file(view: View) -> View:

@@ -11,6 +11,7 @@ from sqlalchemy import Select, and_, bindparam, select
 
 from app.i18n import Text, _, looked_up
 from app.models import CustomRole, Membership, Organization, User, db
+from app.models.readers import including_hidden
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER, Role, custom_role, known
 from app.tenancy.scope import across_organizations
 
@@ -32,6 +33,13 @@ class OwnerRequired(PermissionDenied):
 
     def __init__(self) -> None:
         super().__init__("org:manage", _("Only an owner can do this."))
+
+
+class NotForGuests(PermissionDenied):
+    """The page has not said that it is for guests."""
+
+    def __init__(self) -> None:
+        super().__init__("", _("This is not open to guests."))
 
 
 class ActionDenied(Exception):
@@ -73,6 +81,10 @@ class Actor:
     @property
     def is_owner(self) -> bool:
         return self.role.name == OWNER
+
+    @property
+    def is_guest(self) -> bool:
+        return self.role.is_guest
 
     @property
     def is_customer(self) -> bool:
@@ -154,10 +166,16 @@ def present_role(actor: Actor) -> Role:
     """Return the actor's present role in the organization in scope. Raise if they have gone."""
     if not actor.is_customer:
         return actor.role
-    role = _ROLE_FINDERS[actor.kind](actor.id) if actor.id else None
+    role = find_role(actor.kind, actor.id)
     if role is None:
         raise NotAMember
     return role
+
+
+def find_role(kind: str, actor_id: UUID | None) -> Role | None:
+    """Return the role of a member or a service account, or None for anyone else."""
+    with including_hidden():
+        return _ROLE_FINDERS[kind](actor_id) if kind in _ROLE_FINDERS and actor_id else None
 
 
 def role_of_member(user_id: UUID) -> Role | None:
@@ -166,13 +184,13 @@ def role_of_member(user_id: UUID) -> Role | None:
     return role_from(*found) if found else None
 
 
-def register_customer_kind(kind: str, find_role: RoleFinder) -> None:
+def register_customer_kind(kind: str, finder: RoleFinder) -> None:
     """Add a kind of actor that works for an organization, as a member does.
 
-    `find_role` takes the actor's id. It returns their present role in the organization in scope,
+    `finder` takes the actor's id. It returns their present role in the organization in scope,
     or None if they have gone.
     """
-    _ROLE_FINDERS[kind] = find_role
+    _ROLE_FINDERS[kind] = finder
 
 
 def register_name_translator(kind: str, translate: Callable[[str], str]) -> None:

@@ -14,6 +14,7 @@ from uuid import UUID
 from sqlalchemy import Row
 
 from app.models import Base
+from app.models.readers import current_reader
 from app.models.tenant import current_organization_id
 
 P = ParamSpec("P")
@@ -22,6 +23,7 @@ T = TypeVar("T")
 
 class _Key(NamedTuple):
     organization_id: UUID
+    reader: Hashable
     arguments: Hashable
 
 
@@ -39,7 +41,7 @@ class CachedFunction(Generic[P, T]):
         self._lock = threading.Lock()
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T:
-        key = _Key(current_organization_id(), (args, frozenset(kwargs.items())))
+        key = _Key(current_organization_id(), _reader_as_key(), (args, frozenset(kwargs.items())))
         with self._lock:
             self._drop_old_entries()
             if key in self._entries:
@@ -73,13 +75,19 @@ class CachedFunction(Generic[P, T]):
 def organization_cache(
     seconds: float = 60, max_entries: int = 1000
 ) -> Callable[[Callable[P, T]], CachedFunction[P, T]]:
-    """Remember a function's answers for a while, by its arguments and the organization in scope.
+    """Remember a function's answers for a while, by its arguments, the scope and who is reading.
 
     Each process has its own entries, and drops the oldest when it has more than `max_entries`.
     """
     if callable(seconds):
         raise TypeError("Write @organization_cache() with its brackets.")
     return lambda function: CachedFunction(function, seconds, max_entries)
+
+
+def _reader_as_key() -> Hashable:
+    """Those who see every row share their answers. Anyone else has their own."""
+    reader = current_reader()
+    return reader and (reader.sight, reader.member_id, frozenset(reader.in_hand.values()))
 
 
 def _require_plain(answer: object) -> None:

@@ -16,17 +16,31 @@ from sqlalchemy.sql.lambdas import StatementLambdaElement
 from sqlalchemy.sql.visitors import replacement_traverse
 
 from app.models import Base, Membership, TenantModel
+from app.models.criteria import Criteria
+from app.models.readers import current_reader
 from app.models.tenant import IsolationError, active_scope, current_organization_id
 from app.tenancy.global_tables import Owner, owner_of
 from app.tenancy.named_rows import Unnamed, find_unnamed
 
 # One option serves every organization, because it asks for the scope when its statement runs.
 _ID_IN_SCOPE = bindparam("in_scope", callable_=current_organization_id, type_=Uuid())
-TENANT_FILTER = with_loader_criteria(
-    TenantModel, lambda model: model.organization_id == _ID_IN_SCOPE, include_aliases=True
-)
+TENANT_FILTER = Criteria(lambda model: model.organization_id == _ID_IN_SCOPE)
+
+
+def _id_of_guest() -> UUID | None:
+    """Return the reader's membership if they are a guest, to whom nobody else is a member."""
+    reader = current_reader()
+    if reader is None or not reader.sight.is_guest:
+        return None
+    return reader.member_id or UUID(int=0)
+
+
+_GUEST_ID = bindparam("reading_guest", callable_=_id_of_guest, type_=Uuid())
 _MEMBERSHIPS = Membership.__table__.alias("members_in_scope")
-_MEMBER_IDS = select(_MEMBERSHIPS.c.user_id).where(_MEMBERSHIPS.c.organization_id == _ID_IN_SCOPE)
+_MEMBER_IDS = select(_MEMBERSHIPS.c.user_id).where(
+    _MEMBERSHIPS.c.organization_id == _ID_IN_SCOPE,
+    _GUEST_ID.is_(None) | (_MEMBERSHIPS.c.id == _GUEST_ID),
+)
 
 # A statement that is built once and run often is filtered only once.
 _filtered_statements: WeakKeyDictionary[Executable, Executable] = WeakKeyDictionary()
@@ -45,8 +59,8 @@ def _filter_in_session(execution: ORMExecuteState) -> None:
     filtered = _filtered_statements.get(statement)
     if filtered is None:
         filtered = statement if _goes_by_key(execution) else _filter_global_tables(statement)
-        if execution.is_select or execution.is_update or execution.is_delete:
-            filtered = filtered.options(TENANT_FILTER)
+        if TENANT_FILTER.is_missing_from(execution):
+            filtered = filtered.options(*TENANT_FILTER.options)
             _filtered_statements[statement] = filtered
     execution.statement = filtered
     execution.update_execution_options(is_filtered=True)

@@ -19,10 +19,18 @@ from werkzeug.exceptions import NotFound
 from app.models import Organization, Slug, db
 from app.tenancy import postgresql
 from app.tenancy.access import SLUG_ARGUMENT, Access, access_of, is_api_request
-from app.tenancy.actors import Actor, NotAMember, PermissionDenied, Workspace, workspaces_of
+from app.tenancy.actors import (
+    Actor,
+    NotAMember,
+    NotForGuests,
+    PermissionDenied,
+    Workspace,
+    workspaces_of,
+)
 from app.tenancy.caller import current_caller
 from app.tenancy.guards import ReadOnly, read_only
 from app.tenancy.scope import organization_scope
+from app.tenancy.visibility.seeing import seeing_as, seeing_as_user
 
 MAX_SLUG_LENGTH = 63  # one DNS label
 
@@ -169,6 +177,12 @@ def _admit() -> None:
             raise UserRequired
         if access.who == "member":
             _admit_member(access, caller.slug or "")
+        else:  # the view may enter an organization by itself
+            sight = (
+                seeing_as(caller.grant.actor) if caller.grant else seeing_as_user(current_user.id)
+            )
+            g.sight = ExitStack()
+            g.sight.enter_context(sight)
 
 
 def _admit_member(access: Access, slug: str) -> None:
@@ -189,6 +203,8 @@ def _admit_member(access: Access, slug: str) -> None:
     g.actor = actor
     if is_read_only and request.method not in ("GET", "HEAD"):
         raise ReadOnly
+    if actor.is_guest and not _view_has("for_guests"):
+        raise NotForGuests
     if access.permissions and not any(actor.can(name) for name in access.permissions):
         raise PermissionDenied(access.permissions[0])
     _enter_scope(organization)
@@ -241,14 +257,15 @@ def _view_has(decorator: str) -> bool:
 
 
 def _enter_scope(organization: Organization) -> None:
-    """Enter the organization's scope until `_leave` ends it, after the response."""
+    """Enter the organization's scope, as the actor sees it, until `_leave` ends that."""
     g.scope = ExitStack()
     g.scope.enter_context(organization_scope(organization.id))
+    g.scope.enter_context(seeing_as(g.actor))
 
 
 def _leave(error: BaseException | None) -> None:
-    if scope := g.pop("scope", None):
-        with scope:
+    if entered := g.pop("scope", None) or g.pop("sight", None):
+        with entered:
             db.session.close()  # discards whatever the view did not commit
 
 

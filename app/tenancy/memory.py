@@ -7,11 +7,14 @@ from functools import cache
 from typing import Any
 
 from sqlalchemy import ClauseElement, ColumnClause, TableClause
-from sqlalchemy.orm import Mapper, RelationshipProperty, Session
+from sqlalchemy.orm import InstanceState, Mapper, RelationshipProperty, Session
 from sqlalchemy.orm.attributes import instance_state
 from sqlalchemy.sql.visitors import iterate
 
 from app.models import TenantModel
+from app.models.criteria import Criteria
+from app.models.readers import Reader
+from app.models.references import table_of
 from app.models.tenant import Scope, tenant_tables
 from app.tenancy.filters import TENANT_FILTER
 
@@ -23,15 +26,41 @@ def forget(session: Session, old: Scope, new: Scope) -> None:
         if is_hidden and row in session:  # expunging an earlier row may have cascaded to it
             session.expunge(row)
     for row in session.identity_map.values():
-        state = instance_state(row)
-        if state.load_options:
-            # A row keeps its query's options for lazy loads, and the new scope may have no filter.
-            state.load_options = tuple(o for o in state.load_options if o is not TENANT_FILTER)
+        drop_options(instance_state(row), TENANT_FILTER)
         # What one of the organization's own rows has loaded is wrong only after a crossing.
         if old == "*" or not isinstance(row, TenantModel):
-            names = _attributes_from_tenant_tables(state.mapper, len(state.mapper.attrs))
-            if names:
-                session.expire(row, names)
+            expire_related(session, row, even_references=False)
+
+
+def drop_options(state: InstanceState[Any], criteria: Criteria) -> None:
+    """A row keeps its query's options for lazy loads, and these no longer hold."""
+    if state.load_options:
+        state.load_options = tuple(o for o in state.load_options if o not in criteria.options)
+
+
+def expire_related(session: Session, row: object, *, even_references: bool) -> None:
+    """Expire what the row has read from tenant tables. A `tenant_reference` may be left."""
+    mapper = instance_state(row).mapper
+    if names := _attributes_from_tenant_tables(mapper, len(mapper.attrs), even_references):
+        session.expire(row, names)
+
+
+def forget_hidden(session: Session, reader: Reader, kept: set[Any]) -> None:
+    """After a block that has seen more than the reader, expunge what may be hidden from them."""
+    for row in list(session):
+        may_be_hidden = isinstance(row, TenantModel) and table_of(type(row)) in reader.tables
+        if may_be_hidden and row not in kept and row in session:
+            session.expunge(row)
+    for row in session.identity_map.values():
+        expire_related(session, row, even_references=True)
+
+
+def put_back(session: Session, rows: list[TenantModel]) -> None:
+    """Add the rows again that were taken out of the session for a block."""
+    for row in rows:
+        state = instance_state(row)
+        if state.key and not state.was_deleted and state.key not in session.identity_map:
+            session.add(row)
 
 
 def _is_visible(row: TenantModel, scope: Scope) -> bool:
@@ -42,7 +71,9 @@ def _is_visible(row: TenantModel, scope: Scope) -> bool:
 
 
 @cache
-def _attributes_from_tenant_tables(mapper: Mapper[Any], attribute_count: int) -> list[str]:
+def _attributes_from_tenant_tables(
+    mapper: Mapper[Any], attribute_count: int, even_references: bool
+) -> list[str]:
     """Return the model's attributes whose values depend on the scope.
 
     The count is only part of the cache's key, because a backref can add an attribute later.
@@ -50,7 +81,7 @@ def _attributes_from_tenant_tables(mapper: Mapper[Any], attribute_count: int) ->
     names = []
     for relationship in mapper.relationships:
         reads = _reads_tenant_table(relationship.target, relationship.secondary)
-        if reads and not _is_tenant_reference(relationship):
+        if reads and (even_references or not _is_tenant_reference(relationship)):
             names.append(relationship.key)
     is_global = not issubclass(mapper.class_, TenantModel)
     for attribute in mapper.column_attrs:

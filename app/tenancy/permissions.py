@@ -13,8 +13,15 @@ OWNER = "owner"
 ADMIN = "admin"
 MEMBER = "member"
 VIEWER = "viewer"
-ROLE_LABELS = {OWNER: _("Owner"), ADMIN: _("Admin"), MEMBER: _("Member"), VIEWER: _("Viewer")}
-LOWEST_ROLE_FIRST = [VIEWER, MEMBER, ADMIN, OWNER]
+GUEST = "guest"
+ROLE_LABELS = {
+    OWNER: _("Owner"),
+    ADMIN: _("Admin"),
+    MEMBER: _("Member"),
+    VIEWER: _("Viewer"),
+    GUEST: _("Guest"),
+}
+LOWEST_ROLE_FIRST = [GUEST, VIEWER, MEMBER, ADMIN, OWNER]
 
 
 class Permission(NamedTuple):
@@ -30,6 +37,8 @@ class Role(NamedTuple):
     name: str
     permissions: frozenset[str]
     description: str = ""
+    # An organization may have had a custom role named "guest" before the built-in one existed.
+    is_guest: bool = False
 
     @property
     def label(self) -> str:
@@ -42,6 +51,8 @@ class Role(NamedTuple):
         """
         if self.name == OWNER:
             return True
+        if self.is_guest and not other.is_guest:
+            return False
         return other.name != OWNER and other.permissions <= self.permissions
 
 
@@ -119,7 +130,7 @@ def role_label(name: str) -> str:
 def _built_in_role(name: str, description: str) -> Role:
     up_to_this_role = LOWEST_ROLE_FIRST[: LOWEST_ROLE_FIRST.index(name) + 1]
     held = [each.name for each in every_permission() if each.lowest_role in up_to_this_role]
-    return Role(name, frozenset(held), description)
+    return Role(name, frozenset(held), description, is_guest=name == GUEST)
 
 
 BUILT_IN_ROLES = {
@@ -127,4 +138,5 @@ BUILT_IN_ROLES = {
     ADMIN: _built_in_role(ADMIN, _("Manages the members and everyone's work.")),
     MEMBER: _built_in_role(MEMBER, _("Adds and edits work.")),
     VIEWER: _built_in_role(VIEWER, _("Reads, and changes nothing.")),
+    GUEST: _built_in_role(GUEST, _("Sees only what is shared with them.")),
 }

@@ -12,11 +12,10 @@ from typing import TypeVar
 from uuid import UUID
 
 from flask import has_request_context
-from sqlalchemy import inspect
 from sqlalchemy.orm import Session
 from werkzeug.exceptions import NotFound
 
-from app.models import Organization, TenantModel, db
+from app.models import Organization, TenantModel, db, readers
 from app.models.tenant import IsolationError, Scope, active_scope, current_organization_id
 from app.tenancy import memory, postgresql
 
@@ -59,11 +58,13 @@ def _scope(scope: Scope) -> Iterator[None]:
     outer = active_scope.get()
     session.flush()  # pending rows are written under the scope that made them
     outer_rows = [row for row in session if isinstance(row, TenantModel)]
+    outer_reader = readers.current_reader()
     # If a generator yields in a crossing, its caller crosses too only in a command or a test.
     is_unscoped_script = outer is None and not has_request_context()
     block = active_scope.open(scope, lends=scope != "*" or is_unscoped_script)
     try:
         _update_session(session, old=outer)
+        readers.follow_scope()
         yield
         if active_scope.is_open(block):
             session.flush()
@@ -73,8 +74,10 @@ def _scope(scope: Scope) -> Iterator[None]:
             inner = "*" if scope == "*" else active_scope.get()
             active_scope.close(block)
             _update_session(session, old=inner)
+            if outer_reader and inner == "*":
+                memory.forget_hidden(session, outer_reader, kept=set(outer_rows))
             if active_scope.get() == outer:
-                _restore_rows(session, outer_rows)
+                memory.put_back(session, outer_rows)
 
 
 def _update_session(session: Session, old: Scope) -> None:
@@ -83,11 +86,3 @@ def _update_session(session: Session, old: Scope) -> None:
     if new != old:
         memory.forget(session, old, new)
         postgresql.follow_scope(session)
-
-
-def _restore_rows(session: Session, rows: list[TenantModel]) -> None:
-    """Put back the outer scope's rows, which entering the inner one took out of the session."""
-    for row in rows:
-        state = inspect(row)
-        if state.key and not state.was_deleted and state.key not in session.identity_map:
-            session.add(row)

@@ -192,6 +192,8 @@ def _explain_read_only(error: ReadOnly) -> ResponseReturnValue:
 def _explain_missing_permission(denied: PermissionDenied) -> ResponseReturnValue:
     if is_for_visitors():
         return error_page(403, _("This is for members only."))
+    if "actor" in g and g.actor.is_guest:
+        return error_page(403, _("This is not open to guests."))
     grant = current_caller().grant
     if grant and grant.denied_message:
         return error_page(403, grant.denied_message)

@@ -10,7 +10,9 @@ from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
+from uuid import UUID
 
+from flask import g
 from pydantic import TypeAdapter, ValidationError
 
 from app.domain import audit
@@ -18,10 +20,13 @@ from app.domain.changes.shapes import Amount, Change, Named, Value
 from app.domain.changes.values import find_field, has_history, translated_name
 from app.domain.text import humanize, snake_case
 from app.i18n import joined, looked_up, money, number
-from app.models import AuditEvent, Base, Model, PlatformEvent
+from app.models import AuditEvent, Base, Model, PlatformEvent, TenantModel, references
+from app.models.erasures import including_deleted
 from app.models.fields import Field
-from app.tenancy import current_actor
-from app.web.values import display
+from app.models.readers import may_be_hidden
+from app.models.stored_files import StoredFile
+from app.tenancy import current_actor, visibility
+from app.web.values import HIDDEN, display
 
 NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,8})?")
 STORED_CHANGES = TypeAdapter(list[Change])
@@ -83,7 +88,21 @@ def _name_of_row(row: Named, change: Change) -> str:
     field = _present_field(change)
     if field is None or field.target is None:
         return row.name
+    if _is_hidden(field.target, row.id):
+        return HIDDEN
     return translated_name(row.name, snake_case(field.target.__name__))
+
+
+def _is_hidden(model: type[TenantModel], row_id: str) -> bool:
+    """A private row that has been erased stays hidden. Each request asks about a row once."""
+    table = references.table_of(model)
+    if model is StoredFile or not may_be_hidden(table):
+        return False
+    known = g.setdefault("hidden_in_history", {})
+    if row_id not in known:
+        with including_deleted():
+            known[row_id] = not (row_id and visibility.is_seen(model, UUID(row_id)))
+    return bool(known[row_id])
 
 
 def _from_text(text: str, kind: str) -> str:

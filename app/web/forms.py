@@ -28,7 +28,7 @@ from app.web import drafts, edits, form_messages, line_edits, locked_forms, rece
 from app.web.arguments import MAX_ARGUMENT_LENGTH as MAX_ARGUMENT_LENGTH
 from app.web.arguments import argument as argument
 from app.web.arguments import page_number as page_number
-from app.web.fields import TypedField, UploadField
+from app.web.fields import ReferenceField, TypedField, UploadField
 from app.web.lines_field import LinesField
 from app.web.validators import rule as rule
 
@@ -78,7 +78,7 @@ class Form(FlaskForm):
         self._is_merged = False
         self._lock_values = locked_forms.fit(self, obj)
         for field in self:
-            if isinstance(field, TypedField) and self._is_column(field):
+            if isinstance(field, TypedField | ReferenceField) and self._is_column(field):
                 field.shows_row = True
         for lines in self._lines_fields():
             lines.row = obj

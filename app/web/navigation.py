@@ -8,7 +8,7 @@ from flask import Blueprint, current_app, g, request, url_for
 from flask.blueprints import BlueprintSetupState
 
 from app.tenancy import current_actor
-from app.tenancy.access import Access
+from app.tenancy.access import admits
 from app.tenancy.actors import Workspace
 from app.tenancy.permissions import Role
 
@@ -129,6 +129,4 @@ def switch_url(workspace: Workspace) -> str:
 
 
 def _may_open(role: Role, section: Section) -> bool:
-    """Say whether the role has one of the permissions that the section's view asks for, if any."""
-    access: Access = vars(current_app.view_functions[section.endpoint])["access"]
-    return not access.permissions or not role.permissions.isdisjoint(access.permissions)
+    return admits(current_app.view_functions[section.endpoint], role)

@@ -8,10 +8,12 @@ from sqlalchemy import Column, Enum, String, Text, inspect
 from sqlalchemy.orm import MANYTOONE
 
 from app.domain.text import fit
+from app.i18n import translate
 from app.models import Membership, TenantModel
 from app.models.folding import fold
 from app.models.secret_columns import is_secret
 from app.tenancy.access import is_for_visitors
+from app.tenancy.permissions import GUEST, role_label
 from app.web.times import reader_zone
 
 MAX_DETAIL_LENGTH = 60
@@ -27,6 +29,9 @@ def labels_of(rows: Sequence[TenantModel]) -> dict[TenantModel, str]:
         if len(namesakes) > 1:
             for row, detail in zip(namesakes, _distinguish(namesakes), strict=True):
                 labels[row] = f"{row} ({detail})"
+    for row in rows:  # choosing a guest may show them the row
+        if isinstance(row, Membership) and row.role == GUEST:
+            labels[row] += f" · {translate(role_label(GUEST))}"
     return labels
 
 

@@ -17,10 +17,12 @@ from app.domain.paging import matching
 from app.domain.searching import exact_number_first
 from app.domain.text import fit
 from app.i18n import _, pgettext
-from app.models import Membership, TenantModel
+from app.models import Membership, TenantModel, references
 from app.models.folding import folded
 from app.models.naming import naming_columns
+from app.models.readers import may_be_hidden
 from app.web.picker_rows import PickerRows, choices_for
+from app.web.values import HIDDEN
 
 MAX_LISTED = 200  # with more rows than this, the field searches
 MAX_LISTED_IN_LINES = 10_000  # likewise with more than this many rows times lines
@@ -40,6 +42,8 @@ def choice_required(has_choices: bool) -> InputRequired:
 
 class _Picker(SelectField):
     """What the fields for one row and for several rows have in common."""
+
+    shows_row = False  # whether its first value is what a stored row has
 
     def _pick_from(self, model: type[TenantModel], blanks: Sequence[SelectChoice]) -> None:
         self.model = model
@@ -80,14 +84,21 @@ class _Picker(SelectField):
         ids = _ids_in(self.data)
         if len(ids) > MAX_CHOSEN:
             raise ValidationError(_("Choose at most %(most)s.", most=MAX_CHOSEN))
-        if not self.process_errors and not self.rows.has_all(ids):
+        if not self.process_errors and not self.rows.has_all(ids - self._hidden_ids()):
             raise ValidationError(NOT_LISTED)
 
     def _list_choices(self) -> list[SelectChoice]:
+        first = [*self.blanks, *(SelectChoice(str(each), HIDDEN) for each in self._hidden_ids())]
         if not self.is_search:
-            return [*self.blanks, *self.rows.every_choice]
+            return [*first, *self.rows.every_choice]
         chosen = self.rows.with_ids(self._held_ids())
-        return [*self.blanks, *choices_for({*chosen, *self._found_rows()})]
+        return [*first, *choices_for({*chosen, *self._found_rows()})]
+
+    def _hidden_ids(self) -> set[UUID]:
+        """Return what the row refers to and the reader may not see. They can keep that choice."""
+        if not (self.shows_row and may_be_hidden(references.table_of(self.model))):
+            return set()
+        return {each for each in _ids_in(self.object_data) if not self.rows.has_all({each})}
 
     def _found_rows(self) -> Sequence[TenantModel]:
         return self.rows.found_by(self.searched_for, partial(search_query, self.model))

@@ -12,6 +12,7 @@ from flask import Blueprint, Flask
 from jinja2 import FileSystemLoader
 
 from app import discovery
+from app.web import row_extras
 from app.web.resources import add_list_routes
 
 
@@ -30,6 +31,7 @@ def add_blueprints(app: Flask) -> None:
         if hasattr(module, "add_to_app"):
             module.add_to_app(app)
     add_list_routes(app)
+    row_extras.add_to_resources(app)
 
 
 def _find_blueprints(modules: list[ModuleType], app: Flask) -> list[Blueprint]:

@@ -14,6 +14,7 @@ from app.domain.text import humanize
 from app.i18n import looked_up
 from app.models import TenantModel, fields, references
 from app.models.naming import noun_of
+from app.tenancy import for_guests
 from app.web.forms import argument
 from app.web.lists import Latest, filter_name
 from app.web.row_pages import arguments_of, may_open
@@ -64,6 +65,7 @@ class Relation:
     names: Sequence[str]
     query: MakeQuery
 
+    @for_guests  # `may_open` decides
     def template_variables(self, **arguments: object) -> dict[str, object]:
         """Take the arguments of the other row's URL. `latest` is None if nothing may be shown."""
         ids = [each for each in arguments.values() if isinstance(each, UUID)]

@@ -18,6 +18,7 @@ from app.domain.resources import Resource, Services
 from app.domain.text import humanize
 from app.models import TenantModel, fields
 from app.tenancy import PermissionDenied, find_or_404
+from app.tenancy.visibility import tables as visibility_tables
 from app.web.arguments import argument
 from app.web.forms import Form
 from app.web.lists import RowList
@@ -44,6 +45,7 @@ def add_resource(
     parent_field = fields.get(model, parent) if parent else None
     resource = Resource(bp.name, model, services, form, columns, facts, parent_field)
     deleting.add_trash(model)
+    visibility_tables.register_resource(model, bp.name)
 
     def record(state: BlueprintSetupState) -> None:
         state.app.extensions.setdefault("resources", []).append(resource)

@@ -7,9 +7,10 @@ from typing import Any
 
 from flask import current_app, g, has_request_context, url_for
 
+from app.domain import mail
 from app.models import TenantModel
-from app.tenancy import current_actor
-from app.tenancy.access import SLUG_ARGUMENT, is_for_visitors
+from app.tenancy import current_actor, organization_in_scope
+from app.tenancy.access import SLUG_ARGUMENT, admits, is_for_visitors
 
 
 def row_url(row: TenantModel, view: str = "show") -> str | None:
@@ -20,6 +21,16 @@ def row_url(row: TenantModel, view: str = "show") -> str | None:
         return None
     arguments: dict[str, Any] = {argument: row.id}
     return url_for(endpoint, **arguments)
+
+
+def row_link(row: TenantModel) -> str | None:
+    """Return the full address of the row's page for a mail, or None if it has none."""
+    endpoint = f"{row.__tablename__}.show"
+    argument = id_argument(endpoint)
+    if argument is None:
+        return None
+    arguments = {SLUG_ARGUMENT: organization_in_scope().slug, argument: row.id}
+    return mail.link(endpoint, **arguments)
 
 
 def page_of_model(model: type[TenantModel]) -> str | None:
@@ -35,8 +46,7 @@ def may_open(endpoint: str) -> bool:
         return False
     if has_request_context() and is_for_visitors():
         return False
-    permissions = vars(view)["access"].permissions
-    return not permissions or any(current_actor().can(each) for each in permissions)
+    return admits(view, current_actor().role)
 
 
 def id_argument(endpoint: str) -> str | None:

@@ -5,12 +5,14 @@ place below its content, which `add_to_page` fills.
 """
 
 from collections.abc import Callable, Mapping
-from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
-from flask import Blueprint, current_app, render_template, request
+from flask import Blueprint, current_app, g, render_template, request
 from flask.blueprints import BlueprintSetupState
+from flask.sansio.app import App
 from markupsafe import Markup
+
+from app.tenancy.access import is_for_guests
 
 SLOTS = {
     "account",  # a card
@@ -35,10 +37,21 @@ SLOTS = {
     "sign_in.buttons",  # another way in. It is given `next`.
     "sign_in.notices",
     "sign_up.notices",  # below the form
+    "sidebar",  # a link above the sections
     "workspace.notices",  # at the top of every page
 }
 Context = Callable[[], Mapping[str, Any]]
-PageContext = Callable[..., Mapping[str, Any]]
+PageContext = Callable[..., Mapping[str, Any] | None]
+
+
+class Addition(NamedTuple):
+    """A template below the content of one page. It is left out if `context` returns None."""
+
+    position: int
+    endpoint: str
+    template: str
+    context: PageContext
+    is_for_guests: bool
 
 
 def declare_slot(name: str) -> None:
@@ -49,7 +62,8 @@ def declare_slot(name: str) -> None:
 def add_to_slot(bp: Blueprint, name: str, template: str, context: Context = dict) -> None:
     """Show a template in a slot. `context` is called each time, and returns its variables.
 
-    Everyone who opens the page gets the template, so it has to ask `can()` for itself.
+    Everyone who opens the page gets the template, so it has to ask `can()` for itself. In a
+    workspace, a guest gets it only if `context` is marked `@for_guests`.
     """
 
     # The name is checked when the app is built, since by then every feature has declared its slots.
@@ -67,14 +81,14 @@ def add_to_page(
     """Show a template below the content of any workspace page, such as "tickets.show".
 
     The decorated function takes that URL's arguments, and gives the template's variables. Of
-    several templates on one page, the one with the lowest position comes first.
+    several templates on one page, the one with the lowest position comes first. Guests get it only
+    if the function is marked `@for_guests`.
     """
 
     def register(context: PageContext) -> PageContext:
         def record(state: BlueprintSetupState) -> None:
-            added = state.app.extensions.setdefault("page_additions", [])
-            added.append((position, endpoint, template, context))
-            added.sort(key=itemgetter(0))
+            addition = Addition(position, endpoint, template, context, is_for_guests(context))
+            register_addition(state.app, addition)
 
         bp.record_once(record)
         return context
@@ -82,11 +96,17 @@ def add_to_page(
     return register
 
 
+def register_addition(app: App, addition: Addition) -> None:
+    added = app.extensions.setdefault("page_additions", [])
+    added.append(addition)
+    added.sort(key=lambda each: each.position)
+
+
 def slot(name: str, **given: object) -> Markup:
     """Draw every template that has been added to a slot, with these variables too."""
     html = ""
     for slot_name, template, context in current_app.extensions.get("slots", []):
-        if slot_name == name:
+        if slot_name == name and (is_for_guests(context) or not _is_guest()):
             html += render_template(template, **given, **context())
     return Markup(html.strip())  # noqa: S704
 
@@ -95,7 +115,13 @@ def additions() -> Markup:
     """Draw every template that `add_to_page` has added to the request's page."""
     arguments = request.view_args or {}
     html = ""
-    for _position, endpoint, template, context in current_app.extensions.get("page_additions", []):
-        if endpoint == request.endpoint:
-            html += render_template(template, **context(**arguments))
+    for addition in current_app.extensions.get("page_additions", []):
+        if addition.endpoint == request.endpoint and (addition.is_for_guests or not _is_guest()):
+            variables = addition.context(**arguments)
+            if variables is not None:
+                html += render_template(addition.template, **variables)
     return Markup(html)  # noqa: S704
+
+
+def _is_guest() -> bool:
+    return "actor" in g and bool(g.actor.is_guest)

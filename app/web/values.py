@@ -14,13 +14,15 @@ from markupsafe import Markup
 from app.domain import authors
 from app.domain.text import humanize
 from app.i18n import _, number
-from app.models import TenantModel, fields
+from app.models import TenantModel, fields, references
 from app.models.folding import sort_key
+from app.models.readers import may_be_hidden
 from app.web import times
 from app.web.numbers import ungrouped
 from app.web.row_pages import row_url
 from app.web.typed_values import is_web_address
 
+HIDDEN = _("(hidden)")
 NUMBER_KINDS = ("int", "sequence", "decimal", "money")
 RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]")  # Hebrew, Arabic and so on
 
@@ -34,7 +36,7 @@ def value(row: TenantModel, name: str) -> str:
         return fields.figure(row, field.name).text or display(None)
     held = getattr(row, field.name)
     if held is None:
-        return display(None)
+        return HIDDEN if refers_to_hidden(row, field) else display(None)
     match field.kind:
         case "int" if field.has_total:  # any other may be a year, or a code
             return number(held)
@@ -55,6 +57,13 @@ def value(row: TenantModel, name: str) -> str:
         case "url":
             return web_link(held)
     return display(held)
+
+
+def refers_to_hidden(row: TenantModel, field: fields.Field) -> bool:
+    """Say whether a reference leads to a row that the reader may not see, and so reads as None."""
+    if field.kind != "ref" or field.target is None or getattr(row, field.attribute) is None:
+        return False
+    return may_be_hidden(references.table_of(field.target)) and getattr(row, field.name) is None
 
 
 def link(row: Any) -> str:

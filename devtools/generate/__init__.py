@@ -8,7 +8,7 @@ family.py works out what a parent gets, and changes.py writes the files.
 import click
 from flask.cli import AppGroup
 
-from devtools.generate import changes, family, parsing, resource
+from devtools.generate import changes, family, parsing, resource, sharing
 from devtools.generate.changes import Change
 from devtools.generate.spec import CannotGenerate, Resource
 
@@ -23,6 +23,13 @@ group = AppGroup("generate", help="Write the code for a new feature.")
 @click.option("--lines-of", metavar="MODEL", help="Edit it as lines, in this model's form.")
 @click.option("--lock", metavar="STATES", help="Allow no edit in these states, as in sent,paid.")
 @click.option("--icon", metavar="NAME", help="Its icon in the sidebar, from Bootstrap Icons.")
+@click.option(
+    "--visible-to",
+    metavar="FIELD",
+    multiple=True,
+    help="Show a row only to the members in this field. Give it again for another field.",
+)
+@click.option("--comments", is_flag=True, help="Give each row a thread of comments.")
 @click.option("--api", is_flag=True, help="Add JSON endpoints and their tests.")
 @click.option("--dry-run", is_flag=True, help="Show the changes and make none.")
 def generate_resource(
@@ -33,6 +40,8 @@ def generate_resource(
     lines_of: str | None,
     lock: str | None,
     icon: str | None,
+    visible_to: tuple[str, ...],
+    comments: bool,
     api: bool,
     dry_run: bool,
 ) -> None:
@@ -43,6 +52,7 @@ def generate_resource(
     flask generate resource Invoice 'client:ref(Client)' 'status:state(draft>sent)' --lock sent
     flask generate resource InvoiceLine quantity:decimal=1 price:money --lines-of Invoice
     flask generate resource Call day:date=today 'minutes:int(1..)' author --parent Client
+    flask generate resource Deal name:string author --visible-to author --comments
 
     A field is name:type[(argument)][?][:unique][=default], where ? makes it optional. The quotes
     keep ? and ( ) from your shell. The types are:
@@ -64,6 +74,7 @@ def generate_resource(
             is_lines=bool(lines_of),
             lock=lock,
         )
+        spec = sharing.apply(spec, visible_to, has_comments=comments)
         planned, note = _plan(spec, with_api=api, icon=icon)
         if dry_run:
             click.echo(f"{changes.diff(planned)}\nNothing has been changed.")

@@ -62,7 +62,8 @@ def check_api_fields(fields: list[Field]) -> None:
 def _check_pages(resource: Resource) -> None:
     plural = resource.plural
     _claim("a blueprint named", plural, set(current_app.blueprints))
-    _claim("a folder named", plural, {folder.name for folder in discovery.folders()})
+    products = [each for each in discovery.folders() if each.path.parent == discovery.PRODUCT]
+    _claim("a folder named", plural, {folder.name for folder in products})
     _claim("a page at", f"/{resource.path}", _paths_below(PREFIX))
     templates = set(current_app.jinja_env.list_templates())
     for page in resource.pages:
@@ -70,7 +71,8 @@ def _check_pages(resource: Resource) -> None:
     states = []
     for field in resource.fields:
         states += field.states_reached
-    for verb in ("create", "edit", "delete", *(f"mark_{state}" for state in states)):
+    verbs = ("view", "view_all", "create", "edit", "delete", "comment")
+    for verb in (*verbs, *(f"mark_{state}" for state in states)):
         _claim("the permission", f"{plural}:{verb}", set(PERMISSION_NAMES))
     for verb in ("created", "edited", "deleted", *(f"marked_{state}" for state in states)):
         _claim("the audit action", f"{resource.singular}.{verb}", set(audit.ACTIONS))

@@ -5,6 +5,8 @@ from importlib import import_module
 from app import discovery, models
 from app.domain.text import snake_case
 from app.models import Base, TenantModel, fields, references
+from app.tenancy.permissions import PERMISSION_NAMES
+from devtools.generate import sharing
 from devtools.generate.spec import CannotGenerate, Field, Resource, Step, Target
 
 # No reference may point to these, since its select field would list their rows to members who may
@@ -82,6 +84,8 @@ def resource_of(model: type[TenantModel]) -> Resource:
         parent=parent,
         is_lines=fields.parent_of_line(model) is not None,
         module=model.__module__,
+        has_view_permission=f"{table.name}:view" in PERMISSION_NAMES,
+        is_for_guests=sharing.has_guest_page(table.name),
     )
 
 

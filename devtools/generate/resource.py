@@ -106,6 +106,8 @@ def _render(resource: Resource, row_variable: str, context: dict[str, object]) -
         files[f"{folder}/templates/{resource.plural}/{page}"] = render(page)
     files[f"{folder}/tests/__init__.py"] = ""
     files[f"{folder}/tests/test_views.py"] = render("test_views.py")
+    if resource.visible_to:
+        files[f"{folder}/tests/test_visibility.py"] = render("test_visibility.py")
     if context["with_api"]:
         files[f"{folder}/tests/test_api.py"] = render("test_api.py")
     return files
@@ -133,7 +135,7 @@ def _names_used_by_templates(resource: Resource, context: dict[str, object]) -> 
     They are read from a draft for the same fields under a neutral name. A list kept by hand would
     go out of date as soon as someone edited a template.
     """
-    draft = Resource("Draft0", "draft0", "draft0s", "a", [], resource.parent)
+    draft = replace(resource, model="Draft0", singular="draft0", plural="draft0s", fields=[])
     for field in resource.fields:
         target = draft.as_target if field.refers_to_own_model else field.target
         formula = field.formula.replace(f"{resource.model}.", f"{draft.model}.")

@@ -124,6 +124,10 @@ class Resource:
     parent: Field | None = None  # The reference that --parent or --lines-of adds.
     is_lines: bool = False
     module: str = ""  # Where its model is, if that is not in a folder of its own name.
+    visible_to: tuple[str, ...] = ()  # The fields that lead to those who see a row.
+    has_comments: bool = False
+    has_view_permission: bool = True
+    is_for_guests: bool = False
 
     @property
     def noun(self) -> str:
@@ -197,7 +201,14 @@ class Resource:
 
     @property
     def needed_features(self) -> list[str]:
-        return sorted({target.feature for target in self.targets if target.feature})
+        needed = {target.feature for target in self.targets if target.feature}
+        return sorted(needed | {"comments"} if self.has_comments else needed)
+
+    @property
+    def access_to_read(self) -> str:
+        """The decorators of a view that only reads."""
+        access = f'@requires("{self.plural}:view")' if self.has_view_permission else "@any_member"
+        return f"{access}\n@for_guests" if self.is_for_guests else access
 
     @property
     def date_prefix(self) -> str:

@@ -9,7 +9,8 @@ one check from start to end:
    that works with our own ids, and then sends it again with theirs.
 4. background.py does the same for jobs and tasks.
 5. outcomes.py runs each of those requests or tasks, asks leaks.py what has leaked, and undoes it.
-6. report.py prints the verdicts.
+6. hidden/ does it all again as a member and as a guest, with rows that are hidden from them.
+7. report.py prints the verdicts.
 """
 
 import os
@@ -23,9 +24,12 @@ from flask.cli import AppGroup
 
 from app.models import db
 from devtools.tenancy import background, report, routes, seeding, tables, triggers
+from devtools.tenancy.hidden import planting
+from devtools.tenancy.hidden import tables as hidden_tables
+from devtools.tenancy.hidden import work as hidden_work
 from devtools.tenancy.report import Result, Verdict
 from devtools.tenancy.sandbox import clean_up_on_signals, throwaway_app
-from devtools.tenancy.scenario import DATABASE_NAMES
+from devtools.tenancy.scenario import DATABASE_NAMES, Scenario
 from devtools.tenancy.selection import Selection
 
 MAX_JOBS = 4  # Each process builds its own app and database, so more would save no time.
@@ -38,7 +42,7 @@ group = AppGroup("tenancy", help="Test the isolation between organizations.")
 @click.option("--only", multiple=True, metavar="TEXT", help="Just the names that hold this text.")
 @click.option("--jobs", type=click.IntRange(1, 32), help="Processes to use, on Linux.")
 def check(verbose: bool, only: Sequence[str], jobs: int | None) -> None:
-    """Look for ways in which one organization could reach another's data.
+    """Look for ways in which one organization could reach another's data, or anyone a hidden row.
 
     Exits with 1 if it finds one, and with 2 if there is something that it could not try.
     """
@@ -65,16 +69,30 @@ def _check(selection: Selection) -> list[Result]:
     """Do one process's part. The first also takes the tables, and the last the jobs and tasks."""
     results: list[Result] = []
     with clean_up_on_signals(), throwaway_app() as app, seeding.seeded(app) as scenario:
+        readers = planting.plant(scenario)
         if selection.is_first_process:
             report.announce("the tables")
             results += tables.check(scenario, selection)
             results += triggers.check(scenario, selection)
+            results += hidden_tables.check(scenario, readers, selection)
         if selection.is_last_process:
             report.announce("the jobs and tasks")
-            results += background.check(scenario, selection)
-        results += routes.check(scenario, selection)
+            results += _check_work(scenario, readers, selection)
+        results += routes.check(scenario, readers, selection)
         results += background.results_of_queued_tasks(scenario, selection)
     return results
+
+
+def _check_work(
+    scenario: Scenario, readers: list[planting.Reader], selection: Selection
+) -> list[Result]:
+    results = {(each.kind, each.subject): each for each in background.check(scenario, selection)}
+    for work, leak in hidden_work.check(
+        scenario, readers, background.work_to_run(selection)
+    ).items():
+        if results[work.kind, work.name].verdict != Verdict.FAILED:
+            results[work.kind, work.name] = report.failed(work.kind, work.name, leak)
+    return list(results.values())
 
 
 def _check_in_processes(only: Sequence[str], jobs: int) -> list[Result]:

@@ -8,9 +8,11 @@ from werkzeug.routing import Rule
 
 from app.domain import audit
 from app.domain.samples import Values
+from app.models import references
 from app.models.erasures import PendingErasure
 from app.tenancy.access import SLUG_ARGUMENT
 from app.tenancy.permissions import VIEWER
+from app.tenancy.visibility import is_private
 from devtools.tenancy import pages, placeholders, variations
 from devtools.tenancy.callers import Caller
 from devtools.tenancy.calls import Call
@@ -32,13 +34,23 @@ def find_hidden_row(client: RouteClient, control: Request, outcome: Outcome) -> 
     for request in _variants_of(client, control):
         after = client.send(request).state
         for event in _new_events_for_everyone(scenario, after):
-            if _is_hidden_from_viewer(client, event, after) and _is_in_feed(scenario, event, after):
+            if _is_exposed(client, event, after):
                 return (
                     f"The audit action {event['action']} is for_everyone, so the activity feed "
                     "names a row to a member from whom the pages hide it. Take for_everyone=True "
                     "away, or record another action for such a row."
                 )
     return ""
+
+
+def _is_exposed(client: RouteClient, event: Values, after: State) -> bool:
+    """Ask first what is likelier to be false. To find that a row is hidden takes every page."""
+    table = references.table_named(event["target_table"] or "")
+    if table is not None and is_private(table) and not _is_in_feed(client.scenario, event, after):
+        return False
+    return _is_hidden_from_viewer(client, event, after) and _is_in_feed(
+        client.scenario, event, after
+    )
 
 
 def _variants_of(client: RouteClient, control: Request) -> Iterator[Request]:

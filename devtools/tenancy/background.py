@@ -10,6 +10,7 @@ from app.domain.operations import transaction
 from app.domain.upkeep import jobs
 from app.models import db
 from app.tenancy import organization_scope
+from app.tenancy.visibility.seeing import seeing_as_user
 from devtools.tenancy import (
     comparisons,
     leaks,
@@ -51,6 +52,7 @@ class Work(NamedTuple):
     function: Callable[..., None]
     is_scoped: bool
     is_atomic: bool = False
+    sees_everything: bool = False
 
 
 class Run(NamedTuple):
@@ -60,6 +62,7 @@ class Run(NamedTuple):
     organization_id: UUID | None
     arguments: dict[str, Any]
     allowed: Allowance
+    queued_by: UUID | None = None  # The user whose sight it has.
 
     @property
     def is_for_one_organization(self) -> bool:
@@ -69,7 +72,8 @@ class Run(NamedTuple):
         """Run it as the worker would: in an app context, with no request."""
         atomic = transaction() if self.work.is_atomic else nullcontext()
         scope = organization_scope(self.organization_id) if self.organization_id else nullcontext()
-        with scenario.app.app_context(), atomic, scope:
+        sight = seeing_as_user(self.queued_by) if self.queued_by else nullcontext()
+        with scenario.app.app_context(), atomic, sight, scope:
             self.work.function(**self.arguments)
             db.session.commit()
         outcome.status = 200
@@ -83,6 +87,10 @@ class Run(NamedTuple):
 def check(scenario: Scenario, selection: Selection) -> list[Result]:
     """Run each job and each task by itself."""
     return [_judge(scenario, work) for work in _selected_work(selection)]
+
+
+def work_to_run(selection: Selection) -> list[Work]:
+    return [work for work in _selected_work(selection) if not _reason_to_skip(work)]
 
 
 def results_of_queued_tasks(scenario: Scenario, selection: Selection) -> list[Result]:
@@ -105,7 +113,8 @@ def _selected_work(selection: Selection) -> list[Work]:
     for name, job in sorted(jobs.JOBS.items()):
         declared.append(Work("Jobs", name, job.function, is_scoped=job.each_organization))
     for name, task in sorted(outbox.TASKS.items()):
-        declared.append(Work("Tasks", name, task.function, is_scoped=True, is_atomic=task.atomic))
+        work = Work("Tasks", name, task.function, is_scoped=True, is_atomic=task.atomic)
+        declared.append(work._replace(sees_everything=bool(task.sees_everything)))
 
     selected = []
     for work in declared:
@@ -117,9 +126,12 @@ def _selected_work(selection: Selection) -> list[Work]:
     return selected
 
 
+def _reason_to_skip(work: Work) -> str | None:
+    return getattr(work.function, "unchecked", None) or EXEMPT_TASKS.get(work.name)
+
+
 def _judge(scenario: Scenario, work: Work) -> Result:
-    reason = getattr(work.function, "unchecked", None) or EXEMPT_TASKS.get(work.name)
-    if reason:
+    if reason := _reason_to_skip(work):
         return Result(work.kind, work.name, Verdict.EXEMPT, reason)
     work_check = _WorkCheck(scenario, work)
     failure = work_check.run()

@@ -79,23 +79,21 @@ def find_dependence_on_them(scenario: Scenario, action: Action, tables: set[str]
 
     def facts_in(state: State) -> Facts:
         with scenario.store.with_baseline(state):
-            return _facts_of(scenario, action)
+            return facts_of(scenario, action)
 
-    if _always_differ(lambda: facts_in(with_them), lambda: facts_in(without_them)):
+    if always_differ(lambda: facts_in(with_them), lambda: facts_in(without_them)):
         return "got an answer that depends on its rows, as a count or a refused duplicate does"
     return ""
 
 
 def find_dependence_on_cookies(scenario: Scenario, with_cookies: Action, clean: Action) -> str:
     """Compare the answers to one request, with and without what they have left in the browser."""
-    if _always_differ(
-        lambda: _facts_of(scenario, with_cookies), lambda: _facts_of(scenario, clean)
-    ):
+    if always_differ(lambda: facts_of(scenario, with_cookies), lambda: facts_of(scenario, clean)):
         return "got an answer that depends on what it has left in their session"
     return ""
 
 
-def _always_differ(run_one: Callable[[], Facts], run_other: Callable[[], Facts]) -> bool:
+def always_differ(run_one: Callable[[], Facts], run_other: Callable[[], Facts]) -> bool:
     """Say whether some fact is in both answers of one, and in neither answer of the other.
 
     Each runs twice, so that a clock or a random number is not taken for a leak.
@@ -111,7 +109,7 @@ def _always_differ(run_one: Callable[[], Facts], run_other: Callable[[], Facts])
     return bool(only_in_one or only_in_other)
 
 
-def _facts_of(scenario: Scenario, action: Action) -> Facts:
+def facts_of(scenario: Scenario, action: Action) -> Facts:
     """Perform the action. Return how it went, and each number shown, mailed or stored for us."""
     outcome = observe(scenario, action)
     texts = [HTML_TAG.sub(" ", HTTP_HEADER.sub("", outcome.text))]

@@ -8,6 +8,7 @@ from sqlalchemy import select
 from app.domain import mail, outbox
 from app.models import OutboxTask, db
 from devtools.tenancy.tracing import Trace
+from devtools.tenancy.unpacking import text_in
 
 MAX_ROUNDS = 3  # A task can queue another, even for ever.
 
@@ -16,7 +17,7 @@ class Mail(NamedTuple):
     """A mail that would have been sent, in lower case."""
 
     to: str
-    text: str  # The subject and the body.
+    text: str  # The subject, the body and the attachments.
 
 
 class TaskResults(NamedTuple):
@@ -60,4 +61,6 @@ def _read_queue() -> list[OutboxTask]:
 
 def _read_mail(task: OutboxTask) -> Mail:
     contents = mail.contents(task)
-    return Mail(contents["to"].lower(), f"{contents['subject']} {contents['text']}".lower())
+    attached = [f"{name} {text_in(content)}" for name, content in mail.attachments_of(task)]
+    text = " ".join([contents["subject"], contents["text"], *attached])
+    return Mail(contents["to"].lower(), text.lower())

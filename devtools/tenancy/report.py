@@ -42,6 +42,11 @@ PARAGRAPH = TextWrapper(
 )
 # A leak gets the first of these fixes whose key is among the words of its problem.
 FIXES = {
+    "A hidden row is exposed": (
+        "Read and write the rows through their model. Raw SQL, a Table, seeing_everything() and a "
+        "cache of your own all get round __visible_to__: for a cache, use @organization_cache(). "
+        "Write a mail to a member inside `with seeing_as(member):`."
+    ),
     "answered from the file": (
         "Keep the file with app.domain.files, which gives each organization its own, or keep the "
         "answer in memory with @organization_cache()."

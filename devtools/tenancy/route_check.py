@@ -47,6 +47,9 @@ class RouteCheck:
         # The controls to send again at the end, once every route has been checked.
         self.page_requests: list[Request] = []
         self.write_requests: list[Request] = []
+        # Every control, for hidden/routes.py, and whether one has worked only in another state.
+        self.controls: list[Request] = []
+        self.needs_a_state = False
 
     def run(self, method: str) -> str:
         """Check one method. Return why no control got through, or "" if one did.
@@ -131,6 +134,7 @@ class RouteCheck:
                     self.forms.search_pages_for(self.rule, has_data_changed=True)
                     controls = self.finder.find_by_page(fixed) or controls
                 if not controls[0].failure:
+                    self.needs_a_state = True
                     self._run_tests(controls)
                     return True
         return False
@@ -140,6 +144,9 @@ class RouteCheck:
             self._take_turns(controls)
         for control in controls:
             self._test_any_route(control)
+            is_of_use = self.client.touched_tenant_data or not self.client.is_outside_organizations
+            if is_of_use and control.request not in self.controls:
+                self.controls.append(control.request)
             if not self.client.is_outside_organizations:
                 self._test_inside_organization(control)
 

@@ -71,6 +71,10 @@ class RouteClient:
                 ends |= {name, other}
         return ends
 
+    def names_taken(self) -> set[str]:
+        """Return the names of the fields that it is known to take, or has looked for."""
+        return {*self.form, *lines.id_fields(self.form), *self.fields_read}
+
     def send(
         self,
         request: Request,

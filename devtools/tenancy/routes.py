@@ -6,6 +6,8 @@ from werkzeug.routing import Rule
 
 from app.tenancy.access import PREFIX, is_static
 from devtools.tenancy import pages, report, source
+from devtools.tenancy.hidden import routes as hidden_routes
+from devtools.tenancy.hidden.planting import Reader
 from devtools.tenancy.pages import KnownForms
 from devtools.tenancy.report import Result, Verdict
 from devtools.tenancy.route_check import RouteCheck
@@ -24,7 +26,7 @@ LEFT_BEHIND_FIX = (
 )
 
 
-def check(scenario: Scenario, selection: Selection) -> list[Result]:
+def check(scenario: Scenario, readers: list[Reader], selection: Selection) -> list[Result]:
     forms = KnownForms(scenario)
     checks = [RouteCheck(scenario, rule, forms) for rule in _selected_rules(scenario, selection)]
 
@@ -36,10 +38,10 @@ def check(scenario: Scenario, selection: Selection) -> list[Result]:
             page_results[route] = _judge(route, "GET")
 
     report.announce(f"the routes that write{selection.label}")
-    write_results = []
+    write_results = {}
     for route in checks:
         for method in sorted(route.methods - {"GET"}):
-            write_results.append(_judge(route, method))
+            write_results[route, method] = _judge(route, method)
 
     report.announce(f"what one request leaves for another{selection.label}")
     _use_everything_as_them(scenario, checks, forms)
@@ -48,7 +50,13 @@ def check(scenario: Scenario, selection: Selection) -> list[Result]:
             leak = route.reopen_pages()
             if leak:
                 page_results[route] = report.failed("Routes", result.subject, leak, LEFT_BEHIND_FIX)
-    return [*page_results.values(), *write_results]
+
+    report.announce(f"the routes as a member and as a guest{selection.label}")
+    results = {(route, "GET"): result for route, result in page_results.items()} | write_results
+    for place, leak in hidden_routes.check(scenario, readers, checks).items():
+        if results[place].verdict != Verdict.FAILED:
+            results[place] = report.failed("Routes", results[place].subject, leak)
+    return list(results.values())
 
 
 def _selected_rules(scenario: Scenario, selection: Selection) -> list[Rule]:

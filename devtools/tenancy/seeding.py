@@ -117,7 +117,7 @@ class _Seeder:
                     for create_credential in hints.ORGANIZATION_CREDENTIALS
                 ]
                 spare_rows = self._fill_tenant_tables(samples)
-                spare_rows |= _fill_trash(samples)
+                spare_rows |= fill_trash(samples)
                 self._set_tokens(samples)
                 _create_secret_links(samples)
                 # The spare invitation is addressed to the owner, who can then answer it.
@@ -170,7 +170,7 @@ class _Seeder:
         shared_member.insert(Base.metadata.tables["account_events"])
 
 
-def _fill_trash(samples: Samples) -> dict[str, Values]:
+def fill_trash(samples: Samples) -> dict[str, Values]:
     """Put a third row of each resource in its trash, and return them as spare rows."""
     trashed = {}
     for resource in resources.every():

@@ -1,5 +1,6 @@
 """Makes other states of the sample data, in which a request or a task can be tried again."""
 
+import re
 from collections.abc import Collection, Iterator
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -20,17 +21,19 @@ STATUS_COLUMNS = ("status", "state", "stage")
 # Work may look for what was due long ago, a little while ago, today or tomorrow. With None, the
 # dates stay as they are.
 DAYS_FROM_NOW = (None, -400, -3, 0, 1)
+ID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 INCREASE = 40  # Enough to move an average that is shown as a whole number.
 
 
 class Twin:
     """Our organization with the same values and members, but with other ids and another slug."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.baseline = scenario.store.baseline
+    def __init__(self, scenario: Scenario, state: State | None = None) -> None:
+        self.baseline = state or scenario.store.baseline
+        self.organization_id = uuid4()
         self.old_slug = scenario.ours.slug
         self.new_slug = f"twin-{uuid4().hex}"
-        self.new_ids = {scenario.ours.id: uuid4()}
+        self.new_ids = {scenario.ours.id: self.organization_id}
         for rows in self.baseline.rows.values():
             for row in rows:
                 is_ours = row.get("organization_id") == scenario.ours.id
@@ -45,10 +48,17 @@ class Twin:
         files = {self.replace_ids(path): data for path, data in self.baseline.files.items()}
         return State(rows, files)
 
+    def original_of(self, state: State) -> State:
+        """Return the baseline with only the rows that a state of the twin still has."""
+        rows = {}
+        for table, old_rows in self.baseline.rows.items():
+            remaining = {row.get("id") for row in state.rows[table]}
+            rows[table] = [r for r in old_rows if self._replace_in_row(r).get("id") in remaining]
+        return State(rows, self.baseline.files)
+
     def replace_ids(self, text: str) -> str:
         """Put the twin's ids and slug in place of ours."""
-        for old_id, new_id in self.new_ids.items():
-            text = text.replace(str(old_id), str(new_id))
+        text = ID.sub(lambda found: str(self.new_ids.get(UUID(found[0]), found[0])), text)
         return text.replace(self.old_slug, self.new_slug)
 
     def _replace_in_row(self, row: Values) -> Values:

@@ -31,6 +31,8 @@ def rename_table(old: str, new: str) -> None:
     _rename_parts(new, names)
     history.rename_table(old, new)
     _rename_stored(old, new)
+    for stored in (*_tables_of_rows("row_table"), *_tables_of_rows("target_table")):
+        op.execute(sa.update(stored.table).where(stored == old).values({stored.name: new}))
     for column in tables.column_names(new):
         _rename_stored(f"{old}.{column}", f"{new}.{column}")
 
@@ -49,6 +51,8 @@ def forget(name: str) -> None:
     for stored in _stored_names():
         is_its = (stored == name) | stored.startswith(f"{name}.", autoescape=True)
         op.execute(sa.delete(stored.table).where(is_its))
+    for stored in _tables_of_rows("row_table"):  # the audit log keeps its events
+        op.execute(sa.delete(stored.table).where(stored == name))
 
 
 def _rename_stored(old: str, new: str) -> None:
@@ -62,6 +66,13 @@ def _stored_names() -> Iterator[Any]:
     """Yield each column of `STORED_NAMES` that the database has at this point in its history."""
     for table, column in STORED_NAMES.items():
         if tables.inspector().has_table(table):
+            yield sa.table(table, sa.column(column, sa.String())).c[column]
+
+
+def _tables_of_rows(column: str) -> Iterator[Any]:
+    """Yield each column of this name that says in which table the row beside it is."""
+    for (_schema, table), columns in tables.inspector().get_multi_columns().items():
+        if {column, column.replace("_table", "_id")} <= {each["name"] for each in columns}:
             yield sa.table(table, sa.column(column, sa.String())).c[column]
 
 

@@ -1,16 +1,22 @@
 """docs/agency.md, followed in a copy of the project, with Chromium as its reader."""
 
 import re
+import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from io import BytesIO
 
 import pytest
+from pypdf import PdfReader
 
 from tests.kit.conftest import dev_server, on_only
 from tests.kit.reader import blocks, follow
 from tests.support.browser import PHONE, audit
+from tests.support.mail import Mail
 
 PAGE = "agency.md"
+SHARING = ("Keep a project private", "Let a client sign in", "Mail the invoice as a PDF")
+CLIENT = "Initech Αθήνα Київ"
 
 
 @pytest.fixture
@@ -24,11 +30,7 @@ def reading(clone, environ, chromium):
             chromium.new_context(base_url=read.site, **options) as context,
         ):
             page = context.new_page()
-            page.goto("/auth/signin")
-            page.get_by_label("Email").first.fill("owner@example.com")
-            page.get_by_label("Password").fill("bulkhead-demo")
-            press(page, "Sign in")
-            page.goto("/organizations/acme/dashboard")
+            sign_in(page, "owner")
             yield page
 
     del clone.environ["APP_ENV"]
@@ -48,6 +50,11 @@ def test_the_agency(clone, database, reading):
     with reading() as page:
         see_that_nothing_is_lost(page)
         invoice_the_hours(page)
+
+    follow(clone, under(*SHARING))
+    with reading() as page:
+        keep_a_project_private(page)
+        be_the_client(page, clone)
         look_at_every_page(page)
 
     ((_, checks),) = blocks(PAGE, "Check your work")
@@ -64,6 +71,7 @@ def test_no_block_of_the_page_is_left_out():
         "Give a step a rule",
         "Change your mind",
         "Turn hours into an invoice",
+        *SHARING,
         "Check your work",
     )
     assert followed == blocks(PAGE)
@@ -130,6 +138,68 @@ def invoice_the_hours(page):
     assert "no hours left" in text(page)
 
 
+def keep_a_project_private(page):
+    go(page, "Projects", "New project")
+    fill(page, name="Merger", rate="200")
+    page.get_by_label("Client").select_option(label="Initech")
+    page.get_by_label("Is private").check()
+    press(page, "Create project")
+    with another_window(page) as member:
+        sign_in(member, "member")
+        go(member, "Projects")
+        assert "Website" in text(member)
+        assert "Merger" not in text(member)
+        assert member.goto(page.url).status == 404
+
+        go(page, "Edit")
+        for box in page.locator("[name='member_ids']").all():
+            box.check()
+        press(page, "Save changes")
+        assert member.goto(page.url).status == 200
+
+
+def be_the_client(page, clone):
+    go(page, "Clients", "Initech", "Edit")
+    fill(page, name=CLIENT, email="peter@example.com")
+    press(page, "Save changes")
+    page.get_by_label("Guest's email").fill("peter@example.com")
+    press(page, "Invite guest")
+
+    with another_window(page) as peter:
+        peter.goto(mail_about(clone, "Join Acme").link)
+        fill(peter, name="Peter", password="a long and unusual phrase")
+        peter.locator("main form button").first.click()
+        assert "Invoice 1" in text(peter)
+        assert "Invoice 2" not in text(peter)
+        assert "Website" not in text(peter)
+        audit(peter)
+
+        go(page, "Invoices", "Invoice 2")
+        press(page, "Mark as sent")
+        sent = mail_about(clone, "Invoice 2")
+        assert sent.message["From"].addresses[0].display_name == "Acme"
+        (pdf,) = sent.message.iter_attachments()
+        peter.goto("/dev/mail")
+        offered = peter.get_by_role("link", name="Invoice 2.pdf").get_attribute("href")
+        assert peter.request.get(offered).body() == pdf.get_content()
+        printed = PdfReader(BytesIO(pdf.get_content())).pages[0].extract_text()
+        assert CLIENT in printed
+        assert "€696.15" in printed
+
+        peter.goto("/organizations/acme")
+        go(peter, "Invoices", "Invoice 2")
+        assert "Sketches" in text(peter)
+        assert "Time entries" not in text(peter)
+        peter.get_by_label("Comment", exact=True).fill("Paid **today**")
+        press(peter, "Add comment")
+        audit(peter)
+
+    page.goto("/organizations/acme/notifications")
+    audit(page)
+    go(page, "Peter commented on Invoice 2")
+    assert page.locator(".comment-text strong").inner_text() == "today"
+
+
 def look_at_every_page(page):
     """Follow every link among the product's pages. Each is accessible, and fits a phone."""
     own = re.compile(r"/organizations/acme/(clients|projects|time-entries|invoices)[\w/-]*")
@@ -143,6 +213,30 @@ def look_at_every_page(page):
                 found.append(target)
         audit(page)
     assert len(found) > 20
+
+
+def sign_in(page, who):
+    page.goto("/auth/signin")
+    page.get_by_label("Email").first.fill(f"{who}@example.com")
+    page.get_by_label("Password").fill("bulkhead-demo")
+    press(page, "Sign in")
+    page.goto("/organizations/acme/dashboard")
+
+
+@contextmanager
+def another_window(page):
+    with page.context.browser.new_context(base_url=page.evaluate("location.origin")) as context:
+        yield context.new_page()
+
+
+def mail_about(clone, subject):
+    """Wait for the server to write a mail whose subject starts so."""
+    for _try in range(300):
+        for path in clone.root.glob("instance/**/mail/*.eml"):
+            if (found := Mail(path.read_bytes())).subject.startswith(subject):
+                return found
+        time.sleep(0.2)
+    pytest.fail(f"No mail about {subject} has come.")
 
 
 def under(*headings):

@@ -15,6 +15,7 @@ FOLDERS = {folder.name: folder.path.relative_to(ROOT) for folder in discovery.fo
 TABLES = {
     *("account_passkeys", "billing_accounts", "hostnames", "images"),
     *("import_rows", "imports", "saved_views"),
+    *("inbox_items", "member_mailboxes", "row_followings", "row_comment_files", "row_comments"),
     *("operator_credentials", "operator_sessions", "operators", "support_sessions"),
     *("organization_keys", "personal_keys", "signing_keys"),
     *("outgoing_webhook_deliveries", "outgoing_webhooks"),
@@ -34,7 +35,7 @@ def tables(clone):
 def unaffected():
     """Yield the tests that bring their own models and pages, and that name no feature."""
     names_a_feature = re.compile("|".join(["features", *FOLDERS]))
-    for folder in ("fields", "forms", "resources", "sheets"):
+    for folder in ("fields", "forms", "resources", "sheets", "visibility"):
         for path in ROOT.glob(f"tests/{folder}/**/test_*.py"):
             if not names_a_feature.search(path.read_text()):
                 yield path.relative_to(ROOT)

@@ -20,9 +20,9 @@ def url_of(who):
 
 
 def test_the_built_in_roles_hold_what_they_should():
-    owner, admin, member, viewer = (role.permissions for role in BUILT_IN_ROLES.values())
-    assert viewer == set()
-    assert viewer <= member < admin < owner
+    owner, admin, member, viewer, guest = (role.permissions for role in BUILT_IN_ROLES.values())
+    assert all(name.endswith((":view", ":comment")) for name in viewer)
+    assert guest <= viewer <= member < admin < owner
     assert admin - member >= {"members:invite", "members:remove", "members:assign", "audit:view"}
     assert owner - admin >= {"org:manage", "org:delete", "roles:manage"}
 

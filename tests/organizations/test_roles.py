@@ -28,7 +28,7 @@ def role_of(client):
 def test_the_matrix_shows_the_permission_table_and_the_custom_roles(owner, viewer):
     create(owner)
     page = viewer.get(f"{ACME}/members").click("Roles")
-    assert page.texts("thead th")[1:] == ["Owner", "Admin", "Member", "Viewer", "Billing"]
+    assert page.texts("thead th")[1:] == ["Owner", "Admin", "Member", "Viewer", "Guest", "Billing"]
     held = [*(role.permissions for role in BUILT_IN_ROLES.values()), {"audit:view"}]
     assert page.texts("tbody td") == [
         "Yes" if p.name in h else "No" for p in PERMISSIONS for h in held
@@ -128,14 +128,14 @@ def test_widening_a_role_ends_the_invitations_whose_sender_it_outgrows(owner, ad
     assert count(Invitation) == 0
 
 
-def test_with_custom_roles_off_there_are_the_four_built_in(app, owner, viewer):
+def test_with_custom_roles_off_there_are_the_five_built_in(app, owner, viewer):
     create(owner)
     give(owner, viewer.user, "Billing")
     invite(owner, "bob@example.com", "Billing")
     app.config["ALLOW_CUSTOM_ROLES"] = False
     assert owner.get(f"{ACME}/invitations").offers("Revoke for bob@example.com")
     page = owner.get(ROLES)
-    assert len(page.texts("thead th")) == 5
+    assert len(page.texts("thead th")) == 6
     assert not page.offers("New role")
     assert create(owner, "Other").status == 404
     assert viewer.get(f"{ACME}/audit").status == 403

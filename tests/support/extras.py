@@ -7,6 +7,7 @@ import pytest
 import config
 from app import create_app
 from app.models import db
+from app.web import row_extras
 from app.web.resources import add_list_routes
 
 
@@ -21,6 +22,7 @@ def app_with(app, extra_apps):
             for blueprint in blueprints:
                 extra_apps[key].register_blueprint(blueprint)
             add_list_routes(extra_apps[key])
+            row_extras.add_to_resources(extra_apps[key])
         extra_apps[key].config.update(app.config)
         return extra_apps[key]
 

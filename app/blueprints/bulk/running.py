@@ -36,7 +36,13 @@ def action_of(run: BulkRun) -> Action | None:
     return find_action(resource, run.action) if resource else None
 
 
-@outbox.task("bulk.carry_out", max_attempts=10, priority=outbox.Priority.BULK, atomic=False)
+@outbox.task(
+    "bulk.carry_out",
+    max_attempts=10,
+    priority=outbox.Priority.BULK,
+    atomic=False,
+    sees_everything="it takes on the sight of whoever began the run",
+)
 def _carry_out_later(bulk_run_id: str) -> None:
     run = db.session.get(BulkRun, UUID(bulk_run_id))
     if run and run.is_running:

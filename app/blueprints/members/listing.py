@@ -14,6 +14,7 @@ from app.tenancy import (
     checked_with,
     current_actor,
     current_organization,
+    for_guests,
     organization_blueprint,
     requires,
 )
@@ -118,6 +119,7 @@ def transfer(user_id: UUID) -> ResponseReturnValue:
 
 @bp.route("/leave", methods=["GET", "POST"])
 @any_member
+@for_guests
 @despite_sign_in_rules
 def leave() -> ResponseReturnValue:
     form = Form()

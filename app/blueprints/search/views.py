@@ -9,13 +9,14 @@ from app.domain.searching import words_in
 from app.tenancy import any_member, organization_blueprint
 from app.web.forms import argument, page_number
 from app.web.resources import may_use, title_of
+from app.web.row_pages import may_open
 
 bp = organization_blueprint("search", __name__)
 
 
 @bp.app_template_global()
 def has_anything_to_search() -> bool:
-    return any(may_use(resource) for resource in resources.every())
+    return may_open("search.index") and any(may_use(resource) for resource in resources.every())
 
 
 @bp.get("/search")

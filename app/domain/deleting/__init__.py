@@ -9,7 +9,7 @@ restored. docs/deleting.md is the manual.
 from werkzeug.exceptions import NotFound
 
 from app.domain import audit
-from app.domain.deleting import erasing, guard, locked, rehearsing, trash
+from app.domain.deleting import erasing, guard, hidden, locked, rehearsing, trash
 from app.domain.deleting.effects import (
     AffectedRows,
     effects_of,
@@ -22,7 +22,7 @@ from app.domain.deleting.trash import add_trash, erase, ids_in_trash, in_trash
 from app.domain.operations import lock, transaction
 from app.models import TenantModel, db, references
 from app.models.erasures import can_be_hidden, has_trash
-from app.tenancy import Actor
+from app.tenancy import Actor, seeing_everything
 
 __all__ = [
     "add_trash",
@@ -58,11 +58,13 @@ def delete(actor: Actor, action: audit.Action, row: TenantModel) -> None:
 
 def _hide(actor: Actor, row: TenantModel) -> None:
     affected = AffectedRows.as_stored(references.table_of(type(row)), row.id, row.organization_id)
+    hidden.refuse_if_in_the_way(affected)
     locked.refuse_if_locked(db.session.connection(), row, affected)
     refuse_if_required(row, affected)
     guard.forget_live_rows(db.session())
-    if has_trash(affected.table):
-        trash.put_in(actor, row, affected)
-    else:
-        refuse_if_trash_requires(affected)
-        erasing.erase_soon(actor, row, affected)
+    with seeing_everything("a hidden row loses its reference to a deleted one too"):
+        if has_trash(affected.table):
+            trash.put_in(actor, row, affected)
+        else:
+            refuse_if_trash_requires(affected)
+            erasing.erase_soon(actor, row, affected)

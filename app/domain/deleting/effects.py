@@ -21,7 +21,7 @@ from sqlalchemy import (
 )
 
 from app.domain import locked_rows
-from app.domain.deleting import links, locked
+from app.domain.deleting import hidden, links, locked
 from app.domain.errors import Refusal
 from app.domain.text import humanize
 from app.i18n import _, english_or
@@ -52,6 +52,7 @@ class Effects:
     preventing: list[Tally]  # rows that stay and require it, so that it cannot be deleted
     locked: list[Tally]  # locked rows that would go or change, which prevents it too
     lock: locked_rows.Lock | None  # the row's own
+    hidden_obstacle: str  # says so if rows that the reader cannot see prevent it
     days_in_trash: int  # for how long the delete can be undone. It is 0 if it cannot.
 
 
@@ -84,6 +85,7 @@ def _effects(affected: "AffectedRows", lock: locked_rows.Lock | None) -> Effects
         preventing=_tallies(preventing),
         locked=_tallies(list(locked.locked_among(affected))),
         lock=lock,
+        hidden_obstacle=hidden.REASON if hidden.are_in_the_way(affected) else "",
         days_in_trash=DAYS_IN_TRASH if has_trash(affected.table) else 0,
     )
 

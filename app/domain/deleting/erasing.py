@@ -62,7 +62,12 @@ def free_unique_values(table: Table, row_id: UUID) -> None:
             stand_ins.displace(row_id, column, wanted=())
 
 
-@outbox.task("deleting.erase", priority=outbox.Priority.BULK, atomic=False)
+@outbox.task(
+    "deleting.erase",
+    priority=outbox.Priority.BULK,
+    atomic=False,
+    sees_everything="it follows every reference",
+)
 def erase_due() -> None:
     """Erase what the organization has deleted and no trash keeps, the oldest first."""
     obstacles: dict[UUID, steps.StillRequired] = {}

@@ -1,6 +1,6 @@
-"""Refuses a write that names a row in the trash by its id, as a reference or in a bulk update.
+"""Refuses a write that names a trashed or hidden row by its id, as a reference or in a bulk update.
 
-The database would accept it, since a row in the trash is still in its table.
+The database would accept it, since such a row is still in its table.
 """
 
 from collections import defaultdict
@@ -18,8 +18,10 @@ from app.domain.operations import BATCH
 from app.i18n import _
 from app.models import TenantModel, references
 from app.models.erasures import can_be_in_trash
+from app.models.readers import current_reader, may_be_hidden
 
-# Under this key, a session's `info` has the rows that its transaction has found live, and locked.
+# Under this key, a session's `info` has the rows that its transaction has found live, and locked,
+# for each reader.
 LIVE_ROWS = "live_rows"
 
 
@@ -54,7 +56,7 @@ def _refuse_update_by_ids(execution: ORMExecuteState) -> None:
     if mapper is None or not isinstance(execution.parameters, list):
         return
     model = mapper.class_
-    if not (issubclass(model, TenantModel) and can_be_in_trash(references.table_of(model))):
+    if not (issubclass(model, TenantModel) and _is_guarded(references.table_of(model))):
         return
     ids = list({values["id"] for values in execution.parameters if "id" in values})
     for start in range(0, len(ids), BATCH):
@@ -65,7 +67,7 @@ def _refuse_update_by_ids(execution: ORMExecuteState) -> None:
 
 def _find_deleted_target(session: Session) -> tuple[TenantModel, str] | None:
     """Hold the rows that are newly referred to. Return a row and its attribute if one has gone."""
-    known: set[UUID] = session.info.setdefault(LIVE_ROWS, set())
+    known: set[UUID] = session.info.setdefault(LIVE_ROWS, {}).setdefault(current_reader(), set())
     referrers: dict[Table, dict[UUID, tuple[TenantModel, str]]] = defaultdict(dict)
     new_ids = {row.id for row in session.new if isinstance(row, TenantModel)}
     for row, attribute, target in _references_in(session):
@@ -83,17 +85,22 @@ def _find_deleted_target(session: Session) -> tuple[TenantModel, str] | None:
 def _references_in(session: Session) -> Iterator[tuple[TenantModel, str, Table]]:
     for row in (*session.new, *session.dirty):
         if isinstance(row, TenantModel):
-            for attribute, target in _guarded_references(type(row)):
-                yield row, attribute, target
+            for attribute, target, has_trash in _references_of(type(row)):
+                if has_trash or may_be_hidden(target):
+                    yield row, attribute, target
+
+
+def _is_guarded(table: Table) -> bool:
+    return can_be_in_trash(table) or may_be_hidden(table)
 
 
 @cache
-def _guarded_references(model: type[TenantModel]) -> list[tuple[str, Table]]:
+def _references_of(model: type[TenantModel]) -> list[tuple[str, Table, bool]]:
+    """Return each one's attribute and target, and whether the target's rows can be in the trash."""
     found = []
     for reference in references.of(references.table_of(model)):
-        if can_be_in_trash(reference.target):
-            attribute = inspect(model).get_property_by_column(reference.column).key
-            found.append((attribute, reference.target))
+        attribute = inspect(model).get_property_by_column(reference.column).key
+        found.append((attribute, reference.target, can_be_in_trash(reference.target)))
     return found
 
 

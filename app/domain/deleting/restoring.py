@@ -24,7 +24,7 @@ from app.models.erasures import (
 )
 from app.models.references import Reference
 from app.models.trash import DisplacedValue
-from app.tenancy import Actor, current_organization_id
+from app.tenancy import Actor, current_organization_id, seeing_everything
 
 Row = TypeVar("Row", bound=TenantModel)
 
@@ -44,17 +44,23 @@ def restore(actor: Actor, model: type[Row], row_id: UUID) -> Row:
         name = markers.root_of(marker).name
         if markers.actor_from_json(marker.deleted_by).id != actor.id:
             rehearsing.require_right_to_delete(actor, model, row_id)
-        affected = AffectedRows.as_stored(references.table_of(model), row_id)
-        markers.remove(row_id)
-        for table in affected.deleted:
-            _put_back_unique_values(name, affected, table)
-        _require_targets(name, affected)
-        _count_towards_limits(affected)
+        with seeing_everything("all that has gone with the row comes back"):
+            _bring_back(actor, model, row_id, name)
         row = db.session.get_one(model, row_id, populate_existing=True)
-        audit.record(actor, history.trash_action(affected.table, "restored"), row)
-        ties.mend_soon(actor, row_id)
         _apply_owners_rule(actor, row)
     return row
+
+
+def _bring_back(actor: Actor, model: type[TenantModel], row_id: UUID, name: str) -> None:
+    affected = AffectedRows.as_stored(references.table_of(model), row_id)
+    markers.remove(row_id)
+    for table in affected.deleted:
+        _put_back_unique_values(name, affected, table)
+    _require_targets(name, affected)
+    _count_towards_limits(affected)
+    row = db.session.get_one(model, row_id, populate_existing=True)
+    audit.record(actor, history.trash_action(affected.table, "restored"), row)
+    ties.mend_soon(actor, row_id)
 
 
 def _put_back_unique_values(name: str, affected: AffectedRows, table: Table) -> None:
@@ -95,7 +101,7 @@ def _put_back(name: str, row: TenantModel, values: dict[Any, Any]) -> None:
         blamed = [column for column in in_order if column.key == refusal.field]
         raise _taken(name, (blamed or in_order)[0]) from None
     if not _store(table, row_id, values):
-        # An index of the owner's has refused. Storing the values one by one shows which is to blame.
+        # An index of the owner's has refused. Storing them one by one shows which is to blame.
         for column in in_order:
             if not _store(table, row_id, {column: values[column]}):
                 raise _taken(name, column)

@@ -7,9 +7,10 @@ from uuid import UUID
 from sqlalchemy import ColumnElement, Table, delete, select, update
 
 from app.models import SecretLink, db, references
-from app.models.erasures import PendingErasure
+from app.models.erasures import PendingErasure, has_trash
 from app.models.references import Reference
 from app.models.trash import DisplacedValue
+from app.models.visibility import tables_about_rows
 from app.tenancy import current_organization_id
 
 ROWS_IN_A_STEP = 200
@@ -71,8 +72,8 @@ def _erase(table: Table, ids: Sequence[UUID]) -> None:
     """Remove rows that nothing refers to any more, with all that the kit keeps about them."""
     markers = references.table_of(PendingErasure)
     connection = db.session.connection()
-    for model in (SecretLink, DisplacedValue):
-        kept = references.table_of(model)
+    about = tables_about_rows() if has_trash(table) else []
+    for kept in (references.table_of(SecretLink), references.table_of(DisplacedValue), *about):
         connection.execute(delete(kept).where(_is_own(kept), kept.c.row_id.in_(ids)))
     connection.execute(delete(markers).where(_is_own(markers), markers.c.id.in_(ids)))
     connection.execute(delete(table).where(_is_own(table), table.c.id.in_(ids)))

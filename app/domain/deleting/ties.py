@@ -59,7 +59,12 @@ def cut_soon(marker: PendingErasure, affected: AffectedRows) -> None:
         cut_remaining.enqueue()
 
 
-@outbox.task("deleting.cut_ties", priority=outbox.Priority.BULK, atomic=False)
+@outbox.task(
+    "deleting.cut_ties",
+    priority=outbox.Priority.BULK,
+    atomic=False,
+    sees_everything="it follows every reference",
+)
 def cut_remaining() -> None:
     unfinished = select(PendingErasure).filter_by(is_untying=True)
     for marker in db.session.scalars(unfinished.order_by(PendingErasure.created_at)).all():
@@ -93,7 +98,12 @@ def mend_soon(actor: Actor, root_id: UUID) -> None:
         mend_remaining.enqueue(str(root_id), markers.actor_as_json(actor))
 
 
-@outbox.task("deleting.mend_ties", priority=outbox.Priority.BULK, atomic=False)
+@outbox.task(
+    "deleting.mend_ties",
+    priority=outbox.Priority.BULK,
+    atomic=False,
+    sees_everything="it follows every reference",
+)
 def mend_remaining(root_id: str | None = None, restored_by: dict[str, Any] | None = None) -> None:
     """Mend the ties of one restored row or, without arguments, of each that has any left."""
     actor = markers.actor_from_json(restored_by or {})

@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Select, inspect, or_, select
 from werkzeug.exceptions import NotFound
 
 from app.domain import audit, resources
-from app.domain.deleting import erasing, history, markers, rehearsing, ties
+from app.domain.deleting import erasing, hidden, history, markers, rehearsing, ties
 from app.domain.deleting.effects import AffectedRows, refuse_if_trash_requires
 from app.domain.errors import Missing
 from app.domain.operations import lock, transaction
@@ -25,7 +25,7 @@ from app.models.erasures import (
     is_restorable,
 )
 from app.models.trash import DisplacedValue
-from app.tenancy import Actor
+from app.tenancy import Actor, seeing_everything
 
 
 class NotInTrash(Missing):
@@ -95,10 +95,14 @@ def erase(actor: Actor, model: type[TenantModel], row_id: UUID) -> None:
         lock(PendingErasure, row_id)
         marker = find(actor, model, row_id)
         rehearsing.require_right_to_delete(actor, model, row_id)
-        refuse_if_trash_requires(AffectedRows.as_stored(references.table_of(model), row_id))
-        marker.kept_until = now()
-        marker.erased_by = markers.actor_as_json(actor)
-        erasing.erase_early(marker)
+        affected = AffectedRows.as_stored(references.table_of(model), row_id)
+        with including_deleted():
+            hidden.refuse_if_in_the_way(affected)
+        with seeing_everything("an erasure follows every reference"):
+            refuse_if_trash_requires(affected)
+            marker.kept_until = now()
+            marker.erased_by = markers.actor_as_json(actor)
+            erasing.erase_early(marker)
 
 
 def _markers(resource: Resource, text: str, parent_id: UUID | None) -> Select[PendingErasure]:

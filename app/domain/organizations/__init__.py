@@ -19,7 +19,7 @@ from app.domain.organizations import members, slugs
 from app.domain.text import clean_name
 from app.i18n import _
 from app.models import Organization, User, db
-from app.tenancy import Actor, organization_in_scope, organization_scope
+from app.tenancy import Actor, organization_in_scope, organization_scope, seeing_everything
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
 
 MAX_METADATA_KB = 16
@@ -51,7 +51,7 @@ def create(
     if current_app.config["SINGLE_ORGANIZATION"]:
         raise Refusal(_("Organizations cannot be created here."))
     actor = Actor.member(owner, BUILT_IN_ROLES[OWNER], ip_address)
-    with transaction():
+    with transaction(), seeing_everything("nobody has a role in a new organization yet"):
         if ip_address:  # only requests are limited: your own scripts may create any number
             rate_limits.before_new_organization(owner.id)
         organization = create_empty(actor, name, slug)

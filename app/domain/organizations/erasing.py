@@ -20,7 +20,7 @@ from app.tenancy import Actor, current_organization_id
 PURGED = platform_log.action("organization.purged", "erased {target}")
 
 
-@outbox.task("organizations.purge")
+@outbox.task("organizations.purge", sees_everything="every row goes")
 def purge() -> None:
     """Begin to erase the organization in scope, unless it has been restored meanwhile."""
     organization = lock(Organization, current_organization_id())
@@ -32,7 +32,7 @@ def purge() -> None:
     _erase.function()
 
 
-@outbox.task("organizations.erase", atomic=False)
+@outbox.task("organizations.erase", atomic=False, sees_everything="every row goes")
 def _erase(is_sequel: bool = False) -> None:
     """Erase one batch and queue the next, or erase the organization itself if little is left."""
     if is_sequel:

@@ -16,7 +16,7 @@ from app.domain.operations import exclusively
 from app.domain.organizations import archives
 from app.i18n import _
 from app.models import DataExport, db, now
-from app.tenancy import Actor, current_organization_id, organization_in_scope
+from app.tenancy import Actor, current_organization_id, organization_in_scope, visibility
 
 KEEP = timedelta(days=7)
 
@@ -33,6 +33,7 @@ def current() -> Sequence[DataExport]:
 def request(actor: Actor) -> None:
     """Queue a new export. The actor is mailed when it is ready."""
     with exclusively(actor, "org:export") as actor:
+        _require_every_row(actor)
         if _is_being_built():
             raise Refusal(_("An export is being built already."))
         rate_limits.EXPORTS_BY_ORGANIZATION.hit(current_organization_id())
@@ -58,13 +59,14 @@ def download(actor: Actor, export: DataExport) -> tuple[Iterator[bytes], int]:
     if export.byte_size is None or export.expires_at <= now():
         raise FileNotFoundError
     actor.require("org:export")
+    _require_every_row(actor)
     chunks, size = files.read(_path(export.id))  # before the lock, since the storage may be slow
     with exclusively(actor, "org:export") as actor:
         audit.record(actor, DOWNLOADED, export, "Export")
     return chunks, size
 
 
-@outbox.task("exports.build", max_attempts=3)
+@outbox.task("exports.build", max_attempts=3, sees_everything="an export has every row")
 def _build(export_id: str, email: str | None) -> None:
     export = db.session.get(DataExport, UUID(export_id))
     if export is None or export.byte_size is not None:
@@ -79,12 +81,18 @@ def _build(export_id: str, email: str | None) -> None:
         mail.send("export_ready", email, organization=organization_in_scope(), lifetime=KEEP)
 
 
-@outbox.task("exports.expire")
+@outbox.task("exports.expire", sees_everything="it only removes an export")
 def _expire(export_id: str) -> None:
     export = db.session.get(DataExport, UUID(export_id))
     if export:
         db.session.delete(export)
     files.remove_folder.enqueue(f"{files.EXPORTS}/{export_id}")
+
+
+def _require_every_row(actor: Actor) -> None:
+    """An export has every row, so it is for those who may see them."""
+    for permission in sorted(visibility.needed_permissions()):
+        actor.require(permission)
 
 
 def _is_being_built() -> bool:

@@ -112,10 +112,14 @@ class Checker:
         self.actor = actor
         self.checked_addresses = set() if checked_addresses is None else checked_addresses
         self.roles = roles.available()
-        self.free_places = members.free_places()
+        self.free_places = {guests: members.free_places(guests=guests) for guests in (False, True)}
         self.member_addresses = set(db.session.scalars(select(User.email).join(Membership)))
         unaccepted = select(
-            Invitation.email, Invitation.name, Invitation.role, Invitation.expires_at
+            Invitation.email,
+            Invitation.name,
+            Invitation.role,
+            Invitation.expires_at,
+            Invitation.is_guest().label("is_guest"),
         ).filter_by(accepted_at=None)
         self.earlier_invitations = {row.email: row for row in db.session.execute(unaccepted)}
 
@@ -136,10 +140,10 @@ class Checker:
         # Staff invite an owner when nobody can get in, so no rule on addresses stops that.
         if self.actor.is_customer or role.name != OWNER:
             signals.address_proposed.send(email)
-        has_a_place = earlier is not None and earlier.expires_at > now()
+        has_a_place = earlier and earlier.expires_at > now() and earlier.is_guest == role.is_guest
         if not has_a_place:
-            members.require_place(self.free_places)
-            self.free_places -= 1
+            members.require_place(self.free_places[role.is_guest], guests=role.is_guest)
+            self.free_places[role.is_guest] -= 1
         self.checked_addresses.add(email)
         return Outcome(
             Entry(email, name, role.name, entry.line),

@@ -1,4 +1,4 @@
-"""The roles of the organization in scope: the four built-in ones, and its custom ones.
+"""The roles of the organization in scope: the five built-in ones, and its custom ones.
 
 Nobody gains or grants a permission that they lack. An actor can give, take, edit or delete only a
 role that their own role covers. Members and invitations hold a role by its name.
@@ -24,6 +24,7 @@ from app.tenancy import Actor, find_or_404, organization_in_scope
 from app.tenancy.actors import role_from
 from app.tenancy.permissions import (
     BUILT_IN_ROLES,
+    GUEST,
     OWNER,
     PERMISSION_NAMES,
     ROLE_LABELS,
@@ -70,12 +71,26 @@ def custom() -> Sequence[CustomRole]:
 def available() -> list[Role]:
     """Return the built-in roles, and then the custom ones."""
     custom_roles = {row.name: custom_role(row.name, row.permissions) for row in custom()}
-    return list((BUILT_IN_ROLES | custom_roles).values())
+    built_in = {
+        name: role for name, role in BUILT_IN_ROLES.items() if name != GUEST or has_guests()
+    }
+    return list((built_in | custom_roles).values())
+
+
+def has_guests() -> bool:
+    """Say whether the built-in role of guests is offered. A custom role may have its name."""
+    namesakes = select(CustomRole.id).where(func.lower(CustomRole.name) == GUEST)
+    return db.session.scalar(namesakes.limit(1)) is None
 
 
 def grantable_by(actor: Actor) -> list[Role]:
     """Return the roles that the actor may give to someone."""
     return [role for role in available() if actor.covers(role)]
+
+
+def grantable_inside(actor: Actor) -> list[Role]:
+    """Return those of them that are for the organization's own people and programs: no guest's."""
+    return [role for role in grantable_by(actor) if not role.is_guest]
 
 
 def held_as(name: str) -> Role:
@@ -142,9 +157,9 @@ def edit(
 def replacements(actor: Actor, row: CustomRole) -> list[Role]:
     """Return the roles that the holders of a deleted role can be moved to.
 
-    Owner is not among them. It is given to one person at a time, so that their limit is checked.
+    Owner and guest are given to one person at a time, so that their limits are checked.
     """
-    return [role for role in grantable_by(actor) if role.name not in (OWNER, row.name)]
+    return [role for role in grantable_inside(actor) if role.name not in (OWNER, row.name)]
 
 
 def delete(actor: Actor, role_id: UUID, replacement: str = "") -> None:

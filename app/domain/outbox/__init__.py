@@ -9,7 +9,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, Generic, Literal, ParamSpec
@@ -30,6 +30,7 @@ from app.models.blocks import clean_context
 from app.models.outbox import Priority as Priority
 from app.models.tenant import active_scope
 from app.tenancy import across_organizations, organization_scope
+from app.tenancy.visibility import seeing
 
 log = logging.getLogger(__name__)
 
@@ -70,15 +71,19 @@ class Task(Generic[P]):
     priority: Priority = Priority.NORMAL
     atomic: bool = True
     service: str | None = None
+    sees_everything: str = ""
 
     def enqueue(self, *args: P.args, **kwargs: P.kwargs) -> OutboxTask:
         """Add the task to the open transaction. It will run in the organization now in scope.
 
-        The arguments must fit in JSON.
+        It sees what the present reader sees by then. The arguments must fit in JSON.
         """
+        arguments: dict[str, Any] = {"args": args, "kwargs": kwargs}
+        if not self.sees_everything and (reader := seeing.remember()):
+            arguments["reader"] = reader
         row = OutboxTask(
             name=self.name,
-            arguments={"args": args, "kwargs": kwargs},
+            arguments=arguments,
             scope=present_scope(),
             priority=self.priority.value,
             service=self.service,
@@ -104,12 +109,15 @@ def task(
     priority: Priority = Priority.NORMAL,
     atomic: bool = True,
     service: str | None = None,
+    sees_everything: str = "",
 ) -> Callable[[Callable[P, None]], Task[P]]:
     """Declare a task. The name is stored in queued rows, so keep it when you move the function.
 
     An `atomic` task is one transaction. In any other, each `transaction()` commits by itself.
     If the task waits for an outside service, name that `service`. Then an outage of the service
     holds up no other work. Such a task always has the priority SERVICE.
+
+    A task sees only the rows that whoever has queued it sees, unless `sees_everything` says why.
     """
     if service:
         priority = Priority.SERVICE
@@ -117,7 +125,7 @@ def task(
     def register(function: Callable[P, None]) -> Task[P]:
         if name in TASKS:
             raise DeclaredTwice("task", name, TASKS[name].function, function)
-        TASKS[name] = Task(name, function, max_attempts, priority, atomic, service)
+        TASKS[name] = Task(name, function, max_attempts, priority, atomic, service, sees_everything)
         return TASKS[name]
 
     return register
@@ -265,10 +273,17 @@ def _call(row: OutboxTask, lease: Lease) -> None:
         raise GiveUp("Its worker died during its last attempt.")
     whole_task = transaction() if declared.atomic else nullcontext()
     scope = organization_scope(row.scope) if row.scope else nullcontext()
-    with whole_task, scope:
+    with whole_task, scope, _sight_for(declared, row):
         declared.function(*row.arguments["args"], **row.arguments["kwargs"])
         with transaction():
             db.session.execute(delete(OutboxTask).where(lease.is_ours))
+
+
+def _sight_for(declared: Task[Any], row: OutboxTask) -> AbstractContextManager[None]:
+    if declared.sees_everything:
+        return seeing.seeing_everything(declared.sees_everything)
+    reader = row.arguments.get("reader")
+    return seeing.seeing_as_remembered(reader) if reader else nullcontext()
 
 
 def _record_failure(row: OutboxTask, lease: Lease, error: Exception) -> None:

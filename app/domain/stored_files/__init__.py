@@ -66,7 +66,7 @@ def are_used() -> bool:
     return bool(_holders().columns)
 
 
-@outbox.task("stored_files.sweep", atomic=False)
+@outbox.task("stored_files.sweep", atomic=False, sees_everything="it removes what no row holds")
 def sweep() -> None:
     """Remove the organization's files that no row refers to.
 

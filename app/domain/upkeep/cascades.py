@@ -11,9 +11,12 @@ from sqlalchemy.orm import ONETOMANY, Mapper, RelationshipProperty, Session
 from sqlalchemy.orm.attributes import set_committed_value
 
 from app.domain import locked_rows, secret_links
-from app.domain.deleting import locked
+from app.domain.deleting import hidden, locked
 from app.domain.deleting.effects import AffectedRows, still_required
-from app.models import SecretLink, TenantModel, references
+from app.models import Invitation, Membership, SecretLink, TenantModel, references
+from app.models.erasures import has_trash
+from app.models.readers import current_reader
+from app.models.visibility import tables_about_rows
 
 
 def install() -> None:
@@ -21,6 +24,7 @@ def install() -> None:
     if not event.contains(TenantModel, "before_delete", _before_delete):
         event.listen(TenantModel, "before_delete", _before_delete, propagate=True)
         event.listen(Session, "before_flush", _leave_cascades_to_the_database)
+        event.listen(Session, "before_flush", _refuse_to_delete_hidden)
 
 
 def _before_delete(mapper: Mapper[Any], connection: Connection, row: TenantModel) -> None:
@@ -29,6 +33,7 @@ def _before_delete(mapper: Mapper[Any], connection: Connection, row: TenantModel
         locked.refuse_if_locked(connection, row, affected)
     _clear_references(connection, row, affected)
     _delete_secret_links(connection, affected)
+    _delete_what_is_about(connection, affected)
 
 
 def _clear_references(connection: Connection, row: TenantModel, affected: AffectedRows) -> None:
@@ -50,6 +55,19 @@ def _delete_secret_links(connection: Connection, affected: AffectedRows) -> None
     for table, ids in affected.deleted.items():
         if table in linked_tables:
             connection.execute(own_links.where(SecretLink.row_id.in_(ids)))
+
+
+def _delete_what_is_about(connection: Connection, affected: AffectedRows) -> None:
+    for table, ids in affected.deleted.items():
+        for about in tables_about_rows() if has_trash(table) else []:
+            is_own = about.c.organization_id == affected.organization_id
+            connection.execute(delete(about).where(is_own, about.c.row_id.in_(ids)))
+
+
+def _refuse_to_delete_hidden(session: Session, *_more: object) -> None:
+    for row in list(session.deleted) if current_reader() else []:
+        if isinstance(row, TenantModel) and not isinstance(row, Membership | Invitation):
+            hidden.refuse_if_in_the_way(AffectedRows.of(row))
 
 
 def _leave_cascades_to_the_database(session: Session, *_more: object) -> None:

@@ -8,6 +8,7 @@ from sqlalchemy import JSON, BigInteger, String, UniqueConstraint
 from sqlalchemy.orm import Mapped, MappedColumn, mapped_column
 
 from app.models.tenant import TenantModel, globally_unique
+from app.models.visibility import EVERYONE
 
 
 def _stripe_column(*kind: Any) -> MappedColumn[Any]:
@@ -27,6 +28,7 @@ class BillingAccount(TenantModel):
     __tablename__ = "billing_accounts"
     __table_args__ = (UniqueConstraint("organization_id"), globally_unique("customer_id"))
     __restricted__ = True
+    __visible_to__ = EVERYONE
 
     customer_id: Mapped[str | None] = _stripe_column(String(255))
     # The idempotency key for creating the customer, until that has succeeded.

@@ -18,14 +18,14 @@ FEATURES = {"priority_support": _("Priority support")}
 # {"calls": lambda most: ngettext("%(num)s call", "%(num)s calls", most)}
 LIMIT_WORDS: LimitWords = {}
 
-# The free plan comes first. A limit is "members", "storage_mb", or the name of a tenant table.
-# What is left out is unlimited.
+# The free plan comes first. A limit is "members", "guests", "storage_mb", or the name of a tenant
+# table. What is left out is unlimited. Guests are never paid for.
 PLANS = [
     Plan(
         "free",
         _("Free"),
         _("To try it with a few people."),
-        limits={"members": 3, "storage_mb": 100},
+        limits={"members": 3, "guests": 5, "storage_mb": 100},
     ),
     Plan(
         "team",
@@ -33,7 +33,7 @@ PLANS = [
         _("For one team, at one price."),
         prices={"month": "29", "year": "290"},
         trial_days=14,
-        limits={"members": 10, "storage_mb": 10_240},
+        limits={"members": 10, "guests": 100, "storage_mb": 10_240},
     ),
     Plan(
         "business",

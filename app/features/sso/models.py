@@ -11,6 +11,7 @@ from app.models.domain_claims import DomainClaim
 from app.models.members import Membership
 from app.models.organizations import Organization
 from app.models.tenant import TenantModel, globally_unique, tenant_reference
+from app.models.visibility import EVERYONE
 
 # The two values of `UserSession.basis` that this feature gives.
 BY_SSO = "sso"  # the provider has signed the member in
@@ -36,6 +37,7 @@ class SsoProvider(TenantModel):
     __tablename__ = "sso_providers"
     __restricted__ = True
     __table_args__ = (UniqueConstraint("organization_id", "is_live"),)
+    __visible_to__ = EVERYONE
 
     issuer: Mapped[str] = mapped_column(String(500))
     client_id: Mapped[str] = mapped_column(String(255))

@@ -15,6 +15,7 @@ from app.models.folding import sort_key
 from app.web.lists.preloading import load_references
 from app.web.spreadsheets import Cell
 from app.web.times import reader_zone
+from app.web.values import HIDDEN, refers_to_hidden
 
 EXPORT_BATCH = 500
 ID_HEADING = "ID"  # the same in every language
@@ -113,4 +114,5 @@ def _value(row: TenantModel, field: fields.Field) -> object:
     if field.kind == "money":
         figure = fields.figure(row, field.name)
         return translate(figure.missing_because) if figure.missing_because else figure.amount
-    return getattr(row, field.name)
+    # An import takes this word for what the row has, where an empty cell would clear it.
+    return HIDDEN if refers_to_hidden(row, field) else getattr(row, field.name)

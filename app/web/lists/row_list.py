@@ -14,6 +14,7 @@ from app.domain.searching import exact_number_first
 from app.domain.text import humanize
 from app.i18n import _
 from app.models import db
+from app.tenancy import visibility
 from app.web import workbooks
 from app.web.downloads import csv_file, xlsx_file
 from app.web.forms import argument, page_number
@@ -34,7 +35,7 @@ class RowList(Table[Row]):
     exports_keys = False  # whether its export has each row's id, for an import to find it by
 
     def __init__(self, query: Select[Row], *names: str, also: Sequence[str] = ()) -> None:
-        super().__init__(query, *names, also=also)
+        super().__init__(visibility.narrowed(query), *names, also=also)
         wanted = argument("sort")
         self.sort = wanted if self.sorts_by(wanted.removeprefix("-")) else ""
 

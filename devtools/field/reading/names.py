@@ -50,6 +50,9 @@ def of_string(reader: Reader, node: cst.CSTNode, word: str) -> Meaning:
     call = tree.enclosing(node, cst.Call)
     if call and called(call) in WIDGETS:
         return _of_widget(reader, call, node)
+    if call and called(call) == "VisibleTo" and (model := _class_around(reader, call)):
+        is_a_way = isinstance(parent, cst.Arg) and parent.keyword is None
+        return reader.of_class(model).to(Shape.VALUES) if is_a_way else OTHER
     match parent:
         case cst.Index() if subscript := tree.enclosing(parent, cst.Subscript):
             return reader.meaning(subscript.value)

@@ -8,9 +8,7 @@ owned are never passed. docs/members.md is the manual.
 from app.domain.organizations.members.admitting import (
     add,
     add_existing,
-    free_places,
     join,
-    require_place,
 )
 from app.domain.organizations.members.changing import (
     change_role,
@@ -35,6 +33,7 @@ from app.domain.organizations.members.owners import (
     successor,
     tell_owners,
 )
+from app.domain.organizations.members.places import count_invited, free_places, require_place
 
 __all__ = [
     "LEFT",
@@ -46,6 +45,7 @@ __all__ = [
     "add_existing",
     "change_role",
     "count",
+    "count_invited",
     "count_without_two_factor",
     "free_places",
     "get",

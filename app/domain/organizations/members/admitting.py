@@ -1,15 +1,14 @@
-"""Makes a user a member, and keeps count of the places that are left."""
+"""Makes a user a member."""
 
 from uuid import UUID
 
-from flask import current_app
-from sqlalchemy import func, select
+from sqlalchemy import select
 
 from app.domain import audit, mail, rate_limits, signals
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.organizations import roles
-from app.domain.organizations.members import changing, events, finding, owners
+from app.domain.organizations.members import changing, events, owners, places
 from app.i18n import _
 from app.models import Invitation, Membership, User, db
 from app.tenancy import Actor, organization_in_scope
@@ -65,28 +64,10 @@ def add_existing(actor: Actor, user_id: UUID, role_name: str) -> Membership:
         if invitation:
             mail.cancel(invitation.topic)
             db.session.delete(invitation)
-        require_place(free_places())
+        places.require_place(guests=role.is_guest)
         organization = organization_in_scope()
         rate_limits.before_invitation(actor, organization.id, user.email)
         membership = add(user, role.name, unasked=True)
         events.record(actor, events.ADDED, membership, role=role.label)
         mail.send("added", user.email, sender=actor, organization=organization, role=role.label)
     return membership
-
-
-def free_places() -> int:
-    """Return how many more people can join or be invited. A pending invitation takes a place."""
-    pending = select(func.count(Invitation.id)).where(Invitation.is_pending())
-    return _allowance().most - finding.count() - db.session.execute(pending).scalar_one()
-
-
-def require_place(free: int) -> None:
-    """Refuse if this number of free places leaves none, with the message of the limit in force."""
-    if free < 1:
-        raise _allowance().refusal()
-
-
-def _allowance() -> signals.Allowance:
-    most = current_app.config["MAX_MEMBERS"]
-    message = _("The limit of %(most)s members and pending invitations is reached.", most=most)
-    return signals.tightest("members", signals.Allowance(most, lambda: Refusal(message)))

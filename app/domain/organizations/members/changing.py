@@ -8,10 +8,10 @@ from app.domain.deleting import history
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.organizations import roles
-from app.domain.organizations.members import events, finding, owners
+from app.domain.organizations.members import events, finding, owners, places
 from app.i18n import _
 from app.models import Membership, User, db
-from app.tenancy import Actor, organization_scope, workspaces_of
+from app.tenancy import Actor, organization_scope, seeing_everything, workspaces_of
 from app.tenancy.permissions import ADMIN, OWNER, Role, role_label
 
 
@@ -23,6 +23,8 @@ def change_role(actor: Actor, user_id: UUID, role_name: str) -> Membership:
         if role.name != membership.role:
             if owners.is_last_owner(membership):
                 raise owners.LastOwner
+            if role.is_guest != roles.held_as(membership.role).is_guest:
+                places.require_place(guests=role.is_guest)
             assign_role(actor, membership, role)
     return membership
 
@@ -32,12 +34,13 @@ def remove(actor: Actor, user_id: UUID, options: Collection[str] = ()) -> None:
     with exclusively(actor, "members:remove") as actor:
         membership = _find_manageable(actor, user_id)
         signals.member_removing.send(membership, actor=actor, options=options)
-        _end_membership(actor, membership)
+        with seeing_everything("their rows are affected"):
+            _end_membership(actor, membership)
 
 
 def leave(actor: Actor) -> None:
     """End the actor's own membership."""
-    with exclusively(actor) as actor:
+    with exclusively(actor) as actor, seeing_everything("their rows and invitations are affected"):
         _end_membership(actor, finding.get(actor.id))
 
 
@@ -49,6 +52,8 @@ def transfer_ownership(actor: Actor, user_id: UUID) -> None:
         own = finding.get(actor.id)
         if heir is own:
             raise Refusal(_("Choose someone other than yourself."))
+        if roles.held_as(heir.role).is_guest:
+            raise Refusal(_("Make the guest a member first."))
         if heir.role != OWNER:
             owners.lock_user_for_role(heir.user, OWNER, is_accepted=owners.has_accepted(heir))
         heir.role = OWNER
@@ -73,6 +78,8 @@ def assign_role(actor: Actor, membership: Membership, role: Role) -> None:
     is_promotion = role.covers(old_role) and not old_role.covers(role)
     is_demotion = role.name != old_role.name and not is_promotion
     membership.role = role.name
+    if role.is_guest != old_role.is_guest:
+        signals.member_recounted.send(membership)
     if is_demotion:
         _after_demotion(membership)
     if role.name == OWNER:

@@ -9,6 +9,7 @@ from werkzeug.exceptions import NotFound
 
 from app.domain.paging import Page, matching, page_of, page_of_columns
 from app.models import Membership, User, db
+from app.models.readers import including_hidden
 
 # These statements are built once, since the list of members is a busy page.
 _COUNT = select(func.count(Membership.id))
@@ -47,8 +48,11 @@ def listing(text: str, page: int) -> Page[Any]:
     return page_of_columns(found.add_columns(func.count().over()), page)
 
 
-def count() -> int:
-    return db.session.execute(_COUNT).scalar_one()
+def count(*, guests: bool = False) -> int:
+    """Count the members without the guests, or only the guests, whoever is reading."""
+    is_counted = Membership.is_guest() if guests else ~Membership.is_guest()
+    with including_hidden():
+        return db.session.execute(_COUNT.where(is_counted)).scalar_one()
 
 
 def count_without_two_factor() -> int:

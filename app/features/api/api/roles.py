@@ -88,4 +88,5 @@ def _built_in_roles_as_rows() -> list[CustomRole]:
             permissions=sorted(filter(is_shown, role.permissions)),
         )
         for rank, role in enumerate(reversed(BUILT_IN_ROLES.values()))
+        if not role.is_guest or roles.has_guests()
     ]

@@ -95,6 +95,8 @@ def create_for_organization(actor: Actor, name: str, role_name: str, days: int |
     columns = _common_columns(token, name, days)
     with exclusively(actor, "keys:manage") as actor:
         role = roles.grantable(actor, role_name)
+        if role.is_guest:
+            raise Refusal(_("Nothing can be shared with a key, so choose another role."), "role")
         _refuse_if_full(of_organization())
         key = OrganizationKey(
             role=role.name,

@@ -62,7 +62,7 @@ def test_every_list_is_walked_by_its_cursor(api, owner):
         program.post(INVITATIONS, {"email": f"{name}@example.com", "role": name, "name": name})
     expected = {
         f"{API}/organizations": ["c", "b", "a", "Acme"],
-        f"{ACME_API}/roles": ["c", "b", "a", "owner", "admin", "member", "viewer"],
+        f"{ACME_API}/roles": ["c", "b", "a", "owner", "admin", "member", "viewer", "guest"],
         INVITATIONS: ["c", "b", "a"],
         MEMBERS: ["Viewer", "Member", "Admin", "Owner"],
     }

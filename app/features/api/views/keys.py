@@ -100,7 +100,7 @@ def new() -> ResponseReturnValue:
                 actor, form.text_of("name"), form.text_of("role"), form.days.data
             )
             return render_template("api_keys/created.html", token=token)
-    return render_template("api_keys/new.html", form=form, roles=roles.grantable_by(actor))
+    return render_template("api_keys/new.html", form=form, roles=roles.grantable_inside(actor))
 
 
 @organization.route("/<uuid:key_id>/revoke", methods=["GET", "POST"])

@@ -64,7 +64,12 @@ def remember(account: BillingAccount, contact: Contact) -> None:
     account.contact_name = contact.name
 
 
-@outbox.task("billing.update_contact", atomic=False, service="stripe")
+@outbox.task(
+    "billing.update_contact",
+    atomic=False,
+    service="stripe",
+    sees_everything="it looks for the owners",
+)
 def update() -> None:
     """Update the customer of the organization in scope, if its contact or name has changed."""
     account = standing.current(reload=True).account

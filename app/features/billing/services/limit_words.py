@@ -9,6 +9,8 @@ def label(limit: str) -> str:
     """Return a limit's name for a list of what an organization uses, such as "Members"."""
     if limit == "members":
         return _("Members")
+    if limit == "guests":
+        return _("Guests")
     if limit == "storage_mb":
         return _("Storage")
     return limit.replace("_", " ").capitalize()
@@ -20,6 +22,8 @@ def describe_limit(limit: str, most: int) -> str:
         return plans.LIMIT_WORDS[limit](most)
     if limit == "members":
         return ngettext("%(num)s member", "%(num)s members", most)
+    if limit == "guests":
+        return ngettext("%(num)s guest", "%(num)s guests", most)
     if limit == "storage_mb" and most > 0 and most % 1024 == 0:
         return ngettext("%(num)s GB of storage", "%(num)s GB of storage", most // 1024)
     if limit == "storage_mb":

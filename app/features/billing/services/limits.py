@@ -16,13 +16,14 @@ from sqlalchemy import func, select
 from app.domain import files, signals
 from app.domain.errors import Refusal
 from app.domain.operations import lock
-from app.domain.organizations import members
+from app.domain.organizations import members, roles
 from app.features.billing import plans
 from app.features.billing.plan_types import Plan
 from app.features.billing.services import refusals, standing
 from app.features.billing.settings import is_on
 from app.i18n import _
-from app.models import Base, Invitation, Membership, Organization, TenantModel, db
+from app.models import Base, Membership, Organization, TenantModel, db
+from app.models.readers import including_hidden
 from app.tenancy import current_organization_id, organization_in_scope
 
 _are_lifted = ContextVar("limits_are_lifted", default=False)
@@ -40,15 +41,10 @@ def used(limit: str) -> int:
     """Return how much of a limit the organization in scope has taken."""
     if limit == "storage_mb":
         return math.ceil(organization_in_scope().storage_bytes / files.MB)
-    if limit == "members":
-        return members.count()
-    return db.session.execute(select(func.count()).select_from(_model_of(limit))).scalar_one()
-
-
-def invited() -> int:
-    """Return the number of pending invitations. Each holds a member's place, free of charge."""
-    pending = select(func.count(Invitation.id)).where(Invitation.is_pending())
-    return db.session.execute(pending).scalar_one()
+    if limit in ("members", "guests"):
+        return members.count(guests=limit == "guests")
+    with including_hidden():
+        return db.session.execute(select(func.count()).select_from(_model_of(limit))).scalar_one()
 
 
 def exceeded(plan: Plan) -> dict[str, int]:
@@ -95,7 +91,7 @@ def are_lifted() -> bool:
 
 @signals.allowance_asked.connect
 def _allowance(what: str) -> signals.Allowance | None:
-    """Tell the core how many members, or how many bytes of storage, the plan allows."""
+    """Tell the core how many members or guests, or how many bytes of storage, the plan allows."""
     if not _are_enforced():
         return None
     plan = standing.current().plan
@@ -117,8 +113,9 @@ def _refuse_member_over_limit(membership: Membership) -> None:
     """Refuse someone whose invitation held a place that a lesser plan has since taken away."""
     if not _are_enforced():
         return
-    most = standing.current().plan.limits.get("members")
-    if most and members.count() > most:
+    limit = "guests" if roles.held_as(membership.role).is_guest else "members"
+    most = standing.current().plan.limits.get(limit)
+    if most is not None and used(limit) > most:
         raise Refusal(_("This organization has no free place just now. Tell whoever invited you."))
 
 

@@ -17,7 +17,7 @@ class PlanOutgrown(RuleNotMet):
 
 def over_limit(plan: Plan, limit: str) -> OverLimit:
     values = {"plan": plan.name, "limit": describe_limit(limit, plan.limits[limit])}
-    if limit == "members":
+    if limit in ("members", "guests"):
         fact = _(
             "The %(plan)s plan has a limit of %(limit)s, counting pending invitations.", **values
         )
@@ -42,7 +42,7 @@ def plan_outgrown(plan: Plan) -> PlanOutgrown:
 def _with_advice(fact: str) -> str:
     """Add to the fact what the person who is asking can do about it."""
     actor = g.get("actor") if has_request_context() else None
-    if actor and actor.kind == "visitor":  # a visitor has no business knowing the plan
+    if actor and (actor.kind == "visitor" or actor.is_guest):  # the plan is not their business
         return _("This is not available just now. Please try again later.")
     if not (actor and actor.can("billing:manage")):
         return joined(" ", [fact, _("Ask an owner of the organization to upgrade.")])

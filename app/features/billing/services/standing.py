@@ -204,7 +204,7 @@ def find_plan(key: str | None) -> Plan | None:
 
 def can_limit(name: str) -> bool:
     """Return whether a plan can have a limit of this name."""
-    return name in ("members", "storage_mb") or name in tenant_tables
+    return name in ("members", "guests", "storage_mb") or name in tenant_tables
 
 
 def grace_period() -> timedelta:

@@ -123,7 +123,9 @@ def seats(account: BillingAccount) -> int | None:
     return max(1, members.count()) if plan.per_member else 1
 
 
-@outbox.task("billing.sync", atomic=False, service="stripe")
+@outbox.task(
+    "billing.sync", atomic=False, service="stripe", sees_everything="it counts the members"
+)
 def _sync() -> None:
     """Sync the organization in scope.
 
@@ -162,6 +164,7 @@ def _cancel(customer: str, deleted_at: str, has_subscription: bool = True) -> No
 
 @signals.member_joined.connect
 @signals.member_leaving.connect
+@signals.member_recounted.connect
 def _count_seats(*_: object) -> None:
     plan = standing.current(reload=True).subscribed
     if plan and plan.per_member:

@@ -5,6 +5,7 @@ from flask.typing import ResponseReturnValue
 
 from app.domain.billing import NotInPlan
 from app.domain.errors import Refusal
+from app.domain.organizations import members
 from app.features.billing.models import BillingAccount
 from app.features.billing.services import buying, changing, limits, standing
 from app.features.billing.services.refusals import PlanOutgrown
@@ -55,7 +56,7 @@ def index() -> ResponseReturnValue:
         "billing/index.html",
         standing=standing.current(),
         usage={name: limits.used(name) for name in limits.names()},
-        invited=limits.invited(),
+        invited=members.count_invited(),
         obstacle=changing.obstacle(standing.current()),
         chosen_plan=argument("plan"),
         chosen_interval=argument("interval"),

@@ -21,7 +21,8 @@ OPEN_PERMISSIONS = {
 # Views of these names stay open too. They take something away, or only let someone in to read.
 # Add any of your own.
 OPEN_VIEWS = {"by_mail", "delete", "leave", "mint", "remove", "revoke", "unshare"}
-OPEN_VIEWS |= {"empty_trash", "erase"}
+OPEN_VIEWS |= {"empty_trash", "erase", "stop_sharing"}
+OPEN_VIEWS |= {"choose_mail", "follow", "mark_all_as_read", "unsubscribe"}  # one's own affairs
 OPEN_VIEWS |= {"bulk_action", "stop_run"}  # a bulk action refuses for itself, unless it deletes
 
 

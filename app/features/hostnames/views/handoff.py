@@ -15,6 +15,7 @@ from app.tenancy import (
     checked_with,
     current_actor,
     current_organization,
+    for_guests,
     hosts,
     organization_blueprint,
     public,
@@ -31,6 +32,7 @@ arrivals = Blueprint("arrivals", __name__)
 
 @departures.get("/auth/handoff")
 @any_member
+@for_guests
 @checked_with(state="sample")
 def depart() -> ResponseReturnValue:
     """Issue the token. The gate has just made every check that the other host will rely on."""

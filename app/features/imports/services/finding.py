@@ -11,7 +11,8 @@ from app.domain.errors import Refusal
 from app.domain.resources import Resource
 from app.features.imports.models import NOT_STARTED, Import, ImportRow
 from app.i18n import _
-from app.models import db, now
+from app.models import db, now, references
+from app.models.readers import may_be_hidden
 from app.tenancy import Actor
 
 MAX_LISTED = 20
@@ -64,8 +65,11 @@ def kept_rows(job: Import) -> Select[ImportRow]:
 
 def _is_seen_by(actor: Actor) -> ColumnElement[bool]:
     """An import is its maker's. Once it has started, so that the audit log tells of it, those who
-    read that log see it too."""
+    read that log see it too, if no row of its list is hidden from them."""
     is_seen = Import.maker_id == actor.id
     if actor.can("audit:view"):
-        is_seen = or_(is_seen, Import.status.not_in(NOT_STARTED))
+        tables = {each.name: references.table_of(each.model) for each in resources.every()}
+        closed = [name for name, table in tables.items() if may_be_hidden(table)]
+        is_open = and_(Import.status.not_in(NOT_STARTED), Import.resource_name.not_in(closed))
+        is_seen = or_(is_seen, is_open)
     return and_(is_seen, Import.expires_at > now())

@@ -124,7 +124,13 @@ def _record(actor: Actor, action: audit.Action, job: Import, **details: object) 
     audit.record(actor, action, job, title_of(finding.resource_of(job)), **details)
 
 
-@outbox.task("imports.work", max_attempts=10, priority=outbox.Priority.BULK, atomic=False)
+@outbox.task(
+    "imports.work",
+    max_attempts=10,
+    priority=outbox.Priority.BULK,
+    atomic=False,
+    sees_everything="it takes on the sight of the import's maker",
+)
 @checked_with(import_id=Import)
 def _work(import_id: str) -> None:
     """Go on with whatever the import is at, from the last batch that has been committed."""

@@ -26,16 +26,16 @@ from app.tenancy import (
     across_organizations,
     organization_in_scope,
     organization_scope,
+    visibility,
 )
 from app.tenancy.caller import Grant
 from app.tenancy.gate import is_served
-from app.tenancy.permissions import Role
+from app.tenancy.permissions import BUILT_IN_ROLES, VIEWER, Role
 
 MAX_MINUTES = 60
 LINK_LIFETIME = timedelta(minutes=5)
 TIME_IS_UP = _("its time was up")
 DEAD_LINK = "This link has expired or has already been used. Start again in the console."
-ROLE = Role("Support", frozenset({"audit:view"}))
 
 STARTED = platform_log.action(
     "support.started",
@@ -122,7 +122,7 @@ def resume(cookie_token: str, ip_address: str | None) -> SupportGrant | None:
     if operator.role not in roles_for(OperatorAction.SUPPORT_ACCESS):
         return None
     # In the workspace they only read, whatever they may do in the console.
-    reader = replace(as_actor(operator, ip_address), role=ROLE, platform_actions=frozenset())
+    reader = replace(as_actor(operator, ip_address), role=_role(), platform_actions=frozenset())
     return SupportGrant(
         organization=session.organization,
         actor=reader,
@@ -222,3 +222,9 @@ def _end_when_closed(organization: Organization, **_more: object) -> None:
 @signals.housekeeping_starting.connect
 def _end_expired(_sender: None, **_more: object) -> None:
     _end_everywhere(Actor.system(TIME_IS_UP), SupportSession.expires_at <= now())
+
+
+def _role() -> Role:
+    """Support reads the audit log, and the resources that a viewer does, without private rows."""
+    of_viewer = BUILT_IN_ROLES[VIEWER].permissions & visibility.needed_permissions()
+    return Role("Support", of_viewer | {"audit:view"})

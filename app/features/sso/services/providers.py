@@ -82,7 +82,7 @@ def client_secret(provider: Provider) -> Iterator[str]:
 
 
 def roles_for_newcomers(actor: Actor) -> list[Role]:
-    return [role for role in roles.grantable_by(actor) if role.name != OWNER]
+    return [role for role in roles.grantable_inside(actor) if role.name != OWNER]
 
 
 def save(actor: Actor, issuer: str, client_id: str, secret: str, role_name: str) -> None:

@@ -18,7 +18,7 @@ from app.domain.accounts import history, sessions
 from app.domain.accounts.history import Client
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively, transaction
-from app.domain.organizations import dns_proofs, members
+from app.domain.organizations import dns_proofs, members, roles
 from app.domain.text import clean_email, fit
 from app.features.sso.models import BY_SSO, SsoDomain, SsoIdentity
 from app.features.sso.services import departures, domains, providers
@@ -161,7 +161,7 @@ def _join(user: User, identity: Identity, provider: Provider, client: Client) ->
             role = invitation.role
         else:
             role = departures.role_on_joining(user, identity, provider.role)
-        members.require_place(members.free_places())
+        members.require_place(guests=roles.held_as(role).is_guest)
         members.join(user, role, client.ip_address)
     return members.get(user.id)
 

@@ -4,7 +4,7 @@ from flask import redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
 from app.domain.onboarding import recovery
-from app.tenancy import any_member, organization_blueprint, unchecked
+from app.tenancy import any_member, for_guests, organization_blueprint, unchecked
 from app.tenancy.access import not_on_untrusted_hosts
 from app.web import authentication
 from app.web.authentication import client, current_session, signed_in_user
@@ -15,6 +15,7 @@ bp = organization_blueprint("sso_confirmation", __name__, "/confirm-identity")
 
 @bp.route("", methods=["GET", "POST"])
 @any_member
+@for_guests
 @not_on_untrusted_hosts
 @unchecked("it acts only for a session that is not recent, and takes no id")
 def by_mail() -> ResponseReturnValue:

@@ -6,17 +6,20 @@ from app.domain import audit, signals
 from app.features.webhooks import settings
 from app.features.webhooks.models import OutgoingWebhook
 from app.features.webhooks.services import sending
-from app.models import AuditEvent, Organization, db
-from app.tenancy import current_organization_id
+from app.models import AuditEvent, Organization, db, references
+from app.models.readers import including_hidden
+from app.tenancy import current_organization_id, visibility
 
 
 @signals.event_recorded.connect
 def _queue_for_endpoints(event: AuditEvent, **_more: object) -> None:
     if not settings.is_on():
         return
-    with db.session.no_autoflush:
-        for webhook in _enabled_endpoints():
-            if _wants(webhook, event):
+    with including_hidden():  # a guest's doings are events too
+        with db.session.no_autoflush:
+            wanting = [each for each in _enabled_endpoints() if _wants(each, event)]
+        for webhook in [each for each in wanting if _maker_sees(each, event)]:
+            with db.session.no_autoflush:
                 sending.queue(webhook, event)
 
 
@@ -38,6 +41,14 @@ def _enabled_endpoints() -> list[OutgoingWebhook]:
         read_for = (session.get_transaction(), current_organization_id())
         session.info["webhooks"] = (read_for, webhooks)
     return list(webhooks)
+
+
+def _maker_sees(webhook: OutgoingWebhook, event: AuditEvent) -> bool:
+    """An endpoint is told of a private row only if whoever chose its URL sees that row."""
+    table = references.table_named(event.target_table or "")
+    if table is None or event.target_id is None or webhook.maker_id is None:
+        return True
+    return visibility.is_seen_by_user(webhook.maker_id, table, event.target_id)
 
 
 def _wants(webhook: OutgoingWebhook, event: AuditEvent) -> bool:

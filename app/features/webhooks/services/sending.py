@@ -130,7 +130,12 @@ def _settle_a_batch(webhook_id: UUID, changed_at: datetime) -> None:
         _settle_more.enqueue(str(webhook_id), changed_at.isoformat())
 
 
-@outbox.task("webhooks.settle", priority=outbox.Priority.BULK, atomic=False)
+@outbox.task(
+    "webhooks.settle",
+    priority=outbox.Priority.BULK,
+    atomic=False,
+    sees_everything="it only works on deliveries",
+)
 def _settle_more(webhook_id: str, changed_at: str) -> None:
     give_way()
     with transaction():
@@ -138,7 +143,13 @@ def _settle_more(webhook_id: str, changed_at: str) -> None:
         _settle_a_batch(UUID(webhook_id), datetime.fromisoformat(changed_at))
 
 
-@outbox.task("webhooks.attempt", max_attempts=10, priority=outbox.Priority.CALL, atomic=False)
+@outbox.task(
+    "webhooks.attempt",
+    max_attempts=10,
+    priority=outbox.Priority.CALL,
+    atomic=False,
+    sees_everything="it only sends what has been queued",
+)
 def _attempt(delivery_id: str, attempts: int) -> None:
     """Call the endpoint once, and record its answer.
 

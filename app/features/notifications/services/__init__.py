@@ -1,0 +1,1 @@
+"""The rules of notifications: whom to tell, who follows what, the inbox and the mail."""

@@ -1,0 +1,1 @@
+from tests.resources.fixtures import shop, shop_permissions, shop_tables  # noqa: F401

@@ -1,0 +1,15 @@
+from tests.visibility.fixtures import (  # noqa: F401
+    ann,
+    boss,
+    client,
+    deputy,
+    firm,
+    firm_permissions,
+    firm_tables,
+    initech,
+    mailbox,
+    more_blueprints,
+    ours,
+    secret,
+    shop_permissions,
+)
