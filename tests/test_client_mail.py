@@ -49,8 +49,8 @@ def test_the_organization_is_the_senders_name(send, name):
 
 def test_replies_go_to_the_address_in_the_settings(send, owner):
     page = owner.get(f"{ACME}/settings")
-    assert page.submit("Save", reply_to="nonsense").error("reply_to")
-    page.submit("Save", reply_to="Office@Acme.example.com")
+    assert page.submit("Save settings", reply_to="nonsense").error("reply_to")
+    page.submit("Save settings", reply_to="Office@Acme.example.com")
     assert send().message["Reply-To"] == "office@acme.example.com"
     assert send(reply_to="ann@example.com").message["Reply-To"] == "ann@example.com"
 

@@ -10,8 +10,9 @@ manual.
 from collections.abc import Callable
 from typing import Any
 from uuid import UUID
+from weakref import WeakKeyDictionary
 
-from sqlalchemy import ColumnElement, String, Table
+from sqlalchemy import Column, ColumnElement, String, Table
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.models import references
@@ -58,6 +59,11 @@ class AboutRow(TenantModel):
 
     row_table: Mapped[str] = mapped_column(String(100))
     row_id: Mapped[UUID]
+
+
+# For an alias that finds only the children of a row which is seen, the column that refers to that
+# row. The guard need not ask about that parent again for each child.
+BELOW_A_SEEN_ROW: WeakKeyDictionary[object, Column[Any]] = WeakKeyDictionary()
 
 
 def declaration_of(table: Table) -> VisibleTo | None:

@@ -75,11 +75,11 @@ def test_what_is_generated_passes_its_tests_and_can_change(clone):
 @pytest.mark.parametrize(
     ("arguments", "advice"),
     [
-        (["--visible-to", "name"], "Choose from: author."),
+        (["author", "--visible-to", "name"], "Choose from: author."),
         (["--comments", "--lines-of", "Image"], "Lines are seen and discussed with their parent."),
     ],
 )
 @pytest.mark.only_on("sqlite")
 def test_a_wrong_option_is_refused(app, arguments, advice):
-    command = ["generate", "resource", "Deal", "name:string", "author", "--dry-run", *arguments]
+    command = ["generate", "resource", "Deal", "name:string", "--dry-run", *arguments]
     assert advice in app.test_cli_runner().invoke(args=command).output

@@ -21,7 +21,9 @@ from app.domain.operations import give_way, transaction
 from app.domain.text import fit
 from app.i18n import _
 from app.models import Base, db
+from app.models.erasures import has_trash
 from app.models.stored_files import StoredFile
+from app.models.visibility import tables_about_rows
 
 MAX_MB = 25
 MAX_NAME_LENGTH = 200
@@ -112,6 +114,9 @@ def _watch_rows(session: Session, *_more: object) -> None:
         may_hold_a_file = getattr(row, "__tablename__", None) in tables
         if may_hold_a_file and (row in session.deleted or _has_changed_a_file(row)):
             _sweep_soon(session, getattr(row, "organization_id", None))
+    for row in session.deleted:
+        if has_trash(row.__table__) and _has_files_about_it(session, row):
+            _sweep_soon(session, row.organization_id)
 
 
 @event.listens_for(Session, "do_orm_execute")
@@ -132,6 +137,14 @@ def _watch_statements(execution: ORMExecuteState) -> None:
 def _forget_queued_sweeps(session: Session, ended: SessionTransaction) -> None:
     if ended.parent is None or ended.nested:
         session.info.pop(_SWEEPS_QUEUED, None)
+
+
+def _has_files_about_it(session: Session, row: Any) -> bool:
+    """Say whether an `AboutRow` that may hold a file goes with it. Others wait for the job."""
+    holders = [table for table in tables_about_rows() if table.name in _holders().tables]
+    about_it = {"organization_id": row.organization_id, "row_id": row.id}
+    queries = [select(table.c.id).filter_by(**about_it).limit(1) for table in holders]
+    return any(session.connection().scalar(query) for query in queries)
 
 
 def _has_changed_a_file(row: Any) -> bool:

@@ -22,6 +22,7 @@ from app.models.fields.amounts import holds_an_amount, is_line_of, is_money
 from app.models.fields.computing import TYPES, Derived, formula_of, type_of
 from app.models.fields.formulas import MIXED, OWN, Formula, Rewriter
 from app.models.tenant import TenantModel
+from app.models.visibility import BELOW_A_SEEN_ROW
 
 MAX_DEPTH = 3  # of totals of totals. SQLite cannot parse many more subqueries within each other.
 
@@ -76,6 +77,7 @@ class _Total(Derived):
 
     def build(self, row: Any, known: dict[str, Formula]) -> Formula:
         other = aliased(self._summed_model)
+        BELOW_A_SEEN_ROW[inspect(other)] = self._reference.column
         summed = formula_of(other, self._field_name)
         paths = frozenset((self._reference, *below) for below in summed.paths or [()])
         if max(map(len, paths)) > MAX_DEPTH:

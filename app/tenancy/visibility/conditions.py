@@ -26,7 +26,7 @@ from sqlalchemy.sql.visitors import replacement_traverse
 from app.models import references
 from app.models.readers import Sight
 from app.models.shares import RowShare
-from app.models.visibility import declaration_of
+from app.models.visibility import BELOW_A_SEEN_ROW, declaration_of
 from app.tenancy.visibility import tables
 from app.tenancy.visibility.tables import EVENTS, FILES, MEMBERSHIPS, Way
 
@@ -117,7 +117,8 @@ class Conditions:
         if tables.needs_a_way(row.table, self.sight):
             yield or_(false(), *self._ways(row))
         for parent in tables.parents_of(row.table):
-            if not tables.sees_all(parent.target, self.sight):
+            is_known = BELOW_A_SEEN_ROW.get(inspect(row.entity)) is parent.column
+            if not (is_known or tables.sees_all(parent.target, self.sight)):
                 parent_id = row[parent.column.name]
                 is_seen = self._has_seen_row(row, parent.target, parent_id)
                 yield or_(parent_id.is_(None), is_seen) if parent.column.nullable else is_seen

@@ -72,12 +72,18 @@ def _by_conditions(table: Table, reader: Reader) -> list[Select[Any]]:
 
 def _by_way(way: tables.Way, reader: Reader) -> Select[Any] | None:
     row = Row.of_table(way.onward.table)
-    own_id = way.back.column.name if way.back else "id"
     target_id = row[way.onward.column.name]
     if way.onward.target is tables.MEMBERSHIPS:
-        return _select(row, own_id, target_id == MEMBER_ID)
-    targets = _candidates(way.onward.target, reader)
-    return _select(row, own_id, target_id.in_(union_all(*targets))) if targets else None
+        found = _select(row, "id", target_id == MEMBER_ID)
+    elif targets := _candidates(way.onward.target, reader):
+        found = _select(row, "id", target_id.in_(union_all(*targets)))
+    else:
+        return None
+    if way.back is None:
+        return found
+    # In one step, SQLite would read all of the pairs, from the index that has both of their halves.
+    pair = Row.of_table(way.back.table)
+    return _select(pair, way.back.column.name, pair["id"].in_(found))
 
 
 def _select(row: Row, column: str, condition: Any) -> Select[Any]:

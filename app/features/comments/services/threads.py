@@ -112,6 +112,8 @@ def edit(
         changed = assign(comment, {"text": text})
         kept = [each for each in comment.attachments if each.id not in remove]
         if changed or file or len(kept) < len(comment.attachments):
+            for removed in set(comment.attachments) - set(kept):
+                db.session.delete(removed)  # which has its file swept away soon
             comment.attachments = kept
             _attach(comment, file)
             comment.edited_at = now()

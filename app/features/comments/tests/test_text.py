@@ -56,4 +56,5 @@ def test_no_text_makes_unsafe_html():
         for element in LexborHTMLParser(markdown.to_html(text, found)).css("*"):
             assert element.tag in SAFE_TAGS, text
             assert set(element.attributes) <= {"href", "rel", "class", "title", "start"}, text
-            assert element.attributes.get("href", "https://").startswith(("http", "mailto:")), text
+            address = element.attributes.get("href") or "https://"  # an empty one leads nowhere
+            assert address.startswith(("http", "mailto:")), text
