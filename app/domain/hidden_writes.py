@@ -1,4 +1,4 @@
-"""Keeps an ORM INSERT or UPDATE from reaching a hidden row by a way that no WHERE covers.
+"""Keeps an ORM write from reaching a hidden row by a way that no WHERE covers.
 
 app/domain/deleting/guard.py does the same for the rows that the session saves.
 """
@@ -7,14 +7,18 @@ import re
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import BindParameter, event
+from sqlalchemy import BindParameter, Delete, event, select
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import ORMExecuteState, Session
 from sqlalchemy.sql.visitors import iterate
 
+from app.domain.deleting import hidden
+from app.domain.deleting.effects import AffectedRows
 from app.domain.errors import Refusal
+from app.domain.operations import BATCH
 from app.i18n import _
 from app.models import TenantModel, references
+from app.models.base import writing_unwatched
 from app.models.readers import current_reader, may_be_hidden
 from app.tenancy import IsolationError, visibility
 
@@ -35,6 +39,32 @@ def _check_statement(execution: ORMExecuteState) -> None:
             target = references.model_of(reference.target)
             if _names_a_hidden_row(execution, reference.column.key, target):
                 raise Refusal(_("Choose one from the list."), reference.column.key)
+
+
+@event.listens_for(Session, "do_orm_execute")
+def _check_delete(execution: ORMExecuteState) -> None:
+    """The database would take the hidden rows below along."""
+    statement = execution.statement
+    mapper = execution.bind_mapper
+    if not (isinstance(statement, Delete) and mapper and issubclass(mapper.class_, TenantModel)):
+        return
+    table = references.table_of(mapper.class_)
+    if current_reader() and any(may_be_hidden(each.table) for each in references.to(table)):
+        doomed = select(mapper.class_.id)
+        if statement.whereclause is not None:
+            doomed = doomed.where(statement.whereclause)
+        ids = execution.session.scalars(doomed, execution.parameters).all()
+        for start in range(0, len(ids), BATCH):
+            hidden.refuse_if_in_the_way(AffectedRows(table, ids[start : start + BATCH]))
+
+
+@writing_unwatched.connect
+def _refuse_old_bulk_methods(_sender: object) -> None:
+    if current_reader():
+        raise IsolationError(
+            "The session's bulk_ methods could reach a row that is hidden from this reader. Use "
+            "db.session.execute(insert(Model), rows), or the same with update()."
+        )
 
 
 def _names_a_hidden_row(execution: ORMExecuteState, column: str, target: type[TenantModel]) -> bool:

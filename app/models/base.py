@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any, cast
 from uuid import UUID, uuid4
 
+from blinker import Signal
 from flask import has_app_context
 from flask.globals import app_ctx
 from flask_sqlalchemy import SQLAlchemy
@@ -85,11 +86,27 @@ class Model(Base):
     created_at: Mapped[datetime] = mapped_column(default=now, sort_order=-1)
 
 
+# The session's old `bulk_` methods pass by every event of SQLAlchemy's. So they send this.
+writing_unwatched = Signal()
+
+
 class Session(FlaskSession):
     def get(self, *args: Any, **options: Any) -> Any:
         """Hide a row that is out of scope. `get` may answer from memory, where no filter helps."""
         row = super().get(*args, **options)
         return row if getattr(row, "_is_in_scope", True) else None
+
+    def bulk_save_objects(self, *args: Any, **options: Any) -> None:
+        writing_unwatched.send()
+        super().bulk_save_objects(*args, **options)
+
+    def bulk_insert_mappings(self, *args: Any, **options: Any) -> None:
+        writing_unwatched.send()
+        super().bulk_insert_mappings(*args, **options)
+
+    def bulk_update_mappings(self, *args: Any, **options: Any) -> None:
+        writing_unwatched.send()
+        super().bulk_update_mappings(*args, **options)
 
     def commit(self) -> None:
         """Inside `held_open`, only flush."""

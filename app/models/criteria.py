@@ -29,4 +29,6 @@ class Criteria:
 
     def is_missing_from(self, execution: ORMExecuteState) -> bool:
         can_be_filtered = execution.is_select or execution.is_update or execution.is_delete
+        if execution.is_insert:  # it may copy rows, by `from_select`
+            can_be_filtered = getattr(execution.statement, "select", None) is not None
         return can_be_filtered and self._label not in execution.user_defined_options

@@ -15,7 +15,15 @@ from sqlalchemy.exc import DontWrapMixin
 
 from app.models.blocks import BlockVar
 from app.models.tenant import IsolationError, active_scope, tenant_tables
-from app.tenancy import accounts, filters, postgresql, raw_sql, sqlite, temporary_tables
+from app.tenancy import (
+    accounts,
+    filters,
+    overlooked,  # noqa: F401 (it listens to every session)
+    postgresql,
+    raw_sql,
+    sqlite,
+    temporary_tables,
+)
 
 TABLE = re.compile(r'\b(?:FROM|JOIN|INTO|UPDATE)\s+"?(\w+)|(?<![\w.])(\w+)"?\.', re.IGNORECASE)
 TRUNCATE = re.compile(r"\s*TRUNCATE\b", re.IGNORECASE)

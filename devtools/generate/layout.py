@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from app.models import references
+from app.tenancy import visibility
 from devtools.generate.spec import NOW, NUMBER_KINDS, TODAY, Field, Resource
 
 MAX_LISTED_FIELDS = 4  # besides the title and the main amount
@@ -84,6 +86,8 @@ def title_of(resource: Resource) -> Title:
     details = numbers
     for field_type in ("ref", "date") if resource.is_lines else ("date", "ref", "datetime"):
         details += [field for field in required if field.type == field_type]
+    # A title is stored in events, for readers from whom the row that it names may be hidden.
+    details = [field for field in details if not _leads_to_a_private_row(field)]
     is_named = _has_a_name(strings) or not details
     return Title(strings[:1] if is_named else [], details[0] if details else None)
 
@@ -212,3 +216,8 @@ def _most_telling_first(field: Field) -> tuple[bool, bool]:
 
 def _numbers_last(field: Field) -> bool:
     return field.kind in NUMBER_KINDS
+
+
+def _leads_to_a_private_row(field: Field) -> bool:
+    table = references.table_named(field.target.table) if field.target else None
+    return table is not None and visibility.is_private(table)

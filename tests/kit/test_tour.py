@@ -270,6 +270,7 @@ def made_up(user, organization):
         **{"keys": [thing], "webhooks": ["example.test"], "places": {}, "outcomes": []},
         "webhook": type("Webhook", (str,), {"id": user.id})("example.test"),
         "news": "failed",
+        **{"row": "Ω", "url": "/", "lines": [("Ω", "/")], "count": 2},
         "standing": SimpleNamespace(
             notice="failed", plan=thing, subscribed=None, next_amount=1, account=subscription
         ),

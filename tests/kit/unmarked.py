@@ -11,7 +11,7 @@ from tests.support.clone import ROOT
 
 # The templates, by name, that only operators and developers see.
 ENGLISH_TEMPLATES = re.compile(
-    r"operator|console|stand_in|^dev/|\breference\b|billing/grant|support/ended"
+    r"operator|console|stand_in|^dev/|\breference\b|billing/grant|support/ended|\.typ$"
 )
 # The same for modules, by path. Of the operators' folder, one view is for customers.
 ENGLISH_MODULES = re.compile(

@@ -18,7 +18,7 @@ def app_with(app, extra_apps):
     def build(*blueprints):
         key = (app, *blueprints)
         if key not in extra_apps:
-            extra_apps[key] = create_app(environ_of(app))
+            extra_apps[key] = create_app(environ_of(app) | _switches_of(app))
             for blueprint in blueprints:
                 extra_apps[key].register_blueprint(blueprint)
             add_list_routes(extra_apps[key])
@@ -44,3 +44,10 @@ def environ_of(app):
     url = app.config["DATABASE_URL"].render_as_string(hide_password=False)
     keys = {"SECRET_KEY": app.config["SECRET_KEY"], "DATA_KEYS": ",".join(app.config["DATA_KEYS"])}
     return config.for_throwaway_data(url, Path(app.config["DATA_DIR"])) | keys
+
+
+def _switches_of(app):
+    """A feature that is off adds no pages, so these are needed before the app is built."""
+    return {
+        name: "true" for name, on in app.config.items() if name.startswith("ALLOW_") and on is True
+    }

@@ -3,17 +3,17 @@
 import pytest
 
 from app.domain.organizations import members
-from app.models import CustomRole, Invitation, Membership
+from app.models import CustomRole, Invitation, Membership, now
 from app.models.shares import RowShare
 from app.tenancy import organization_scope
 from app.tenancy.access import access_of, is_for_guests
 from tests.resources.fixtures import finish_tasks, make
-from tests.support.cast import ACME, account, join, signed_in
+from tests.support.cast import ACME, account, actor, join, signed_in
 from tests.support.client import PASSWORD, Client
 from tests.support.databases import change, count
 from tests.support.sight import share
 from tests.visibility import firm as product
-from tests.visibility.firm import FirmBill, url_of
+from tests.visibility.firm import FirmBill, FirmMemo, url_of
 from tests.visibility.fixtures import id_of, with_role
 
 
@@ -172,3 +172,28 @@ def test_a_guest_cannot_be_handed_the_organization(owner, guest):
     page = owner.post(f"{ACME}/members/{guest.user.id}/transfer")
     assert "Make the guest a member first." in page
     assert count(Membership, role="owner") == 1
+
+
+def test_a_guest_is_not_put_in_a_field_of_a_row_that_they_do_not_see(acme, boss, client):
+    memo = make(acme, product.memos, name="Plans")
+    page = boss.get(f"{url_of(memo)}/edit").submit("Save", assignee_id=str(id_of(acme, client)))
+    assert "is a guest, who does not see this." in page
+    assert count(FirmMemo, assignee_id=None) == 1
+
+
+def test_a_share_can_be_stopped_after_its_invitation_has_expired(boss, ours):
+    invite(boss, ours, "late@example.com")
+    change(Invitation, expires_at=now())
+    boss.get(url_of(ours)).submit("Stop sharing: late@example.com")
+    assert count(RowShare) == 0
+
+
+def test_shares_pass_to_a_guest_who_is_added_and_end_when_they_become_a_member(acme, boss, ours):
+    user = account("newcomer")
+    invite(boss, ours, user.email)
+    with organization_scope(acme.id):
+        owner = actor(account("owner"), acme)
+        member = members.add_existing(owner, user.id, "guest")
+        assert (count(RowShare, member_id=member.id), count(Invitation)) == (1, 0)
+        members.change_role(owner, user.id, "member")
+    assert count(RowShare) == 0

@@ -6,9 +6,11 @@ import pytest
 
 from app.models import AuditEvent
 from app.models.erasures import PendingErasure
+from tests.resources.bulk_support import choose
 from tests.resources.fixtures import finish_tasks, make
 from tests.support.cast import ACME
 from tests.support.databases import change, count, rows
+from tests.support.sight import name_in
 from tests.visibility import firm as product
 from tests.visibility.firm import FirmBill, FirmMemo, FirmProject, FirmTask, url_of
 from tests.visibility.fixtures import id_of, with_role
@@ -138,6 +140,15 @@ def test_someone_who_hands_a_row_away_lands_on_the_list(acme, ann, boss):
     assert "you no longer see it" in page
     assert "Call back" not in page
     assert rows(FirmMemo)[0].assignee_id == id_of(acme, boss)
+
+
+def test_a_bulk_action_reaches_only_what_is_seen(acme, deputy, secret, ours):
+    name_in(ours, deputy)
+    for ticked in ([secret, ours], None):
+        page = choose(deputy.get(PROJECTS), "Mark as done", ticked)
+        assert "Skunkworks" not in page
+        page.submit(page.texts("main form button")[0])
+    assert [project.status for project in rows(FirmProject)] == ["active", "done"]
 
 
 def test_the_export_of_everything_is_for_those_who_see_everything(deputy):

@@ -275,7 +275,8 @@ def test_a_share_shows_a_guest_the_row_and_what_follows_it(acme, client, initech
     make(acme, product.bills, name="Draft", client_id=initech.id, lines=lines)
     sent = make(acme, product.bills, name="Sent", client_id=initech.id, lines=lines)
     change(FirmBill, FirmBill.id == sent.id, status="sent")
-    make(acme, product.memos, name="Memo", assignee_id=id_of(acme, client))
+    make(acme, product.memos, name="Memo")
+    change(FirmMemo, assignee_id=id_of(acme, client))
     share(ours, client)
     share(initech, client)
     with reading_as(client, acme):

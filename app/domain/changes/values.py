@@ -14,6 +14,7 @@ from app.domain.text import UNPRINTABLE, fit
 from app.i18n import looked_up, translate
 from app.models import AuditEvent, Model, TenantModel, db, fields
 from app.models.fields import Field
+from app.models.readers import including_hidden
 from app.models.secret_columns import is_secret
 
 MAX_NAME_LENGTH = 255
@@ -89,8 +90,9 @@ def translated_name(name: str, noun: str) -> str:
 
 def _reference(target: type[TenantModel], row_id: UUID) -> Named:
     row = db.session.get(target, row_id)
-    if row is None:  # it has been deleted, and waits to be erased
-        return Named(id=str(row_id), name=last_recorded_name(row_id))
+    if row is None:  # it is in the trash, or hidden. The history hides it from such readers too.
+        with including_hidden():
+            return Named(id=str(row_id), name=last_recorded_name(row_id))
     return named(row)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from uuid import UUID
 
-from sqlalchemy import Select, func, select, update
+from sqlalchemy import Select, delete, func, select, update
 from werkzeug.exceptions import NotFound
 
 from app.adapters.address_lists import Entry
@@ -64,7 +64,7 @@ def audience_of(row: TenantModel) -> Audience:
         Guest(guest.user.name, guest.user.email, shared, sees_it=seen)
         for guest, shared, seen in db.session.execute(joined.limit(2 * MAX_GUESTS_OF_A_ROW))
     ]
-    invited = _shares_of(row).join(RowShare.invitation).where(Invitation.is_pending())
+    invited = _shares_of(row).join(RowShare.invitation)  # an expired one can be sent again
     for name, email in db.session.execute(
         invited.with_only_columns(Invitation.name, Invitation.email)
     ):
@@ -119,6 +119,13 @@ def _take_over_from_invitation(membership: Membership) -> None:
         invitation_ids = select(Invitation.id).filter_by(email=email)
         waiting = update(RowShare).where(RowShare.invitation_id.in_(invitation_ids))
         db.session.execute(waiting.values(member_id=membership.id, invitation_id=None))
+
+
+@signals.member_recounted.connect
+def _end_shares(membership: Membership) -> None:
+    """Only a guest has shares. Those of a new member must not come back with the old role."""
+    with including_hidden():
+        db.session.execute(delete(RowShare).filter_by(member_id=membership.id))
 
 
 def _shares_of(row: TenantModel) -> Select[RowShare]:

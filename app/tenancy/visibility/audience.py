@@ -59,11 +59,11 @@ def ids_of_those_who_see(row: TenantModel) -> Select[UUID]:
     return select(candidate.id).where(or_(false(), *cases))
 
 
-def is_seen_by_user(user_id: UUID, table: Table, row_id: UUID) -> bool:
+def is_seen_by_user(user_id: UUID | None, table: Table, row_id: UUID) -> bool:
     """Say whether a user sees a row, even in the trash. One who has left counts as a viewer."""
     if not (tables.is_private(table) or tables.is_resource(table)):
         return True
-    role = find_role("user", user_id) or BUILT_IN_ROLES[VIEWER]
+    role = (find_role("user", user_id) if user_id else None) or BUILT_IN_ROLES[VIEWER]
     if tables.sees_all(table, tables.sight_of(role)):
         return True
     with including_hidden(), including_deleted():

@@ -87,7 +87,8 @@ class Conditions:
         if not tables.may_view(row.table, self.sight):
             return is_in_hand
         if row.table is FILES:
-            return or_(is_in_hand, and_(true(), *self._has_no_hidden_holder(row)))
+            has_a_reason = or_(false(), *self._has_a_holder(row)) if self.sight.is_guest else true()
+            return or_(is_in_hand, and_(has_a_reason, *self._has_no_hidden_holder(row)))
         rule = self._for_guest(row) if self.sight.is_guest else self._for_member(row)
         return or_(is_in_hand, rule)
 
@@ -162,6 +163,11 @@ class Conditions:
             is_seen = self._has_seen_row(row, table, row[f"{prefix}_id"])
             cases.append(and_(name == table.name, is_seen))
         return or_(*cases)
+
+    def _has_a_holder(self, file: Row) -> Iterator[Sql]:
+        for reference in references.to(FILES):
+            holder = Row.of_table(reference.table)
+            yield _exists(holder, file, holder[reference.column.name] == file["id"])
 
     def _has_no_hidden_holder(self, file: Row) -> Iterator[Sql]:
         for reference in references.to(FILES):

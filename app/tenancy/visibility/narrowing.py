@@ -26,7 +26,8 @@ def narrowed(query: Query) -> Query:
     model = query.column_descriptions[0]["entity"]
     table = inspect(model).local_table
     reader = current_reader()
-    candidates = _candidates(table, reader) if reader and table in reader.tables else None
+    # A row in hand is seen although no index leads to it.
+    candidates = _candidates(table, reader) if reader and not reader.in_hand else None
     if not candidates:
         return query
     ids = union_all(*candidates)

@@ -58,7 +58,9 @@ def mail_stranger(note_id):
 @any_member
 def mail_members(note_id):
     note = find_or_404(Note, note_id)
-    return tell([note.email, *db.session.scalars(select(User.email))], note.title)
+    guest_ids = select(Membership.user_id).where(Membership.is_guest())
+    addresses = db.session.scalars(select(User.email).where(User.id.not_in(guest_ids)))
+    return tell([note.email, *addresses], note.title)
 
 
 @outbox.task("planted.digest")

@@ -10,7 +10,7 @@ from app.domain.operations import exclusively
 from app.domain.organizations import roles
 from app.domain.organizations.members import changing, events, owners, places
 from app.i18n import _
-from app.models import Invitation, Membership, User, db
+from app.models import Invitation, Membership, User, db, now
 from app.tenancy import Actor, organization_in_scope
 from app.tenancy.permissions import OWNER
 
@@ -63,11 +63,13 @@ def add_existing(actor: Actor, user_id: UUID, role_name: str) -> Membership:
         invitation = db.session.scalar(select(Invitation).filter_by(email=user.email))
         if invitation:
             mail.cancel(invitation.topic)
-            db.session.delete(invitation)
+            invitation.expires_at = now()  # that frees its place, and its rows are still shared
         places.require_place(guests=role.is_guest)
         organization = organization_in_scope()
         rate_limits.before_invitation(actor, organization.id, user.email)
         membership = add(user, role.name, unasked=True)
+        if invitation:
+            db.session.delete(invitation)
         events.record(actor, events.ADDED, membership, role=role.label)
         mail.send("added", user.email, sender=actor, organization=organization, role=role.label)
     return membership

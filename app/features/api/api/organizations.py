@@ -127,7 +127,7 @@ def delete() -> None:
 
 def _can_open(workspace: Workspace) -> bool:
     """Say whether the gate would let the caller into this organization."""
-    if not workspace.organization.is_open:
+    if not workspace.organization.is_open or workspace.role.is_guest:
         return False
     if current_caller().grant:  # the rules for signing in do not apply to an organization's key
         return True

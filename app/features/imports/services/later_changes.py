@@ -10,6 +10,7 @@ from sqlalchemy import inspect, select
 from sqlalchemy.orm import aliased
 
 from app.models import TenantModel, db, fields, references
+from app.models.readers import including_hidden
 
 
 def fingerprints(model: type[TenantModel], row_ids: Iterable[UUID]) -> dict[UUID, str]:
@@ -48,8 +49,9 @@ def is_in_use(row: TenantModel, made_between: tuple[datetime, datetime]) -> bool
         others = select(model.id).where(attribute == row.id)
         if reference.cascades:
             others = others.where(~model.created_at.between(*made_between))
-        if db.session.scalar(others.limit(1)):
-            return True
+        with including_hidden():
+            if db.session.scalar(others.limit(1)):
+                return True
     return False
 
 

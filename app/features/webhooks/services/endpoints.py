@@ -1,7 +1,7 @@
 """Adds, changes and removes an organization's endpoints, and reads their deliveries.
 
 An endpoint gets no more than its maker may read. One that gets the whole audit log can be seen and
-changed only by those who may read that log.
+changed only by those who may read that log. Someone from whom rows are hidden has only their own.
 """
 
 import re
@@ -24,7 +24,7 @@ from app.features.webhooks.models import OutgoingDelivery, OutgoingWebhook
 from app.features.webhooks.services import messages, sending
 from app.i18n import _
 from app.models import AuditEvent, Membership, db, now
-from app.tenancy import Actor, current_organization_id, find_or_404, permission
+from app.tenancy import Actor, current_organization_id, find_or_404, permission, visibility
 from app.tenancy.permissions import OWNER
 
 MAX_ENDPOINTS = 10
@@ -57,6 +57,8 @@ def within_reach(actor: Actor) -> Select[OutgoingWebhook]:
     query = select(OutgoingWebhook).order_by(OutgoingWebhook.created_at)
     if not actor.can("audit:view"):
         query = query.filter_by(sees_audit_log=False)
+    if not all(map(actor.can, visibility.needed_permissions())):
+        query = query.where(OutgoingWebhook.maker_id.in_([actor.id]))
     return query
 
 
@@ -65,6 +67,8 @@ def get(actor: Actor, webhook_id: UUID) -> OutgoingWebhook:
     webhook = find_or_404(OutgoingWebhook, webhook_id)
     if webhook.sees_audit_log:
         actor.require("audit:view")
+    if actor.id is None or webhook.maker_id != actor.id:
+        _require_every_row(actor)
     return webhook
 
 
@@ -195,9 +199,15 @@ def _user_behind(actor: Actor) -> UUID | None:
     """Return the actor's id, or for an organization's API key, the id of whoever made the key."""
     if not actor.is_service_account:
         return actor.id
+    _require_every_row(actor)  # the endpoint gets what that person sees
     # Only the audit log has that id. The action is named as text, since the API may be removed.
     made = select(AuditEvent.actor_id).filter_by(action="api_key.created", target_id=actor.id)
     return db.session.scalar(made)
+
+
+def _require_every_row(actor: Actor) -> None:
+    for name in sorted(visibility.needed_permissions()):
+        actor.require(name)
 
 
 def _get_locked(actor: Actor, webhook_id: UUID) -> OutgoingWebhook:

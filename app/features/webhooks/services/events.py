@@ -46,7 +46,7 @@ def _enabled_endpoints() -> list[OutgoingWebhook]:
 def _maker_sees(webhook: OutgoingWebhook, event: AuditEvent) -> bool:
     """An endpoint is told of a private row only if whoever chose its URL sees that row."""
     table = references.table_named(event.target_table or "")
-    if table is None or event.target_id is None or webhook.maker_id is None:
+    if table is None or event.target_id is None:
         return True
     return visibility.is_seen_by_user(webhook.maker_id, table, event.target_id)
 
