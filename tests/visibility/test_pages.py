@@ -88,6 +88,12 @@ def test_a_history_does_not_name_it(acme, boss, deputy, initech, secret):
         assert "Skunkworks" not in deputy.get(path)
 
 
+def test_a_history_keeps_the_name_that_its_editor_could_not_see(acme, ann, boss, initech, secret):
+    bill = make(acme, product.bills, name="May", client_id=initech.id, project_id=secret.id)
+    assert "Skunkworks" not in ann.get(f"{url_of(bill)}/edit").submit("Save", project_id="")
+    assert "Skunkworks" in boss.get(f"{ACME}/audit").texts("tbody tr")[0]
+
+
 def test_its_events_stay_hidden_in_the_trash_and_once_it_is_erased(ann, boss, deputy, secret, ours):
     for project in (secret, ours):
         boss.post(f"{url_of(project)}/delete")

@@ -256,6 +256,7 @@ def test_a_secret_link_opens_its_private_row_and_no_other(acme, secret, ours, mo
         assert names_of(FirmClient) == ["Initech"]
         assert kind.find_or_404(token).name == "Skunkworks"
         assert names_of(FirmTask) == ["Stealth"]
+        assert db.session.scalar(visibility.narrowed(select(FirmTask))).name == "Stealth"
 
 
 def test_a_guest_finds_nothing_in_any_table_by_default(acme, client, secret, ours):

@@ -1,12 +1,12 @@
 """An import sees what its maker sees."""
 
 # ruff: noqa: F811
-from app.features.imports.tests.steps import imported, preview
+from app.features.imports.tests.steps import imported, preview, undone
 from tests.resources.fixtures import make
 from tests.support.cast import ACME
 from tests.support.databases import rows
 from tests.visibility import firm as product
-from tests.visibility.firm import FirmBill, FirmProject
+from tests.visibility.firm import FirmBill, FirmClient, FirmProject
 from tests.visibility.fixtures import (  # noqa: F401
     ann,
     boss,
@@ -49,3 +49,11 @@ def test_an_import_into_a_private_list_is_not_shown_to_those_who_see_less(boss, 
     result = imported(boss, "Name\nSkunkworks", PROJECTS)
     assert len(rows(FirmProject)) == 1
     assert deputy.get(result.path).status == 404
+
+
+def test_an_undo_keeps_a_row_that_a_hidden_one_has_come_to_use(acme, deputy):
+    result = imported(deputy, "Name\nHooli", f"{ACME}/firm_clients")
+    (client,) = rows(FirmClient)
+    make(acme, product.projects, name="Skunkworks", client_id=client.id)
+    assert "Skunkworks" not in undone(result)
+    assert [project.client_id for project in rows(FirmProject)] == [client.id]

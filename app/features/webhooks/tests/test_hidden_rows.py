@@ -1,9 +1,11 @@
 """An endpoint learns of a private row only what its maker could."""
 
 # ruff: noqa: F811
+
 from app.features.webhooks.models import OutgoingDelivery, OutgoingWebhook
 from app.features.webhooks.tests.conftest import WEBHOOKS, add
 from tests.resources.fixtures import make
+from tests.support.api import ACME_API, organization_key
 from tests.support.cast import ACME
 from tests.support.databases import change, rows
 from tests.visibility import firm as product
@@ -45,3 +47,10 @@ def test_its_deliveries_are_closed_to_whoever_sees_less(receiver, firm, owner, d
 def test_what_a_guest_does_is_sent_too(secret, guest):
     guest.post(f"{ACME}/members/leave")
     assert "member.left" in rows(OutgoingDelivery)[-1].payload
+
+
+def test_a_key_that_sees_less_than_its_maker_adds_no_endpoint(receiver, firm, acme, deputy):
+    robot = organization_key(firm, acme, "deputy")
+    reply = robot.post(f"{ACME_API}/webhooks", {"url": f"{receiver.url}/hook"})
+    assert reply.status == 403
+    assert ":view_all" in str(reply.json)
