@@ -39,7 +39,9 @@ def test_a_guarded_route_opens_to_the_roles_that_hold_its_permission(app, holder
     guarded = [rule for rule in app.url_map.iter_rules() if access_of(app, rule).permissions]
     guarded.sort(key=lambda rule: rule.endpoint == "api_organizations.delete")  # it really does
     for rule in guarded:
-        values = {name: "on" if name == "state" else uuid4() for name in rule.arguments}
+        values = {
+            name: {"state": "on", "kind": "csv"}.get(name, uuid4()) for name in rule.arguments
+        }
         values["organization_slug"] = "acme"
         allowed = not holder.permissions.isdisjoint(access_of(app, rule).permissions)
         if holder.is_guest and not is_for_guests(app.view_functions[rule.endpoint]):

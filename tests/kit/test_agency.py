@@ -58,7 +58,8 @@ def test_the_agency(clone, database, reading):
         look_at_every_page(page)
 
     ((_, checks),) = blocks(PAGE, "Check your work")
-    checks = checks.replace(" check\n", " check --jobs=1 --only invoic\n")  # it has the most kinds
+    only = " ".join(f"--only invoices.{name}" for name in ("index", "show", "edit", "mark_sent"))
+    checks = checks.replace(" check\n", f" check --jobs=1 {only} --only pdf\n")
     clone.warm_mypy()
     clone.shell(checks, **on_only(database))  # the check also fails on a route that it cannot reach
 

@@ -22,8 +22,8 @@ def upgrade():
 
 
 def shortened(steps):
-    """Leave the linting out of a page's commands, and have them check only what it has added."""
-    own = " ".join(f"--only {name}" for name in ("ticket", "comment", "desk"))
+    """Leave the linting out of a page's commands, and have them check only what it has written."""
+    own = " ".join(f"--only {name}" for name in ("tickets.new", "stale_tickets", "desk"))
     check = f" check --jobs=1 {own}\n"  # other tests have the other cores
     return [
         (language, text.replace("python3 bin/lint\n", "").replace(" check\n", check))

@@ -138,7 +138,7 @@ def test_a_help_desk_of_the_second_release_takes_it_with_all_its_data(kit, datab
     assert len(own_tests) > 5
     run_tests(product, own_tests, database)
     if database == "sqlite":
-        product.run("flask", "tenancy", "check", "--only=tickets", "--only=desk")
+        product.run("flask", "tenancy", "check", "--jobs=1", "--only=tickets.edit", "--only=desk")
         product.lint()
 
 

@@ -149,10 +149,10 @@ class Page:
         """Press a button, with some of its form's fields changed."""
         buttons = self._labelled("form button", label)
         assert buttons, f"No button {label!r} on {self!r}"
+        buttons = [each for each in buttons if _field_names_beside(each) >= set(fields)]
+        assert buttons, "No such field"
         button = buttons[0].attrs
         form = _nearest("form", buttons[0], "parent")
-        names = {field.attrs["name"] for field in form.css("[name]")}
-        assert names >= set(fields), "No such field"
         data = form_values(form) | fields
         if button.get("name"):
             data[button["name"]] = button["value"]
@@ -194,6 +194,10 @@ def _csrf_token(app, secret):
 
 def _words(element):
     return " ".join(element.text().split())
+
+
+def _field_names_beside(button):
+    return {field.attrs["name"] for field in _nearest("form", button, "parent").css("[name]")}
 
 
 def _nearest(tag, element, direction):

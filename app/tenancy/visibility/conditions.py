@@ -2,6 +2,9 @@
 
 The subqueries are on plain tables. So they find a row in the trash too, whose events its readers
 go on seeing, and no guard adds anything to them.
+
+The most deeply nested part of an AND or an OR comes first. SQLite's parser keeps what comes before
+it on a stack, which overflows at 100 entries.
 """
 
 from collections.abc import Callable, Iterator
@@ -88,13 +91,13 @@ class Conditions:
             return is_in_hand
         if row.table is FILES:
             has_a_reason = or_(false(), *self._has_a_holder(row)) if self.sight.is_guest else true()
-            return or_(is_in_hand, and_(has_a_reason, *self._has_no_hidden_holder(row)))
+            return or_(and_(*self._has_no_hidden_holder(row), has_a_reason), is_in_hand)
         rule = self._for_guest(row) if self.sight.is_guest else self._for_member(row)
-        return or_(is_in_hand, rule)
+        return or_(rule, is_in_hand)
 
     def _for_member(self, row: Row) -> Sql:
         if row.table is EVENTS:
-            return or_(row["target_table"].is_(None), self._subject_is_seen(row, "target"))
+            return or_(self._subject_is_seen(row, "target"), row["target_table"].is_(None))
         return and_(true(), *self._requirements(row))
 
     def _for_guest(self, row: Row) -> Sql:
@@ -106,12 +109,12 @@ class Conditions:
         has_a_reason = or_(false(), *(each.is_not(None) for each in parent_ids))
         if tables.needs_a_way(row.table, self.sight) or tables.is_about_a_row(row.table):
             has_a_reason = true()
-        is_seen = and_(has_a_reason, *self._requirements(row))
+        is_seen = and_(*self._requirements(row), has_a_reason)
         if tables.is_resource(row.table):
-            is_seen = or_(self._is_shared(row), is_seen)
+            is_seen = or_(is_seen, self._is_shared(row))
         declared = declaration_of(row.table)
         if declared and declared.guests_if:
-            return and_(row.meets(declared.guests_if), is_seen)
+            return and_(is_seen, row.meets(declared.guests_if))
         return is_seen
 
     def _requirements(self, row: Row) -> Iterator[Sql]:
@@ -122,7 +125,7 @@ class Conditions:
             if not (is_known or tables.sees_all(parent.target, self.sight)):
                 parent_id = row[parent.column.name]
                 is_seen = self._has_seen_row(row, parent.target, parent_id)
-                yield or_(parent_id.is_(None), is_seen) if parent.column.nullable else is_seen
+                yield or_(is_seen, parent_id.is_(None)) if parent.column.nullable else is_seen
         if tables.is_about_a_row(row.table):
             yield self._subject_is_seen(row, "row")
 
@@ -136,7 +139,7 @@ class Conditions:
             else:
                 pair = Row.of_table(way.back.table)
                 is_its_pair = pair[way.back.column.name] == row["id"]
-                yield _exists(pair, row, is_its_pair, self._leads_to_reader(pair, way))
+                yield _exists(pair, row, self._leads_to_reader(pair, way), is_its_pair)
 
     def _leads_to_reader(self, row: Row, way: Way) -> Sql:
         target_id: ColumnElement[Any] = row[way.onward.column.name]
@@ -176,15 +179,15 @@ class Conditions:
                 is_its_holder = holder[reference.column.name] == file["id"]
                 # A condition that is NULL hides the row, and so would its negation.
                 is_hidden = self.is_seen(holder).is_not(true())
-                yield ~_exists(holder, file, is_its_holder, is_hidden)
+                yield ~_exists(holder, file, is_hidden, is_its_holder)
 
     def _has_seen_row(self, outer: Row, table: Table, row_id: Any) -> Sql:
         other = Row.of_table(table)
-        return _exists(other, outer, other["id"] == row_id, self.is_seen(other))
+        return _exists(other, outer, self.is_seen(other), other["id"] == row_id)
 
 
 def _exists(inner: Row, outer: Row, *conditions: Sql) -> Sql:
     """Every index starts with the organization, so the subquery names that too."""
     source: Any = inner.plain
     in_organization = inner["organization_id"] == outer["organization_id"]
-    return exists().select_from(source).where(in_organization, *conditions).correlate_except(source)
+    return exists().select_from(source).where(*conditions, in_organization).correlate_except(source)

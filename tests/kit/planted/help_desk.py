@@ -61,7 +61,8 @@ def test_the_new_assignee_is_mailed_and_the_history_says_what_changed(
     page = page.click("Edit").submit(
         "Save changes", assignee_id=memberships["admin"], status="waiting"
     )
-    assert [len(mailbox.to(f"{who}@example.com")) for who in ("viewer", "admin")] == [1, 1]
+    for who in ("viewer", "admin"):
+        assert sum("is yours" in mail.subject for mail in mailbox.to(f"{who}@example.com")) == 1
     assert admin.get(page.path).texts("#history .changes dt") == ["Status", "Assignee"]
     assert "History" not in page
 

@@ -55,7 +55,7 @@ def limit_key_role(role: Role, keepers_role: Role | None) -> Role:
 
     A member's everyday work is always left, so that an integration outlives whoever set it up.
     """
-    if keepers_role and keepers_role.covers(role):
+    if role.is_guest or (keepers_role and keepers_role.covers(role)):
         return role
 
     member = BUILT_IN_ROLES[MEMBER]

@@ -83,7 +83,11 @@ def test_one_call_tells_only_those_who_see_the_row(acme, ann, client, ours, monk
 
 
 def test_nobody_is_told_of_a_row_whose_page_is_closed_to_them(acme, client):
-    assign(acme, client)
+    memo = make(acme, product.memos, name="Memo")
+    change(FirmMemo, assignee_id=id_of(acme, client))  # as when a member becomes a guest
+    with organization_scope(acme.id):
+        row = db.session.get(FirmMemo, memo.id)
+        notifications.notify(SYSTEM, kinds.ASSIGNED, row, [row.assignee_id])
     assert count(InboxItem) == 0
 
 
