@@ -9,13 +9,15 @@ from app.discovery import feature_exists
 from app.domain.organizations import roles
 from app.tenancy import Actor, organization_scope
 from app.tenancy.access import access_of, is_for_guests
-from app.tenancy.permissions import BUILT_IN_ROLES, GUEST, PERMISSIONS
+from app.tenancy.permissions import BUILT_IN_ROLES, GUEST, PERMISSION_NAMES, PERMISSIONS
 from tests.support.cast import ACME, account, join, signed_in
 from tests.support.journeys import invite
 
-# The built-in roles, and for each permission a custom role that holds it alone.
+# The built-in roles, and for each permission a custom role that holds it alone. Of a resource, it
+# holds `:view` too, since an import or a trash is closed to whoever may not see the list.
 HELD = {name: role.permissions for name, role in BUILT_IN_ROLES.items()}
-HELD |= {permission.name: {permission.name} for permission in PERMISSIONS}
+for name in (permission.name for permission in PERMISSIONS):
+    HELD[name] = {name, f"{name.partition(':')[0]}:view"} & PERMISSION_NAMES
 
 
 @pytest.fixture(params=HELD)
@@ -23,7 +25,7 @@ def holder(request, app, acme):
     role = request.param
     if role not in BUILT_IN_ROLES:
         with organization_scope(acme.id):
-            role = roles.create(Actor.system("a test"), "Custom", [request.param]).name
+            role = roles.create(Actor.system("a test"), "Custom", HELD[role]).name
     client = signed_in(app, join(acme, account("holder"), role))
     client.permissions = HELD[request.param]
     client.is_guest = role == GUEST

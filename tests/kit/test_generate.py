@@ -127,7 +127,7 @@ MISTAKES = [
     ("Session name:string", "already has a table named sessions"),
     ("Key name:string", "already has a page at /keys"),
     ("Token name:string --api", "The API already has tokens"),
-    ("Webhook name:string", "already has a folder named webhooks"),  # even while it is off
+    ("Webhook name:string", "already has a template named webhooks/"),  # even while it is off
     ("Clinic name:string", "a template named clinics/index.html"),
     ("Test name:string", "A folder named tests"),
     ("Form name:string", "has a use for “Form”"),
