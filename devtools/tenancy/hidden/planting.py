@@ -7,11 +7,12 @@ from uuid import UUID, uuid4
 
 from sqlalchemy import Table, insert, update
 
-from app.domain.deleting import history
+from app.domain.deleting import history, links
 from app.domain.operations import transaction
 from app.domain.samples import Samples, Values
 from app.models import CustomRole, db, now, references
 from app.models.readers import Sight
+from app.models.references import Reference
 from app.models.visibility import declaration_of, tables_about_rows
 from app.tenancy import organization_scope
 from app.tenancy.permissions import GUEST, OWNER, every_permission
@@ -49,6 +50,8 @@ def plant(scenario: Scenario) -> list[Reader]:
 
     def reader(name: str, role: str) -> Reader:
         state = _with_outsider_as_sample_member(scenario, planted, role)
+        if role == GUEST:
+            state = _with_owner_in_the_guests_place(scenario, state)
         return Reader(scenario.outsider._replace(name=name), state, role == GUEST, product)
 
     guest = reader("a guest", GUEST)
@@ -166,3 +169,28 @@ def _with_outsider_as_sample_member(scenario: Scenario, state: State, role: str)
         row | theirs if row["id"] == sample_id else row for row in rows[tables.MEMBERSHIPS]
     ]
     return State(rows, state.files)
+
+
+def _with_owner_in_the_guests_place(scenario: Scenario, state: State) -> State:
+    """The app lets nobody choose a guest in a field that does not show them its row."""
+    ours = scenario.ours
+    guest_id = ours.rows["memberships"]["id"]
+    members = [row for row in state.rows[tables.MEMBERSHIPS] if row["organization_id"] == ours.id]
+    owner_id = next(row["id"] for row in members if row["user_id"] == ours.owner.user_id)
+    with scenario.app.app_context():
+        ways = {way.onward.column for table in tables.every() for way in tables.ways_of(table)}
+    rows = dict(state.rows)
+    for choice in filter(_is_a_choice, references.to(tables.MEMBERSHIPS)):
+        name = choice.column.name
+        if choice.table in rows and choice.column not in ways:
+            rows[choice.table] = [
+                row | {name: owner_id} if row[name] == guest_id else row
+                for row in rows[choice.table]
+            ]
+    return State(rows, state.files)
+
+
+def _is_a_choice(reference: Reference) -> bool:
+    """Say whether it is behind a `ref`, a `refs` or an author, and not a member's own row."""
+    is_a_field = not reference.cascades or links.is_link_table(reference.table)
+    return is_a_field and not tables.is_about_a_row(reference.table)
