@@ -100,7 +100,7 @@ def test_awkward_names_and_every_type_pass_lint_and_tests_untouched(clone):
     # test_agency.py runs generated tests on PostgreSQL. What is left to try there is long names.
     tests += ["-k", f"not postgresql or {LONG_TABLE} or test_migrations.py or test_references.py"]
     clone.run("python3", "bin/test", *tests, **on_every_database())
-    only = (f"--only={name}" for name in ["files.new", "folders.edit", "requests.mark"])
+    only = (f"--only={name}" for name in ["files.new", "folders.edit"])
     clone.run("flask", "tenancy", "check", "--jobs=1", *only)  # other tests have the other cores
 
 

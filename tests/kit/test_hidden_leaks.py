@@ -70,8 +70,8 @@ def test_what_is_generated_passes_its_tests_and_can_change(clone):
     assert "models.py" in clone.run("flask", "field", "drop", "Deal", "crew", "--yes", status=1)
     clone.run("ruff", "check", "app/product")
     clone.run("python3", "bin/test", "app/product")
-    planned = clone.run("flask", "generate", "resource", "Call", "deal:ref(Deal)", "--dry-run")
-    assert 'return _("Call %(number)s"' in planned  # and not the name of its private deal
+    planned = clone.run("flask", "generate", "resource", "Offer", "deal:ref(Deal)", "--dry-run")
+    assert 'return _("Offer %(number)s"' in planned  # and not the name of its private deal
 
 
 @pytest.mark.parametrize(
