@@ -59,7 +59,7 @@ def test_the_agency(clone, database, reading):
 
     ((_, checks),) = blocks(PAGE, "Check your work")
     only = " ".join(f"--only invoices.{name}" for name in ("index", "show", "edit", "mark_sent"))
-    checks = checks.replace(" check\n", f" check --jobs=1 {only} --only pdf\n")
+    checks = checks.replace(" check\n", f" check --jobs=1 {only}\n")
     clone.warm_mypy()
     clone.shell(checks, **on_only(database))  # the check also fails on a route that it cannot reach
 
