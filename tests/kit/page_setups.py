@@ -65,6 +65,11 @@ def check_only_the_new_resource(terminal):
     terminal.placeholders["tenancy check"] = "tenancy check --only projects"
 
 
+@before("app/features/comments/README.md", "flask remove comments")
+def take_out_each_use(terminal):
+    terminal.type("sed -i '/add_comments/d; /^NEEDS/d' app/product/proposals/*.py")
+
+
 @before("AGENTS.md", "flask db migrate")
 @before("docs/testing.md", "python3 bin/test app/product/projects")
 def generate_projects(terminal):

@@ -69,9 +69,9 @@ MADE_UP = """
 NOT_RENDERED = {
     # Only an operator sees this, and operators' pages are not toured.
     "support/banner.html",
-    # The kit has no `Settings` class to show in these.
+    # The tour is no guest's, and the kit's `Settings` are saved without this page.
+    "dashboard/guest.html",
     "settings/feature.html",
-    "settings/feature_card.html",
     # Only generated pages use these.
     "components/tables.html",
     "components/rows.html",
@@ -81,7 +81,7 @@ NOT_RENDERED = {
 }
 # Nor does it render these, which need a resource. The kit has none.
 OF_RESOURCES = re.compile(
-    r"(bulk|imports|saved_views|trash)/|search/within|dashboard/of_children"
+    r"(bulk|imports|notifications|row_comments|saved_views|sharing|trash)/|search/within|dashboard/of_children"
     r"|components/(bulk|progress|resources|widgets)"
 )
 
