@@ -33,10 +33,18 @@ def tables(clone):
 
 
 def unaffected():
-    """Yield the tests that bring their own models and pages, and that name no feature."""
+    """Yield the tests of the core's own rules that name no feature."""
     names_a_feature = re.compile("|".join(["features", *FOLDERS]))
     yield "tests/test_tenancy_check.py"  # test_leaks.py runs the check without any feature
-    for folder in ("fields", "forms", "resources", "sheets", "tenancy", "visibility"):
+    for folder in (
+        "fields",
+        "forms",
+        "organizations",
+        "resources",
+        "sheets",
+        "tenancy",
+        "visibility",
+    ):
         for path in ROOT.glob(f"tests/{folder}/**/test_*.py"):
             if not names_a_feature.search(path.read_text()):
                 yield path.relative_to(ROOT)
