@@ -7,7 +7,7 @@ import pytest
 
 from app.discovery import feature_exists
 from app.domain.organizations import roles
-from app.tenancy import Actor, organization_scope
+from app.tenancy import Actor, organization_scope, visibility
 from app.tenancy.access import access_of, is_for_guests
 from app.tenancy.permissions import BUILT_IN_ROLES, GUEST, PERMISSION_NAMES, PERMISSIONS
 from tests.support.cast import ACME, account, join, signed_in
@@ -23,11 +23,14 @@ for name in (permission.name for permission in PERMISSIONS):
 @pytest.fixture(params=HELD)
 def holder(request, app, acme):
     role = request.param
+    held = HELD[role]
+    if role == "org:export":  # an export has every row, so it is for those who see them all
+        held = held | set(visibility.needed_permissions())
     if role not in BUILT_IN_ROLES:
         with organization_scope(acme.id):
-            role = roles.create(Actor.system("a test"), "Custom", HELD[role]).name
+            role = roles.create(Actor.system("a test"), "Custom", held).name
     client = signed_in(app, join(acme, account("holder"), role))
-    client.permissions = HELD[request.param]
+    client.permissions = held
     client.is_guest = role == GUEST
     return client
 
