@@ -24,7 +24,9 @@ def test_with_no_feature_to_answer_everything_is_allowed(app):
 
 
 def test_only_one_feature_can_answer():
-    answers = billing.Answers(has=lambda feature: False, require=print, hold_limit=print)
+    answers = billing.Answers(
+        has=lambda feature: False, require=print, hold_limit=print, spend=print
+    )
     billing.register_answers(answers)
     assert not billing.has("anything")
     with pytest.raises(RuntimeError, match="already"):

@@ -115,7 +115,7 @@ def describe(
         "action": action.name,
         "actor_kind": actor.kind,
         "actor_id": actor.id,
-        "actor_name": fit(actor.name, 255),
+        "actor_name": fit(actor.logged_name, 255),
         "actor_email": actor.email,
         "target_id": target.id,
         "target_name": fit(name, 255) if name else name_of(target),

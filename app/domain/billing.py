@@ -10,7 +10,10 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
-from app.domain.errors import Refusal
+from flask import g
+
+from app.domain import outbox
+from app.domain.errors import DeclaredTwice, Refusal
 from app.models import TenantModel
 from app.tenancy.gate import RuleNotMet
 
@@ -27,14 +30,50 @@ class OverLimit(Refusal):
 
 
 @dataclass(frozen=True)
+class MonthlyAllowance:
+    """Something of which a plan can allow so much in a month. `allowance` declares one."""
+
+    name: str
+    label: str
+    describe: Callable[[int], str]
+
+    def spend(self, amount: int = 1, *, key: object = None) -> None:
+        """Count this much for the organization in scope, or raise `OverLimit` and count nothing.
+
+        It joins an open transaction. A `key`, such as a message's id, is counted only once.
+        """
+        if amount < 0:
+            raise ValueError("An allowance cannot be given back.")
+        key = self._key_of_task() if key is None else key
+        if _answers and amount:
+            _answers.spend(self, amount, None if key is None else str(key))
+
+    def _key_of_task(self) -> object:
+        """A task that is not atomic keeps what it has spent when it fails, and then runs again."""
+        task_id = outbox.id_of_task_in_steps()
+        if task_id is None:
+            return None
+        spent = g.setdefault("allowances_spent", set())  # each run of a task has its own `g`
+        if self.name in spent:
+            raise TypeError(
+                f"This task spends {self.name} more than once, and a retry could not tell which "
+                "has been counted. Give each spend() a key, such as the id of what it is for."
+            )
+        spent.add(self.name)
+        return task_id
+
+
+@dataclass(frozen=True)
 class Answers:
-    """The functions that do the work of `has`, `require` and `hold_limit`."""
+    """The functions that do the work of `has`, `require`, `hold_limit` and `spend`."""
 
     has: Callable[[str], bool]
     require: Callable[[str], None]
     hold_limit: Callable[[type[TenantModel], int], None]
+    spend: Callable[[MonthlyAllowance, int, str | None], None]
 
 
+ALLOWANCES: dict[str, MonthlyAllowance] = {}
 _answers: Answers | None = None
 
 
@@ -76,6 +115,17 @@ def hold_limit(model: type[TenantModel], adding: int = 1) -> None:
     """
     if _answers:
         _answers.hold_limit(model, adding)
+
+
+def allowance(name: str, label: str, describe: Callable[[int], str]) -> MonthlyAllowance:
+    """Declare what a plan can ration. `describe` gives words such as "200 text messages a month".
+
+    Call it at the top level of a module. The name is stored, so keep it.
+    """
+    if name in ALLOWANCES:
+        raise DeclaredTwice("allowance", name, ALLOWANCES[name].label, label)
+    ALLOWANCES[name] = MonthlyAllowance(name, label, describe)
+    return ALLOWANCES[name]
 
 
 def register_answers(answers: Answers) -> None:

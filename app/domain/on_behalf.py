@@ -38,6 +38,7 @@ def remember(actor: Actor) -> dict[str, Any]:
         "id": str(actor.id) if actor.id else None,
         "name": actor.name,
         "email": actor.email,
+        "via": actor.via,
         "ip_address": actor.ip_address,
         "language": i18n.current_language(),
         "zone": str(dates.zone()),
@@ -86,6 +87,7 @@ def _actor_from(remembered: Mapping[str, Any]) -> Actor:
         role=BUILT_IN_ROLES[OWNER],  # only the app itself keeps this role
         id=UUID(remembered["id"]) if remembered["id"] else None,
         email=remembered["email"],
+        via=remembered.get("via"),
         ip_address=remembered["ip_address"],
     )
 

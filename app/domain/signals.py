@@ -43,6 +43,9 @@ password_replaced = Signal("The user, the `client` and the `options`. May return
 address_changed = Signal("The user, whose new address has just been confirmed.")
 account_deleting = Signal("The user, still a member everywhere, and the `ip_address` that asked.")
 
+# This is sent in any scope.
+confined_sessions_ended = Signal("An organization's id, and the `basis` that no longer counts.")
+
 # This is sent each hour, in no scope and outside any transaction.
 housekeeping_starting = Signal("Nothing. Expired rows are about to be deleted.")
 

@@ -98,6 +98,15 @@ def for_guests(view: View) -> View:
     return view
 
 
+def for_delegates(view: View) -> View:
+    """Open an `@any_caller` view to a program that acts for a user in one organization.
+
+    The view must take its organizations from `current_workspaces()`, which has only that one.
+    """
+    vars(view)["for_delegates"] = True
+    return view
+
+
 def is_for_guests(view: object) -> bool:
     return hasattr(view, "for_guests")
 

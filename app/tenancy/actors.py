@@ -63,6 +63,7 @@ class Actor:
     # Staff work for whoever runs the app. An organization's log gets their name, and no address.
     is_staff: bool = False
     platform_actions: frozenset[str] = frozenset()
+    via: str | None = None  # the program through which a user acts
 
     @classmethod
     def member(cls, user: User, role: Role, ip_address: str | None = None) -> Self:
@@ -77,6 +78,11 @@ class Actor:
     def system(cls, reason: str) -> Self:
         """Return the app itself, as in a command or a task. It may do whatever an owner may."""
         return cls("system", f"System ({reason})", BUILT_IN_ROLES[OWNER])
+
+    @property
+    def logged_name(self) -> str:
+        """Name them for the audit log. Both names are cut, so that neither can hide the other."""
+        return f"{self.name[:150]} via {self.via[:100]}" if self.via else self.name
 
     @property
     def is_owner(self) -> bool:
@@ -208,6 +214,8 @@ def translated_name(name: str, kind: str | None = None) -> str:
         return _("A visitor")
     if kind in (None, "system") and (reason := re.fullmatch(r"System \((.*)\)", name)):
         return _("System (%(reason)s)", reason=looked_up(reason[1]))
+    if kind == "user" and (names := re.fullmatch(r"(.+?) via (.+)", name)):
+        return _("%(person)s via %(program)s", person=names[1], program=names[2])
     if kind is None and name == UNNAMED_STAFF:
         return _("Support")
     for its_kind, translate in NAME_TRANSLATORS.items():

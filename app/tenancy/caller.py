@@ -27,6 +27,15 @@ class Grant:
     denied_message: str = ""  # shown in place of the advice to ask an owner for a permission
 
 
+@dataclass(frozen=True)
+class Delegation:
+    """A user's leave for a program to act as them, in one organization and not in their account."""
+
+    organization_id: UUID
+    program: str  # its name, for the audit log
+    basis: str | None = None  # that of the confined session in which the user has agreed
+
+
 @dataclass(slots=True)
 class Caller:
     """What is known so far about whoever has sent the request."""
@@ -38,6 +47,7 @@ class Caller:
     ordinary_session: UserSession | None = None
     # The user whom an Authorization header has identified. They have no session.
     bearer_user: User | None = None
+    delegation: Delegation | None = None  # if that header is a program's, and not their own
     grant: Grant | None = None
     # Whoever the guard of an `Area` has identified. They are no user, and in no organization.
     area_actor: Actor | None = None
@@ -47,9 +57,19 @@ class Caller:
 
     @property
     def confined_to(self) -> UUID | None:
-        """The only organization that they can open, if they have no session for the account."""
+        """The only organization that they can open, if nothing opens their whole account."""
+        if self.delegation:
+            return self.delegation.organization_id
         session = None if self.ordinary_session else self.user_session
         return session.confined_to if session else None
+
+    def basis_in(self, organization_id: UUID) -> str | None:
+        """Say on whose word they are in this organization, if by a sign-in for it alone."""
+        if self.delegation and self.delegation.organization_id == organization_id:
+            return self.delegation.basis
+        if self.user_session and self.user_session.confined_to == organization_id:
+            return self.user_session.basis
+        return None
 
     def set_sessions(
         self,

@@ -8,6 +8,7 @@ of the exceptions below, and app/web/errors.py turns each into a response.
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 from flask import Flask, current_app, g, request
@@ -40,7 +41,7 @@ class SignInRequired(Exception):
 
 
 class UserRequired(Exception):
-    """The route is for users, and the caller is no user, but a service account or the like."""
+    """The route is for users, and the caller is a service account, or a program of a user's."""
 
 
 class TwoFactorRequired(Exception):
@@ -74,14 +75,14 @@ _RULES: list[SignInRule] = []
 Hook = Callable[[], ResponseReturnValue | None]
 _BEFORE_GATE: list[Hook] = []
 _CALLER_LOADERS: list[Hook] = []
+_AFTER_GATE: list[Hook] = []
 
 
 def init_app(app: Flask) -> None:
     app.url_value_preprocessor(_take_slug)
     app.url_defaults(_fill_in_slug)
-    for hook in [*_BEFORE_GATE, *_CALLER_LOADERS]:
+    for hook in [*_BEFORE_GATE, *_CALLER_LOADERS, _admit, *_AFTER_GATE]:
         app.before_request(hook)
-    app.before_request(_admit)
     app.teardown_request(_leave)
 
 
@@ -132,6 +133,12 @@ def caller_loader(hook: Hook) -> Hook:
     return hook
 
 
+def after_gate(hook: Hook) -> Hook:
+    """Register a function that runs once a request has been let in, in the view's scope."""
+    _AFTER_GATE.append(hook)
+    return hook
+
+
 def sign_in_rule(rule: SignInRule) -> SignInRule:
     """Register a function that returns why the present user may not enter a workspace, or None."""
     _RULES.append(rule)
@@ -175,6 +182,8 @@ def _admit() -> None:
             raise SignInRequired
         if access.who == "user" and caller.grant:
             raise UserRequired
+        if caller.delegation and access.who != "member" and not _view_has("for_delegates"):
+            raise UserRequired
         if access.who == "member":
             _admit_member(access, caller.slug or "")
         else:  # the view may enter an organization by itself
@@ -199,6 +208,8 @@ def _admit_member(access: Access, slug: str) -> None:
     else:
         _check_sign_in_rules(workspace)
         actor = Actor.member(current_user, workspace.role, request.remote_addr)
+        if delegation := current_caller().delegation:
+            actor = replace(actor, via=delegation.program)
     g.organization = organization
     g.actor = actor
     if is_read_only and request.method not in ("GET", "HEAD"):

@@ -6,13 +6,31 @@ the app serves a request.
 """
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
-from app.models import Base, User
+from flask import Flask
+from werkzeug import Request, Response
+from werkzeug.routing import Rule
+
+from app.models import Base, Membership, User
 
 Function = TypeVar("Function")
 ModelClass = TypeVar("ModelClass", bound=type[Base])
 Headers = dict[str, str]
+
+
+class ToolServer(Protocol):
+    """Serves some of the JSON endpoints a second time, as tools."""
+
+    def tool_for(self, app: Flask, rule: Rule, method: str) -> str | None:
+        """Name the tool that calls this route, if there is one."""
+
+    def connect(self, member: Membership) -> Headers:
+        """Make a credential with which to call tools as this member. Using it writes nothing."""
+
+    def call(self, app: Flask, tool: str, as_route: Request) -> Response:
+        """Call the tool with what the request would give its route, and answer as that would."""
+
 
 # For a field that rightly takes any user's id. The check sends one from neither organization.
 UNRELATED_USER = "<an unrelated user>"
@@ -20,6 +38,7 @@ UNRELATED_USER = "<an unrelated user>"
 # The check reads these. The functions below add to them.
 USER_CREDENTIALS: list[Callable[[User], Headers]] = []
 ORGANIZATION_CREDENTIALS: list[Callable[[], Headers]] = []
+TOOL_SERVERS: list[ToolServer] = []
 STAFF_PREFIXES: set[str] = set()
 ACCESS_TABLES = {"memberships", "secret_links"}
 
@@ -64,6 +83,11 @@ def register_organization_credentials(create: Callable[[], Headers]) -> Callable
     """
     ORGANIZATION_CREDENTIALS.append(create)
     return create
+
+
+def register_tool_server(server: ToolServer) -> None:
+    """Have the check do to each tool whatever it does to the tool's route."""
+    TOOL_SERVERS.append(server)
 
 
 def register_staff_prefix(prefix: str) -> None:

@@ -43,16 +43,21 @@ def begin(purpose: str, **kept: Any) -> str:
 
 
 def finish(purpose: str, state: str) -> dict[str, Any]:
+    """Return what `read` does, and have the browser forget it."""
+    kept = read(purpose, state)
+    _delete_cookie(_cookie_name(state))
+    return kept
+
+
+def read(purpose: str, state: str) -> dict[str, Any]:
     """Return what `begin` has kept for this purpose and state, or raise `StateLost`."""
-    name = _cookie_name(state)
     try:
-        stored = json.loads(decrypt(request.cookies.get(name, ""), LIFETIME))
+        stored = json.loads(decrypt(request.cookies.get(_cookie_name(state), ""), LIFETIME))
         stored_purpose, stored_state, kept = stored
     except (InvalidToken, ValueError):
         raise StateLost from None
     if stored_purpose != purpose or stored_state != state:
         raise StateLost
-    _delete_cookie(name)
     return dict(kept)
 
 

@@ -1,5 +1,7 @@
 """Those who send the check's requests, and what their browsers hold."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple, cast
 from uuid import UUID
 
@@ -18,6 +20,13 @@ class Caller(NamedTuple):
     cookies: dict[str, str]
     headers: dict[str, str]
     user_id: UUID | None = None
+    # The headers with which they call a tool, for each of their organizations, by its marker.
+    connections: Mapping[str, dict[str, str]] = MappingProxyType({})
+
+    def at_tools_of(self, marker: str) -> "Caller":
+        """A tool's URL names no organization, so a stranger to this one calls from their own."""
+        own = next(iter(self.connections.values()), self.headers)
+        return self._replace(headers=self.connections.get(marker, own))
 
 
 class SharedBrowser:

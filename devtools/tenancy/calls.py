@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from flask import Flask, got_request_exception, message_flashed, template_rendered
 from flask.testing import EnvironBuilder
-from werkzeug import Response
+from werkzeug import Request, Response
 from wtforms import Form
 
 from app.web.lines import LinesField
@@ -19,6 +19,7 @@ from devtools.tenancy.callers import Caller
 from devtools.tenancy.leaks import Allowance, Serves
 from devtools.tenancy.outcomes import FormField, Outcome, describe_error
 from devtools.tenancy.scenario import Scenario
+from devtools.tenancy.tools import Tool
 from devtools.tenancy.unpacking import text_in
 from devtools.tenancy.uploads import Upload
 
@@ -39,6 +40,7 @@ class Call(NamedTuple):
     as_json: bool
     allowed: Allowance
     is_for_one_organization: bool = True
+    tool: Tool | None = None  # If the request is to be sent as a call of this.
 
     @classmethod
     def to_read_page(cls, caller: Caller, url: str) -> Self:
@@ -92,7 +94,8 @@ class Call(NamedTuple):
             message_flashed.connected_to(record_flash, app),
             got_request_exception.connected_to(record_exception, app),
         ):
-            return _request(app, self.url, self.caller, outcome.cookies, **self._options())
+            options = self._options()
+            return _request(app, self.url, self.caller, outcome.cookies, self.tool, **options)
 
     def _options(self) -> dict[str, Any]:
         """Return the arguments for `EnvironBuilder`, without values that a part cannot carry."""
@@ -119,13 +122,21 @@ def replace_texts(value: object, replace: Callable[[str], str]) -> object:
 
 
 def _request(
-    app: Flask, url: str, caller: Caller, cookies: dict[str, str], **options: Any
+    app: Flask,
+    url: str,
+    caller: Caller,
+    cookies: dict[str, str],
+    tool: Tool | None = None,
+    **options: Any,
 ) -> Response:
     """Call the app with these cookies, and add to them those that its response sets."""
     cookie_header = "; ".join(f"{name}={value}" for name, value in cookies.items())
     headers = caller.headers | {"Cookie": cookie_header}
     with closing(EnvironBuilder(app, url, headers=headers, **options)) as builder:
-        response = Response.from_app(app, builder.get_environ() | CLIENT, buffered=True)
+        environ = builder.get_environ() | CLIENT
+        if tool:
+            return tool.server.call(app, tool.name, Request(environ))
+        response = Response.from_app(app, environ, buffered=True)
     for header in response.headers.getlist("Set-Cookie"):
         name, _, value = header.partition(";")[0].partition("=")
         cookies[name] = value

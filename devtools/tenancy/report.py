@@ -16,12 +16,12 @@ class Verdict(StrEnum):
     NO_TENANT_DATA = "no tenant data"  # For a route outside organizations, like the health check.
 
 
-Kind = Literal["Tables", "Routes", "Jobs", "Tasks"]
+Kind = Literal["Tables", "Routes", "Tools", "Jobs", "Tasks"]
 
 
 class Result(NamedTuple):
     kind: Kind
-    subject: str  # The name of the table, the route, the job or the task.
+    subject: str  # The name of the table, the route, the tool, the job or the task.
     verdict: Verdict
     problem: str = ""
     fix: str = ""
@@ -149,5 +149,7 @@ def _show_totals(results: list[Result], database: str) -> None:
     headings = "".join(f"{verdict:>13}" for verdict in TABULATED_VERDICTS)
     click.echo(f"\n{database:<12}{headings}")
     for kind in KINDS:
+        if kind == "Tools" and all(result.kind != kind for result in results):
+            continue
         cells = "".join(f"{counts[kind, verdict]:>13}" for verdict in TABULATED_VERDICTS)
         click.echo(f"{kind:<12}{cells}")

@@ -26,6 +26,7 @@ from devtools.tenancy.pages import KnownForms
 from devtools.tenancy.placeholders import placeholder_in
 from devtools.tenancy.route_client import Request, RouteClient
 from devtools.tenancy.scenario import MARKER_PREFIX, Scenario
+from devtools.tenancy.tools import Tool
 from devtools.tenancy.uploads import SAMPLE_TEXT
 
 SEARCH_FIELDS = ("q", "query", "search", "term")
@@ -37,13 +38,15 @@ WIDEST_ENDS = [
 
 
 class RouteCheck:
-    def __init__(self, scenario: Scenario, rule: Rule, forms: KnownForms) -> None:
+    def __init__(
+        self, scenario: Scenario, rule: Rule, forms: KnownForms, tool: Tool | None = None
+    ) -> None:
         self.scenario = scenario
         self.rule = rule
         self.forms = forms
-        self.client = RouteClient(scenario, rule)
+        self.client = RouteClient(scenario, rule, tool)
         self.finder = ControlFinder(self.client, forms)
-        self.methods = set(rule.methods or ()) - {"HEAD", "OPTIONS"}
+        self.methods = {tool.method} if tool else set(rule.methods or ()) - {"HEAD", "OPTIONS"}
         # The controls to send again at the end, once every route has been checked.
         self.page_requests: list[Request] = []
         self.write_requests: list[Request] = []

@@ -16,6 +16,7 @@ from devtools.tenancy.leaks import Allowance, Serves
 from devtools.tenancy.outcomes import FormField, Outcome, observe
 from devtools.tenancy.placeholders import placeholder_in
 from devtools.tenancy.scenario import OUR_MARKER, THEIR_MARKER, SampleOrganization, Scenario
+from devtools.tenancy.tools import Tool
 from devtools.tenancy.uploads import SAMPLE_TEXT, Upload
 
 TYPED_BY_THEM = f"{THEIR_MARKER}-typed"
@@ -36,9 +37,10 @@ class Request:
 
 
 class RouteClient:
-    """Calls one route, and remembers what its answers have shown so far."""
+    """Calls one route, or the tool for it, and remembers what its answers have shown so far."""
 
-    def __init__(self, scenario: Scenario, rule: Rule) -> None:
+    def __init__(self, scenario: Scenario, rule: Rule, tool: Tool | None = None) -> None:
+        self.tool = tool
         self.scenario = scenario
         self.rule = rule
         self.view = scenario.app.view_functions[rule.endpoint]
@@ -130,7 +132,10 @@ class RouteClient:
         """
         caller = caller or self.usual_caller
         arguments = self._resolve(request.arguments, their_arguments)
-        arguments[SLUG_ARGUMENT] = (at or self.scenario.ours).slug
+        at = at or self.scenario.ours
+        arguments[SLUG_ARGUMENT] = at.slug
+        if self.tool:
+            caller = caller.at_tools_of(at.marker)
         url = urls.build(self.rule, arguments)
 
         # A view may read an id from either the query string or the body, so both get every field.
@@ -145,7 +150,9 @@ class RouteClient:
         their_values += [request.fields[name] for name in their_fields]
         allowed = self._allowance(caller, f"{url} {query}", their_values)
         is_inside = not self.is_outside_organizations
-        return Call(caller, request.method, url, query, body, request.as_json, allowed, is_inside)
+        return Call(
+            caller, request.method, url, query, body, request.as_json, allowed, is_inside, self.tool
+        )
 
     def make(self, call: Call, *, has_their_ids: bool = False) -> Outcome:
         """Make the call unless it has been made already, and record what it shows of the route."""
@@ -179,7 +186,7 @@ class RouteClient:
         is_open_to_all = self.is_public and self.is_outside_organizations
         found = [placeholder_in(value) for value in their_values]
         has_their_address = any(each and each.is_address for each in found)
-        is_their_member = caller.user_id == self.scenario.owner_of_both.user_id
+        is_their_member = caller.user_id == self.scenario.owner_of_both.user_id and not self.tool
         return Allowance(
             sent.lower().replace("%40", "@"),
             may_show_their_name=is_their_member or (is_open_to_all and bool(their_values)),

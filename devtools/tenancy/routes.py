@@ -1,4 +1,4 @@
-"""Gives each route and method its verdict."""
+"""Gives each route and method its verdict, and each tool that calls one."""
 
 from collections import Counter
 
@@ -9,10 +9,11 @@ from devtools.tenancy import pages, report, source
 from devtools.tenancy.hidden import routes as hidden_routes
 from devtools.tenancy.hidden.planting import Reader
 from devtools.tenancy.pages import KnownForms
-from devtools.tenancy.report import Result, Verdict
+from devtools.tenancy.report import Kind, Result, Verdict
 from devtools.tenancy.route_check import RouteCheck
 from devtools.tenancy.scenario import Scenario
 from devtools.tenancy.selection import Selection
+from devtools.tenancy.tools import tools_of
 from devtools.tenancy.urls import blueprint_of
 
 NOT_REACHED_FIX = (
@@ -28,7 +29,14 @@ LEFT_BEHIND_FIX = (
 
 def check(scenario: Scenario, readers: list[Reader], selection: Selection) -> list[Result]:
     forms = KnownForms(scenario)
-    checks = [RouteCheck(scenario, rule, forms) for rule in _selected_rules(scenario, selection)]
+    checks = []
+    for rule in _share_of_rules(scenario, selection):
+        is_selected = selection.includes(_path_of(rule), rule.endpoint)
+        if is_selected:
+            checks.append(RouteCheck(scenario, rule, forms))
+        for tool in tools_of(scenario.app, rule):
+            if is_selected or selection.includes(tool.name):
+                checks.append(RouteCheck(scenario, rule, forms, tool))
 
     # The pages come first, since they show the forms that the other methods take.
     report.announce(f"the pages{selection.label}")
@@ -49,17 +57,19 @@ def check(scenario: Scenario, readers: list[Reader], selection: Selection) -> li
         if result.verdict != Verdict.FAILED:
             leak = route.reopen_pages()
             if leak:
-                page_results[route] = report.failed("Routes", result.subject, leak, LEFT_BEHIND_FIX)
+                page_results[route] = report.failed(
+                    result.kind, result.subject, leak, LEFT_BEHIND_FIX
+                )
 
     report.announce(f"the routes as a member and as a guest{selection.label}")
     results = {(route, "GET"): result for route, result in page_results.items()} | write_results
     for place, leak in hidden_routes.check(scenario, readers, checks).items():
         if results[place].verdict != Verdict.FAILED:
-            results[place] = report.failed("Routes", results[place].subject, leak)
+            results[place] = report.failed(results[place].kind, results[place].subject, leak)
     return list(results.values())
 
 
-def _selected_rules(scenario: Scenario, selection: Selection) -> list[Rule]:
+def _share_of_rules(scenario: Scenario, selection: Selection) -> list[Rule]:
     """A process gets whole blueprints, so that one view meets what another has left in a cache."""
     rules = sorted(scenario.app.url_map.iter_rules(), key=lambda rule: rule.rule)
     sizes = Counter(blueprint_of(rule) for rule in rules)
@@ -67,9 +77,7 @@ def _selected_rules(scenario: Scenario, selection: Selection) -> list[Rule]:
     return [
         rule
         for rule in rules
-        if blueprint_of(rule) in blueprints
-        and not is_static(scenario.app, rule)
-        and selection.includes(_path_of(rule), rule.endpoint)
+        if blueprint_of(rule) in blueprints and not is_static(scenario.app, rule)
     ]
 
 
@@ -86,22 +94,26 @@ def _use_everything_as_them(
 
 def _judge(route: RouteCheck, method: str) -> Result:
     client = route.client
+    kind: Kind = "Routes"
     subject = f"{method} {_path_of(route.rule)} ({route.rule.endpoint})"
+    if client.tool:
+        kind = "Tools"
+        subject = f"the tool {client.tool.name}"
     if reason := getattr(client.view, "unchecked", None):
-        return Result("Routes", subject, Verdict.EXEMPT, reason)
+        return Result(kind, subject, Verdict.EXEMPT, reason)
 
     failure = route.run(method)
     if client.leak:
-        return report.failed("Routes", subject, client.leak)
+        return report.failed(kind, subject, client.leak)
     if client.is_outside_organizations and not client.touched_tenant_data:
         only_shows_a_form = method == "GET" and "POST" in route.methods
         if only_shows_a_form or not source.enters_a_scope(client.view):
-            return Result("Routes", subject, Verdict.NO_TENANT_DATA)
+            return Result(kind, subject, Verdict.NO_TENANT_DATA)
         failure = f"Its code enters a scope, and no call got that far. {failure}".strip()
     if failure:
         problem = f"The call with an organization's own ids proves nothing. {failure}"
-        return Result("Routes", subject, Verdict.NOT_CHECKED, problem, NOT_REACHED_FIX)
-    return Result("Routes", subject, Verdict.PASSED)
+        return Result(kind, subject, Verdict.NOT_CHECKED, problem, NOT_REACHED_FIX)
+    return Result(kind, subject, Verdict.PASSED)
 
 
 def _path_of(rule: Rule) -> str:

@@ -23,6 +23,7 @@ from app.models.erasures import DAYS_IN_TRASH, PendingErasure
 from app.tenancy import across_organizations, hints, organization_scope
 from app.tenancy.permissions import MEMBER, OWNER
 from app.web import authentication
+from devtools.tenancy import tools
 from devtools.tenancy.callers import Caller, SharedBrowser
 from devtools.tenancy.scenario import (
     LINK_PREFIX,
@@ -64,6 +65,9 @@ class _Seeder:
         with self.app.app_context(), across_organizations("the check's own data"), transaction():
             shared_member_id = _share_member(ours, theirs)
             self._fill_account_tables(theirs, shared_member_id)
+            ours.owner = _connected(ours.owner, ours)
+            theirs.owner = _connected(theirs.owner, theirs)
+            owner_of_both = _connected(owner_of_both, ours, theirs)
             db.session.execute(delete(OutboxTask))  # Or the seeding's mail would count as a view's.
         self.store.save_baseline()
         return Scenario(
@@ -202,6 +206,15 @@ def _create_secret_links(samples: Samples) -> None:
         target = db.session.get(kind.model, sample["id"]) if sample else None
         if target:
             samples.rows[LINK_PREFIX + kind.name] = {"token": kind.create(target)}
+
+
+def _connected(caller: Caller, *their_organizations: SampleOrganization) -> Caller:
+    connections = {}
+    for organization in their_organizations:
+        with organization_scope(organization.id):
+            connections[organization.marker] = tools.connect(caller.user_id)
+            db.session.flush()
+    return caller._replace(connections=connections)
 
 
 def _share_member(ours: SampleOrganization, theirs: SampleOrganization) -> UUID:

@@ -13,6 +13,8 @@ from tests.support.clone import ROOT
 
 FOLDERS = {folder.name: folder.path.relative_to(ROOT) for folder in discovery.folders()}
 TABLES = {
+    *("allowance_counts", "allowance_receipts"),
+    *("oauth_clients", "oauth_connections", "oauth_tokens"),
     *("account_passkeys", "billing_accounts", "hostnames", "images"),
     *("import_rows", "imports", "saved_views"),
     *("inbox_items", "member_mailboxes", "row_followings", "row_comment_files", "row_comments"),

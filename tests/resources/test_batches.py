@@ -14,7 +14,7 @@ from sqlalchemy.exc import OperationalError
 from app.adapters import storage
 from app.domain import batches, files, mail, on_behalf, outbox, uniqueness
 from app.domain.operations import transaction
-from app.domain.outbox import leases
+from app.domain.outbox import leases, running
 from app.domain.outbox.turns import Turns
 from app.models import AuditEvent, Membership, Organization, OutboxTask, db, fields, now
 from app.tenancy import Actor, current_actor, find_or_404, organization_in_scope, organization_scope
@@ -310,7 +310,7 @@ def test_a_task_pauses_when_its_worker_stops_and_goes_on_later(queued):
 def test_a_task_pauses_after_its_turn_if_another_waits(
     queued, globex, monkeypatch, does_another_wait, added
 ):
-    monkeypatch.setattr(outbox, "TURN_SECONDS", 0)
+    monkeypatch.setattr(running, "TURN_SECONDS", 0)
     if does_another_wait:
         with transaction():
             bulk = outbox.Priority.BULK

@@ -16,6 +16,7 @@ from sqlalchemy import Select, bindparam, delete, func, select, update
 from sqlalchemy.orm.attributes import set_committed_value
 
 from app.adapters.secrets import digest, new_token
+from app.domain import signals
 from app.domain.accounts import history, mailed_links
 from app.domain.accounts.history import Client, Event
 from app.domain.accounts.mailed_links import Purpose
@@ -202,6 +203,8 @@ def end_browser(session: UserSession) -> None:
 def end_confined(organization_id: UUID, **where: str) -> None:
     """End the sessions that are confined to an organization, or those of one `basis` or `host`."""
     db.session.execute(delete(UserSession).filter_by(confined_to=organization_id, **where))
+    if "basis" in where:
+        signals.confined_sessions_ended.send(organization_id, basis=where["basis"])
 
 
 def end_all(user: User, keep: UserSession | None = None) -> None:

@@ -7,7 +7,6 @@ must be safe to run twice. docs/jobs.md is the manual.
 
 import logging
 import threading
-import time
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -22,7 +21,15 @@ from sqlalchemy.orm import Session
 from app import i18n
 from app.domain.errors import DeclaredTwice
 from app.domain.operations import transaction
-from app.domain.outbox.leases import Lease, is_due
+from app.domain.outbox.leases import Lease
+from app.domain.outbox.running import Paused as Paused
+from app.domain.outbox.running import hold_lease as hold_lease
+from app.domain.outbox.running import id_of_task_in_steps as id_of_task_in_steps
+from app.domain.outbox.running import leases_by_thread as leases_by_thread
+from app.domain.outbox.running import pause as pause
+from app.domain.outbox.running import pause_if_needed as pause_if_needed
+from app.domain.outbox.running import report_progress as report_progress
+from app.domain.outbox.running import restart_turn as restart_turn
 from app.domain.outbox.turns import Turns
 from app.domain.text import fit
 from app.models import OutboxTask, db, now
@@ -42,23 +49,13 @@ SLOWEST_RETRY = timedelta(hours=1)
 # A newer release may have queued a task whose name this one does not know, so it is retried.
 # After these attempts, which take about a week, its code is assumed to have been removed.
 ATTEMPTS_AT_AN_UNKNOWN_TASK = 175
-TURN_SECONDS = 10  # how long a task that can pause goes on while others wait for a thread
 
 # This is set when the process commits a task, so that its worker need not wait for the next poll.
 work_arrived = threading.Event()
-# The lease of the task that each of this process's threads is running.
-leases_by_thread: dict[threading.Thread, Lease] = {}
 
 
 class GiveUp(Exception):
     """A task raises this when it would fail in the same way on every further attempt."""
-
-
-class Paused(BaseException):
-    """Ends a task's run, and has the task run again soon. The attempt does not count.
-
-    It is no `Exception`, so that a task which catches its own errors lets it through.
-    """
 
 
 @dataclass(frozen=True)
@@ -129,56 +126,6 @@ def task(
         return TASKS[name]
 
     return register
-
-
-def report_progress(done: float, total: float) -> None:
-    """Record how far the running task has come. Outside a task, this does nothing.
-
-    A task may call it as often as it likes, since the figure is written at most once a second.
-    """
-    lease = leases_by_thread.get(threading.current_thread())
-    if lease and total > 0:
-        percent = int(100 * done / total)
-        lease.progress = max(0, min(100, percent))
-
-
-def pause() -> None:
-    """Raise `Paused`. Outside a task, this does nothing."""
-    if threading.current_thread() in leases_by_thread:
-        raise Paused
-
-
-def pause_if_needed() -> None:
-    """Raise `Paused` if the worker is stopping, or if the task has had its turn and others wait.
-
-    Call it between the transactions of a long task that can go on where it has left off.
-    """
-    lease = leases_by_thread.get(threading.current_thread())
-    if lease is None:
-        return
-    if lease.is_worker_stopping:
-        raise Paused
-    if time.monotonic() - lease.turn_began_at >= TURN_SECONDS:
-        waiting = select(OutboxTask.id).where(is_due(now()), OutboxTask.priority == lease.priority)
-        with db.engine.connect() as connection, across_organizations("the queue is everyone's"):
-            if connection.scalar(waiting.limit(1)):
-                raise Paused
-
-
-def restart_turn() -> None:
-    """Count the running task's turn from now. Call it after a slow preparation for a long loop."""
-    if lease := leases_by_thread.get(threading.current_thread()):
-        lease.turn_began_at = time.monotonic()
-
-
-def hold_lease() -> None:
-    """Keep other workers from the running task until the commit. Raise `Paused` if one has it.
-
-    That happens when this worker has stalled for so long that it was taken for dead.
-    """
-    lease = leases_by_thread.get(threading.current_thread())
-    if lease and not lease.hold():
-        raise Paused
 
 
 def progress(topics: Iterable[str]) -> dict[str | None, int | None]:
@@ -271,6 +218,7 @@ def _call(row: OutboxTask, lease: Lease) -> None:
     # An attempt is counted when its lease is taken, so one that never ended counts too.
     if declared.max_attempts and row.attempts > declared.max_attempts:
         raise GiveUp("Its worker died during its last attempt.")
+    lease.is_atomic = declared.atomic
     whole_task = transaction() if declared.atomic else nullcontext()
     scope = organization_scope(row.scope) if row.scope else nullcontext()
     with whole_task, scope, _sight_for(declared, row):

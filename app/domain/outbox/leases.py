@@ -53,6 +53,8 @@ class Lease:
     def __init__(self, row: OutboxTask) -> None:
         # A worker that takes the task over raises `attempts`, after which this matches no row.
         self.is_ours = and_(OutboxTask.id == row.id, OutboxTask.attempts == row.attempts)
+        self.task_id = row.id
+        self.is_atomic = True
         self.progress: int | None = None
         self.priority = row.priority
         self.turn_began_at = time.monotonic()

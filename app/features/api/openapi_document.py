@@ -1,20 +1,25 @@
 """Builds the OpenAPI 3.1 document from the app's routes, their access and their annotations."""
 
-import inspect
-import re
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 from typing import Any, Literal
 
 from flask import Flask, Response
 from pydantic import BaseModel
-from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+from pydantic.json_schema import models_json_schema
 from werkzeug.routing import Rule
 
-from app.domain.paging import MAX_FILTER_VALUES
 from app.domain.text import humanize
 from app.tenancy.access import SLUG_ARGUMENT, Access, access_of
-from app.web.api import Filters, declared_operations, problems
+from app.web.api import declared_operations, problems
+from app.web.api.descriptions import (
+    URL_ARGUMENT,
+    SchemaGenerator,
+    name_of,
+    path_parameters,
+    query_parameters,
+    summary_and_details,
+)
 from app.web.api.openapi import REFERENCE, Json, amendments
 from app.web.api.operations import Operation
 
@@ -24,10 +29,6 @@ References = Mapping[Any, Json]  # from a ModelUse to the {"$ref": ...} that poi
 
 # A newcomer needs these sections first. The others follow as their blueprints were registered.
 FIRST_SECTIONS = ("caller", "organizations", "members", "invitations", "roles", "audit", "tokens")
-# This finds <name>, <converter:name> or <converter(options):name> in a route.
-URL_ARGUMENT = re.compile(r"<(?:(?P<converter>\w+)(?:\(.*?\))?:)?(?P<name>\w+)>")
-CONVERTERS = {"uuid": {"type": "string", "format": "uuid"}, "int": {"type": "integer"}}
-TEXT = {"type": "string", "minLength": 1}
 BINARY = {"type": "string", "format": "binary"}
 FAILURES = {
     400: "The body is not a JSON object.",
@@ -45,7 +46,7 @@ FAILURES = {
 def build(app: Flask) -> Json:
     operations = declared_operations(app)
     references, schemas = models_json_schema(
-        _models_used(operations.values()), ref_template=REFERENCE, schema_generator=_SchemaGenerator
+        _models_used(operations.values()), ref_template=REFERENCE, schema_generator=SchemaGenerator
     )
 
     paths: dict[str, Json] = {}
@@ -72,16 +73,6 @@ def build(app: Flask) -> Json:
     return document
 
 
-class _SchemaGenerator(GenerateJsonSchema):
-    def normalize_name(self, name: str) -> str:
-        """Call Listing[MemberOut] MemberList."""
-        return super().normalize_name(re.sub(r"^Listing\[(\w+?)(Out)?\]$", r"\1List", name))
-
-    def field_title_should_be_set(self, schema: object) -> bool:
-        """Leave out each field's title, which would only repeat its name."""
-        return False
-
-
 def _models_used(operations: Iterable[Operation]) -> list[ModelUse]:
     used: list[ModelUse] = [(problems.Problem, "serialization")]
     for operation in operations:
@@ -105,14 +96,16 @@ def _section_order(rule: Rule) -> int:
 def _describe(
     app: Flask, rule: Rule, method: str, operation: Operation, references: References
 ) -> Json:
-    docstring = inspect.getdoc(app.view_functions[rule.endpoint]) or ""
-    summary, _blank_line, details = docstring.partition("\n\n")
+    summary, details = summary_and_details(app.view_functions[rule.endpoint])
+    in_path = path_parameters(rule)
+    for parameter in in_path:
+        parameter["name"] = parameter["name"].replace(SLUG_ARGUMENT, "slug")
     described = {
-        "operationId": rule.endpoint.removeprefix("api_").replace(".", "_"),
+        "operationId": name_of(rule),
         "tags": [humanize(_section_of(rule))],
         "summary": summary,
-        "description": " ".join([*details.split(), _who_may(access_of(app, rule))]),
-        "parameters": _path_parameters(rule) + _query_parameters(operation),
+        "description": f"{details} {_who_may(access_of(app, rule))}".lstrip(),
+        "parameters": in_path + query_parameters(operation),
         "responses": _successes(operation, references) | _failures(method, operation, references),
     }
     if request_body := _request_body(operation, references):
@@ -136,47 +129,6 @@ def _request_body(operation: Operation, references: References) -> Json | None:
         schema = references[operation.body, "validation"]
         return {"required": required, "content": {"application/json": {"schema": schema}}}
     return None
-
-
-def _path_parameters(rule: Rule) -> list[Json]:
-    return [
-        {
-            "name": name.replace(SLUG_ARGUMENT, "slug"),
-            "in": "path",
-            "required": True,
-            "schema": CONVERTERS.get(converter, TEXT),
-        }
-        for converter, name in URL_ARGUMENT.findall(rule.rule)
-    ]
-
-
-def _query_parameters(operation: Operation) -> list[Json]:
-    if operation.query is None:
-        return []
-    query = operation.query.model_json_schema()
-    repeatable = operation.query.filter_names() if issubclass(operation.query, Filters) else []
-    parameters = []
-    for name, field in query.get("properties", {}).items():
-        schema = _as_query_value(field, query.get("$defs", {}))
-        if name in repeatable:
-            schema = {"type": "array", "items": schema, "maxItems": MAX_FILTER_VALUES}
-        required = name in query.get("required", [])
-        parameters.append({"name": name, "in": "query", "required": required, "schema": schema})
-    return parameters
-
-
-def _as_query_value(field: Json, enums: Json) -> Json:
-    """Take null out of a field's schema, since a query string cannot say it, and inline enums."""
-    schema = {key: value for key, value in field.items() if value is not None}
-    alternatives = [each for each in schema.pop("anyOf", []) if each.get("type") != "null"]
-    if len(alternatives) > 1:
-        return schema | {"anyOf": [_as_query_value(each, enums) for each in alternatives]}
-    if alternatives:
-        schema |= alternatives[0]
-    if reference := schema.pop("$ref", None):
-        enum_name = reference.rpartition("/")[2]
-        schema = enums[enum_name] | schema
-    return schema
 
 
 def _successes(operation: Operation, references: References) -> Json:

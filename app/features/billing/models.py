@@ -1,4 +1,4 @@
-"""Billing's one table."""
+"""What each organization pays for, and what it has spent of its allowances."""
 
 from datetime import datetime
 from typing import Any
@@ -76,3 +76,28 @@ class BillingAccount(TenantModel):
     # The last summary that was audited and the last notices that were mailed, so as not to repeat.
     audited: Mapped[str | None] = mapped_column(String(200))
     mailed: Mapped[str | None] = mapped_column(String(20))
+
+
+class AllowanceCount(TenantModel):
+    """How much of one allowance has been spent since `period_start`."""
+
+    __tablename__ = "allowance_counts"
+    __table_args__ = (UniqueConstraint("organization_id", "name"),)
+    __restricted__ = True
+    __visible_to__ = EVERYONE
+
+    name: Mapped[str] = mapped_column(String(100))
+    period_start: Mapped[datetime]
+    spent: Mapped[int] = mapped_column(BigInteger)
+
+
+class AllowanceReceipt(TenantModel):
+    """Something with a key has been counted, and is not to be counted again."""
+
+    __tablename__ = "allowance_receipts"
+    __table_args__ = (UniqueConstraint("organization_id", "key_digest"),)
+    __restricted__ = True
+    __visible_to__ = EVERYONE
+
+    key_digest: Mapped[str] = mapped_column(String(64))  # of the allowance's name and the key
+    expires_at: Mapped[datetime] = mapped_column(index=True)

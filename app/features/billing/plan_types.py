@@ -22,6 +22,7 @@ class Plan:
     features: Set[str] = frozenset()
     limits: Mapping[str, int] = field(default_factory=dict)
     is_offered: bool = True
+    allowances: Mapping[str, int] = field(default_factory=dict)  # for each month
 
     @property
     def product(self) -> str:

@@ -89,7 +89,7 @@ def index(query: Paging) -> Listing[EndpointOut]:
 @bp.post("")
 @requires("webhooks:manage")
 @checked_with(**SAMPLE)
-@operation(201)
+@operation(201, tool=False)
 def create(body: EndpointIn) -> EndpointSecretOut:
     """Add an endpoint.
 
@@ -111,7 +111,7 @@ def show(webhook_id: UUID) -> EndpointOut:
 @bp.patch("/<uuid:webhook_id>")
 @requires("webhooks:manage")
 @checked_with(webhook_id=OutgoingWebhook, **SAMPLE)
-@operation()
+@operation(tool=False)
 def update(webhook_id: UUID, body: Changes[EndpointEdit]) -> EndpointOut:
     """Change an endpoint, or turn it on or off."""
     return EndpointOut.of(endpoints.edit(current_actor(), webhook_id, **body))
@@ -129,7 +129,7 @@ def delete(webhook_id: UUID) -> None:
 @bp.post("/<uuid:webhook_id>/secret")
 @requires("webhooks:manage")
 @checked_with(webhook_id=OutgoingWebhook)
-@operation()
+@operation(tool=False)
 def replace_secret(webhook_id: UUID) -> EndpointSecretOut:
     """Replace an endpoint's secret.
 

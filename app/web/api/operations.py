@@ -37,12 +37,20 @@ class Operation:
     query: type[BaseModel] | None
     takes_file: bool
     returns: type  # a schema, Response for a file, or NoneType
+    tool: bool | None
+    destructive: bool | None
 
 
-def operation(status: int = 200) -> Callable[[Callable[..., Any]], Callable[..., Response]]:
+def operation(
+    status: int = 200, *, tool: bool | None = None, destructive: bool | None = None
+) -> Callable[[Callable[..., Any]], Callable[..., Response]]:
     """Fill a view's parameters named `body`, `query` and `file`, and send what it returns.
 
     The view's docstring goes into the reference. A view that returns None answers 204.
+
+    `tool` says whether assistants and connected apps may call it. By default they may, unless it
+    needs a permission that gives access or deletes the organization. `destructive` says whether
+    they should ask first. By default that is so for every change, except one that answers 201.
     """
 
     def declare(view: Callable[..., Any]) -> Callable[..., Response]:
@@ -57,6 +65,8 @@ def operation(status: int = 200) -> Callable[[Callable[..., Any]], Callable[...,
             query=hints.get("query"),
             takes_file="file" in hints,
             returns=hints["return"],
+            tool=tool,
+            destructive=destructive,
         )
 
         @wraps(view)

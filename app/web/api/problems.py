@@ -45,7 +45,7 @@ def respond(error: Exception) -> Response:
             )
             return _problem(401, detail, headers={"WWW-Authenticate": "Bearer"})
         case UserRequired():
-            return _problem(403, "This needs a personal key, not an organization's.")
+            return _problem(403, "This needs a personal key, not an organization's or an app's.")
         case TwoFactorRequired():
             return _problem(
                 403, "This organization requires two-factor authentication of its members."

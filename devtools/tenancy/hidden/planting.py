@@ -18,7 +18,7 @@ from app.tenancy import organization_scope
 from app.tenancy.permissions import GUEST, OWNER, every_permission
 from app.tenancy.visibility import tables
 from app.tenancy.visibility.conditions import SHARES
-from devtools.tenancy import seeding, variations
+from devtools.tenancy import seeding, tools, variations
 from devtools.tenancy.callers import Caller
 from devtools.tenancy.scenario import OUR_MARKER, Scenario
 from devtools.tenancy.store import State
@@ -41,6 +41,7 @@ def plant(scenario: Scenario) -> list[Reader]:
     with scenario.app.app_context(), transaction(), organization_scope(scenario.ours.id):
         product = [each for each in scenario.tables if _is_the_products(each, scenario)]
         _plant_rows(scenario, product)
+        connections = {OUR_MARKER: tools.connect(scenario.shared_member_id)}
         permissions = _permissions_of_member()
         db.session.add(CustomRole(name=ROLE_OF_MEMBER, permissions=sorted(permissions)))
         sight = Sight(False, frozenset(permissions) & tables.needed_permissions())
@@ -52,7 +53,8 @@ def plant(scenario: Scenario) -> list[Reader]:
         state = _with_outsider_as_sample_member(scenario, planted, role)
         if role == GUEST:
             state = _with_owner_in_the_guests_place(scenario, state)
-        return Reader(scenario.outsider._replace(name=name), state, role == GUEST, product)
+        caller = scenario.outsider._replace(name=name, connections=connections)
+        return Reader(caller, state, role == GUEST, product)
 
     guest = reader("a guest", GUEST)
     return [reader("a member", ROLE_OF_MEMBER), guest] if has_private_rows else [guest]

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from app.features.api.views.bearers import calling_user
 from app.tenancy import any_caller, current_caller
+from app.tenancy.access import for_delegates
 from app.web.api import Output, api_blueprint, operation
 
 bp = api_blueprint("caller", __name__, inside=False)
@@ -22,9 +23,10 @@ class CallerOut(Output):
 
 @bp.get("/me")
 @any_caller
+@for_delegates
 @operation()
 def me() -> CallerOut:
-    """See whose key this is."""
+    """See whose key or token this is."""
     if grant := current_caller().grant:
         return CallerOut.of(
             {"kind": "organization_key", "id": grant.actor.id, "name": grant.actor.name}

@@ -46,7 +46,7 @@ def index(query: Search) -> Listing[InvitationOut]:
 
 @bp.post(f"{PREFIX}/invitations")
 @requires("members:invite")
-@operation(201)
+@operation(201, destructive=True)
 def send(body: InvitationIn) -> InvitationOut:
     """Invite someone.
 

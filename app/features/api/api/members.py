@@ -49,7 +49,7 @@ def index(query: Search) -> Listing[MemberOut]:
 @bp.post("")
 @requires("org:manage")
 @checked_with(user_id=UNRELATED_USER, role="viewer")
-@operation(201)
+@operation(201, tool=False)
 def add(body: MemberIn) -> MemberOut:
     """Add an existing user, without an invitation.
 

@@ -23,7 +23,7 @@ from app.tenancy import (
     requires,
     signed_in,
 )
-from app.tenancy.access import PREFIX
+from app.tenancy.access import PREFIX, for_delegates
 from app.tenancy.actors import Workspace
 from app.tenancy.gate import MAX_SLUG_LENGTH, unmet_rule
 from app.tenancy.permissions import OWNER
@@ -67,6 +67,7 @@ class OrganizationOut(Output):
 
 @bp.get("/organizations")
 @any_caller
+@for_delegates
 @operation()
 def index(query: Paging) -> Listing[OrganizationOut]:
     """List the caller's organizations, but for those that the key cannot open."""

@@ -29,7 +29,7 @@ class TokenOut(Output):
 @bp.post("")
 @any_member
 @checked_with()
-@operation()
+@operation(tool=False)
 def mint(body: TokenIn) -> TokenOut:
     """Mint a short-lived token that tells another service who the caller is here."""
     minted = tenant_jwts.mint(current_actor(), body.audience, body.client, body.host)

@@ -1,7 +1,7 @@
 """Billing's rules.
 
 - `standing` says which plan an organization is on.
-- `plan_features`, `limits` and `refusals` hold it to that plan.
+- `plan_features`, `limits`, `allowances` and `refusals` hold it to that plan.
 - `buying` and `changing` are what a customer does.
 - `syncing` keeps our copy in step with Stripe, by way of `ledger`, `copying` and `schedule`.
 - `catalogue`, `collecting` and `contacts` change things at Stripe.

@@ -1,6 +1,5 @@
 """Audits each change to a plan once, and mails those who manage billing when they have to act."""
 
-from datetime import datetime
 from typing import Any
 
 from sqlalchemy import select
@@ -9,12 +8,12 @@ from app.domain import audit, mail
 from app.domain.organizations import roles
 from app.features.billing.models import BillingAccount
 from app.features.billing.services import limits, money, summaries
-from app.features.billing.services.limit_words import describe_excess
+from app.features.billing.services.limit_words import describe_excess, format_in_utc
 from app.features.billing.services.standing import (
     Standing,
     is_closed,
 )
-from app.i18n import ENGLISH, _, catalogues, localized
+from app.i18n import _
 from app.models import Membership, User, db, now
 from app.tenancy import Actor, organization_in_scope
 from app.tenancy.permissions import OWNER
@@ -101,24 +100,10 @@ def _mail(standing: Standing, news: str) -> None:
         "news": news,
         "amount": money.to_text(standing.next_amount + extras, currency),
         "owed": money.to_text(account.owed, currency) if account.owed else None,
-        "due": last_day and _format_in_utc(last_day),
-        "read_only_from": standing.read_only_from and _format_in_utc(standing.read_only_from),
+        "due": last_day and format_in_utc(last_day),
+        "read_only_from": standing.read_only_from and format_in_utc(standing.read_only_from),
         "plan": plan,
         "excess": [describe_excess(plan, limit, used) for limit, used in exceeded.items()],
     }
     for user in managers():
         mail.send("billing_notice", user.email, **values)
-
-
-def _format_in_utc(when: datetime) -> str:
-    def in_language(language: str) -> str:
-        if language == ENGLISH:
-            return f"{when:%d %b %Y, %H:%M} UTC"
-        from babel.dates import format_date, format_time
-
-        locale = catalogues.locale(language)
-        day = format_date(when, "medium", locale)
-        time = format_time(when, "short", locale=locale)
-        return f"{day}, {time} UTC"
-
-    return localized(in_language)

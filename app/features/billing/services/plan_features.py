@@ -7,7 +7,7 @@ import re
 
 from app.domain import billing
 from app.features.billing import plans
-from app.features.billing.services import money, refusals, standing, table_limits
+from app.features.billing.services import allowances, money, refusals, standing, table_limits
 from app.features.billing.settings import is_on
 
 
@@ -29,6 +29,7 @@ def check_plans() -> None:
     for plan in plans.PLANS:
         unknown = [name for name in plan.features if name not in plans.FEATURES]
         unknown += [name for name in plan.limits if not standing.can_limit(name)]
+        unknown += [name for name in plan.allowances if name not in billing.ALLOWANCES]
         if unknown:
             raise LookupError(f"The plan {plan.key} has {min(unknown)!r}, which is not known.")
         is_key_taken = standing.find_plan(plan.key) is not plan
@@ -40,4 +41,4 @@ def check_plans() -> None:
         raise ValueError("The first plan is the free one, so it can have no price.")
 
 
-billing.register_answers(billing.Answers(has, require, table_limits.hold_limit))
+billing.register_answers(billing.Answers(has, require, table_limits.hold_limit, allowances.spend))

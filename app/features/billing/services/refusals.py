@@ -1,12 +1,14 @@
 """Builds the refusals that a plan causes. Each offers the upgrade, or says whom to ask."""
 
+from datetime import datetime
+
 from flask import g, has_request_context, url_for
 from markupsafe import Markup
 
-from app.domain.billing import NotInPlan, OverLimit
+from app.domain.billing import MonthlyAllowance, NotInPlan, OverLimit
 from app.features.billing import plans
 from app.features.billing.plan_types import Plan
-from app.features.billing.services.limit_words import describe_limit
+from app.features.billing.services.limit_words import describe_limit, format_in_utc
 from app.i18n import Text, _, joined
 from app.tenancy.gate import RuleNotMet
 
@@ -23,6 +25,16 @@ def over_limit(plan: Plan, limit: str) -> OverLimit:
         )
     else:
         fact = _("The %(plan)s plan has a limit of %(limit)s.", **values)
+    return OverLimit(_with_advice(fact))
+
+
+def allowance_spent(plan: Plan, allowance: MonthlyAllowance, until: datetime) -> OverLimit:
+    fact = _(
+        "The %(plan)s plan allows %(allowance)s, and too little is left until %(until)s.",
+        plan=plan.name,
+        allowance=allowance.describe(plan.allowances[allowance.name]),
+        until=format_in_utc(until),
+    )
     return OverLimit(_with_advice(fact))
 
 

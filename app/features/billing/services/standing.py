@@ -168,6 +168,8 @@ class Standing:
                     "features": sorted(plan.features),
                     "limits": dict(plan.limits),
                 }
+                if plan.allowances:
+                    terms[plan.key]["allowances"] = dict(plan.allowances)
         return terms
 
     def _find_or_restore_plan(self, key: str | None) -> Plan | None:
@@ -191,6 +193,7 @@ class Standing:
             features=frozenset(terms["features"]),
             limits={name: most for name, most in terms["limits"].items() if can_limit(name)},
             is_offered=False,
+            allowances=terms.get("allowances", {}),
         )
 
 

@@ -7,7 +7,7 @@ from app.domain.billing import NotInPlan
 from app.domain.errors import Refusal
 from app.domain.organizations import members
 from app.features.billing.models import BillingAccount
-from app.features.billing.services import buying, changing, limits, standing
+from app.features.billing.services import allowances, buying, changing, limits, standing
 from app.features.billing.services.refusals import PlanOutgrown
 from app.i18n import _
 from app.models import Organization
@@ -56,6 +56,7 @@ def index() -> ResponseReturnValue:
         "billing/index.html",
         standing=standing.current(),
         usage={name: limits.used(name) for name in limits.names()},
+        spending=allowances.usage(),
         invited=members.count_invited(),
         obstacle=changing.obstacle(standing.current()),
         chosen_plan=argument("plan"),

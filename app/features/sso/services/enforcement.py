@@ -38,9 +38,11 @@ class SsoRequired(RuleNotMet):
     """Its message is for the API. views/sign_in.py gives browsers a page."""
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(
-            "This organization requires single sign-on, so only its own keys work in it."
-        )
+        if current_caller().delegation:
+            advice = "so connect again after signing in that way."
+        else:
+            advice = "so only its own keys work in it."
+        super().__init__(f"This organization requires single sign-on, {advice}")
         self.workspace = workspace
 
 
@@ -142,9 +144,7 @@ def _has_session_for(workspace: Workspace) -> bool:
 
     A caller with a personal API key has no session, and so never passes.
     """
-    session = current_caller().user_session
-    if session is None or session.confined_to != workspace.organization.id:
-        return False
-    if session.basis == AS_OWNER:
+    basis = current_caller().basis_in(workspace.organization.id)
+    if basis == AS_OWNER:
         return workspace.role.name == OWNER  # they may have been demoted since
-    return session.basis == BY_SSO
+    return basis == BY_SSO
