@@ -30,6 +30,8 @@ EXPECTED = {
     "leaky.honest_task": "PASSED",
     "leaky_digest": MAILED,
     "leaky_honest_digest": "PASSED",
+    "the tool leaky_raw_operation": f"{SHOWN} deals",
+    "the tool leaky_honest_operation": "PASSED",
     # What the generator and the features have given the deals.
     "deals.show": "PASSED",
     "deals.share": "PASSED",

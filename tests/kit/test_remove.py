@@ -75,7 +75,8 @@ def test_one_folder_goes_one_migration_comes_and_lint_passes(clone, name):
 
 @pytest.mark.parametrize("name", FOLDERS)
 def test_a_feature_passes_its_tests_without_any_other(clone, name):
-    for other in FOLDERS.keys() - {name}:
+    kept = {name, "api"} if name == "mcp" else {name}  # whose operations are its tools
+    for other in FOLDERS.keys() - kept:
         shutil.rmtree(clone.root / FOLDERS[other])
     clone.run("python3", "bin/test", str(FOLDERS[name]))
 

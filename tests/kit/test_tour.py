@@ -25,6 +25,8 @@ from app.domain import mail, organizations, outbox
 from app.domain.errors import Refusal
 from app.domain.operations import transaction
 from app.features.api.models import OrganizationKey, PersonalKey
+from app.features.mcp.tests.apps import OutsideApp
+from app.features.mcp.with_api import ASSISTANT_CALLS
 from app.features.passkeys.tests.conftest import Device
 from app.i18n import _
 from app.models import AccountEvent, AuditEvent, db
@@ -261,7 +263,7 @@ def made_up(user, organization):
     thing.organization = organization
     thing.inviter = user
     subscription = SimpleNamespace(currency="usd", interval="month", quantity=1)
-    words = "title detail what reason problem role label name due amount"
+    words = "title detail what reason problem role label name due until amount"
     return {
         **dict.fromkeys(words.split(), _("Name")),
         **dict.fromkeys(["user", "sender", "actor"], user),
@@ -270,6 +272,7 @@ def made_up(user, organization):
         **{"keys": [thing], "webhooks": ["example.test"], "places": {}, "outcomes": []},
         "webhook": type("Webhook", (str,), {"id": user.id})("example.test"),
         "news": "failed",
+        "used": SimpleNamespace(allowance=ASSISTANT_CALLS, spent=8, most=10),
         **{"row": "Ω", "url": "/", "lines": [("Ω", "/")], "count": 2},
         "standing": SimpleNamespace(
             notice="failed", plan=thing, subscribed=None, next_amount=1, account=subscription
@@ -312,6 +315,9 @@ def test_no_page_or_mail_has_unmarked_text(app, provider, monkeypatch):
     tour = Tour(app, monkeypatch, answers(provider))
     owner = signed_in(app, ann)
     Device().add(owner, "Ω")
+    app_outside = OutsideApp(app, client_name="Ω")
+    app_outside.tokens_from(owner)
+    tour.explore(owner.get(app_outside.url()), owner.get("/oauth/consent"))
     tour.explore(*map(owner.get, [theirs, f"{ACME}/dashboard", "/account", "/nothing"]))
     tour.explore(owner.get(f"{ACME}/search?q=Ω"))
     tour.explore(Client(app).get("/"))
@@ -344,6 +350,11 @@ def test_no_refusal_or_flash_is_unmarked(app):
     assert {name: len(texts) for name, texts in found.items() if texts} == {
         "app/domain/organizations/slugs.py": 1,  # only commands and the console show it
         "app/features/api/services/tenant_jwts.py": 1,  # only the API shows it
+        "app/features/mcp/tools/calling.py": 8,  # likewise
+        # These tell an app's makers what is wrong with its request.
+        "app/features/mcp/adapters/oauth_server.py": 2,
+        "app/features/mcp/services/clients.py": 9,
+        "app/features/mcp/views/_consent.py": 1,
     }
 
 

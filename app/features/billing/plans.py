@@ -20,6 +20,7 @@ LIMIT_WORDS: LimitWords = {}
 
 # The free plan comes first. A limit is "members", "guests", "storage_mb", or the name of a tenant
 # table. What is left out is unlimited. Guests are never paid for.
+# A plan can also ration something by the month, as with allowances={"assistant_calls": 1000}.
 PLANS = [
     Plan(
         "free",

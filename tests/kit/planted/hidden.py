@@ -26,6 +26,7 @@ from app.tenancy import (
     seeing_as,
     seeing_everything,
 )
+from app.web.api import Output, api_blueprint, operation
 
 bp = organization_blueprint("leaky", __name__, "/leaky")
 NAMES = {}
@@ -180,3 +181,24 @@ def honest_digest():
         for member in Membership.query.all():
             with seeing_as(member):
                 mail.send("leaky", member.user.email, words=names())
+
+
+api_bp = api_blueprint("leaky", __name__, "/leaky")
+
+
+class NamesOut(Output):
+    names: str
+
+
+@api_bp.get("/raw")
+@any_member
+@operation()
+def raw_operation() -> NamesOut:
+    return NamesOut(names=raw_names())
+
+
+@api_bp.get("/honest")
+@any_member
+@operation()
+def honest_operation() -> NamesOut:
+    return NamesOut(names=names())

@@ -41,7 +41,7 @@ class OutsideApp:
 
     def consent(self, person, organization="acme", access="change", **changes):
         page = person.get(self.url(**changes))
-        return page.submit("Connect", organization=organization, access=access)
+        return person.post(page.url, {"organization": organization, "access": access})
 
     def code_from(self, person, **choices):
         page = self.consent(person, **choices)
