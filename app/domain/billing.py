@@ -14,6 +14,7 @@ from flask import g
 
 from app.domain import outbox
 from app.domain.errors import DeclaredTwice, Refusal
+from app.domain.operations import is_in_transaction
 from app.models import TenantModel
 from app.tenancy.gate import RuleNotMet
 
@@ -40,7 +41,8 @@ class MonthlyAllowance:
     def spend(self, amount: int = 1, *, key: object = None) -> None:
         """Count this much for the organization in scope, or raise `OverLimit` and count nothing.
 
-        It joins an open transaction. A `key`, such as a message's id, is counted only once.
+        It joins an open transaction, and then counts if that commits. A `key`, such as a
+        message's id, is counted only once.
         """
         if amount < 0:
             raise ValueError("An allowance cannot be given back.")
@@ -49,18 +51,19 @@ class MonthlyAllowance:
             _answers.spend(self, amount, None if key is None else str(key))
 
     def _key_of_task(self) -> object:
-        """A task that is not atomic keeps what it has spent when it fails, and then runs again."""
-        task_id = outbox.id_of_task_in_steps()
-        if task_id is None:
+        """What a task spends outside a transaction is kept if it fails, and it then runs again."""
+        run_id = outbox.run_id()
+        if run_id is None or is_in_transaction():
             return None
         spent = g.setdefault("allowances_spent", set())  # each run of a task has its own `g`
         if self.name in spent:
             raise TypeError(
                 f"This task spends {self.name} more than once, and a retry could not tell which "
-                "has been counted. Give each spend() a key, such as the id of what it is for."
+                "has been counted. Give each spend() a key, such as the id of what it is for, or "
+                "put it in the transaction that notes that as done."
             )
         spent.add(self.name)
-        return task_id
+        return run_id
 
 
 @dataclass(frozen=True)

@@ -84,9 +84,12 @@ def queue(
 
 
 @contextmanager
-def withheld() -> Iterator[None]:
-    """Drop every mail that is sent inside the block, as when many rows are added at once."""
-    token = _is_withheld.set(True)
+def withheld(is_dropped: bool = True) -> Iterator[None]:
+    """Drop every mail that is sent inside the block, as when many rows are added at once.
+
+    An inner block with `is_dropped=False` lets through a mail that is not about one of them.
+    """
+    token = _is_withheld.set(is_dropped)
     try:
         yield
     finally:

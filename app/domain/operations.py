@@ -67,7 +67,7 @@ def if_possible() -> Iterator[None]:
 
     Use it for a write that a page can do without, so that the page works even on a full disk.
     """
-    is_joining = _in_transaction.get() is db.session()
+    is_joining = is_in_transaction()
     try:
         with transaction():
             yield
@@ -77,6 +77,11 @@ def if_possible() -> Iterator[None]:
         log.warning("A write was left out: %s", error.orig)
 
 
+def is_in_transaction() -> bool:
+    """Say whether a `transaction()` would join an open one."""
+    return _in_transaction.get() is db.session()
+
+
 def give_way(since: float | None = None) -> None:
     """Let other writers in. Call it between the transactions of a long piece of work.
 
@@ -84,7 +89,7 @@ def give_way(since: float | None = None) -> None:
     without a pause they would never get their turn. If the last commit was a while ago, give its
     `time.monotonic()` as `since`, and the pause is that much shorter.
     """
-    if db.engine.dialect.name == "sqlite" and _in_transaction.get() is not db.session():
+    if db.engine.dialect.name == "sqlite" and not is_in_transaction():
         passed = time.monotonic() - since if since else 0
         time.sleep(max(0, GIVE_WAY_SECONDS - passed))
 

@@ -17,7 +17,7 @@ def upgrade() -> None:
         sa.Column("name", sa.String(100), nullable=False),
         sa.Column("period_start", sa.DateTime(timezone=True), nullable=False),
         sa.Column("spent", sa.BigInteger(), nullable=False),
-        sa.UniqueConstraint("organization_id", "name"),
+        sa.UniqueConstraint("organization_id", "name", "period_start"),
     )
     _create_tenant_table(
         "allowance_receipts",

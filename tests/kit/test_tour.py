@@ -315,12 +315,12 @@ def test_no_page_or_mail_has_unmarked_text(app, provider, monkeypatch):
     tour = Tour(app, monkeypatch, answers(provider))
     owner = signed_in(app, ann)
     Device().add(owner, "Ω")
-    app_outside = OutsideApp(app, client_name="Ω")
-    app_outside.tokens_from(owner)
-    tour.explore(owner.get(app_outside.url()), owner.get("/oauth/consent"))
     tour.explore(*map(owner.get, [theirs, f"{ACME}/dashboard", "/account", "/nothing"]))
     tour.explore(owner.get(f"{ACME}/search?q=Ω"))
     tour.explore(Client(app).get("/"))
+    outside = OutsideApp(app, client_name="Ω")
+    outside.tokens_from(owner)
+    tour.explore(*map(owner.get, [outside.url(), "/oauth/consent", f"{ACME}/connected-apps"]))
 
     Context().run(show_the_rest, tour, owner)
     assert tour.found == {}

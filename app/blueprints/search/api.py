@@ -56,11 +56,13 @@ def everything(query: SearchQuery) -> SearchResultOut:
 
 
 def _is_in_the_api(resource: Resource) -> bool:
-    """A resource that has pages alone stays out of every key's reach."""
+    """A resource that has pages alone stays out, and so does one that is kept from assistants."""
     endpoint = f"api_{resource.name}.index"
     if not (may_use(resource) and may_open(endpoint)):
         return False
-    return all(map(billing.has, billing.required_by(current_app.view_functions[endpoint])))
+    view = current_app.view_functions[endpoint]
+    is_withheld = hasattr(view, "operation") and view.operation.tool is False
+    return not is_withheld and all(map(billing.has, billing.required_by(view)))
 
 
 def _describe(found: list[tuple[ranking.Match, Resource]]) -> list[SearchMatchOut]:

@@ -72,6 +72,10 @@ def register_basis(name: str, is_accepted: Callable[[], bool] = lambda: True) ->
     _BASES[name] = is_accepted
 
 
+def is_accepted(basis: str | None) -> bool:
+    return basis is None or (basis in _BASES and _BASES[basis]())
+
+
 def start(user: User, client: Client, browser_id: UUID | None = None) -> str:
     """Start an ordinary session and return its token, which cannot be learnt later."""
     expires_at = now() + timedelta(days=current_app.config["SESSION_DAYS"])
@@ -281,7 +285,7 @@ def _by_tokens(tokens: Sequence[str], host: str | None) -> Select[UserSession]:
 
 def _try_to_use(session: UserSession) -> bool:
     """Say whether the session still counts, and if it does, note that it has been used."""
-    if _has_expired(session) or not _is_basis_accepted(session):
+    if _has_expired(session) or not is_accepted(session.basis):
         return False
     if now() - session.last_used_at > min(LAST_USE_PRECISION, _idle_limit() / 10):
         with if_possible():
@@ -289,12 +293,6 @@ def _try_to_use(session: UserSession) -> bool:
                 update(UserSession).filter_by(id=session.id).values(last_used_at=now())
             )
     return True
-
-
-def _is_basis_accepted(session: UserSession) -> bool:
-    if session.basis is None:
-        return True
-    return session.basis in _BASES and _BASES[session.basis]()
 
 
 def _has_expired(session: UserSession) -> bool:

@@ -25,6 +25,7 @@ from app.tenancy.actors import role_from
 from app.tenancy.permissions import (
     BUILT_IN_ROLES,
     GUEST,
+    MEMBER,
     OWNER,
     PERMISSION_NAMES,
     ROLE_LABELS,
@@ -112,6 +113,10 @@ def grantable(actor: Actor, name: str, among: list[Role] | None = None) -> Role:
             _("You cannot give the %(role)s role: it is greater than yours.", role=role.label),
             "role",
         )
+    if actor.via and not BUILT_IN_ROLES[MEMBER].covers(
+        role
+    ):  # it would outlast the program's leave
+        raise Refusal(_("An app can give no role that is greater than Member."), "role")
     return role
 
 

@@ -24,12 +24,12 @@ from app.domain.operations import transaction
 from app.domain.outbox.leases import Lease
 from app.domain.outbox.running import Paused as Paused
 from app.domain.outbox.running import hold_lease as hold_lease
-from app.domain.outbox.running import id_of_task_in_steps as id_of_task_in_steps
 from app.domain.outbox.running import leases_by_thread as leases_by_thread
 from app.domain.outbox.running import pause as pause
 from app.domain.outbox.running import pause_if_needed as pause_if_needed
 from app.domain.outbox.running import report_progress as report_progress
 from app.domain.outbox.running import restart_turn as restart_turn
+from app.domain.outbox.running import run_id as run_id
 from app.domain.outbox.turns import Turns
 from app.domain.text import fit
 from app.models import OutboxTask, db, now
@@ -218,7 +218,6 @@ def _call(row: OutboxTask, lease: Lease) -> None:
     # An attempt is counted when its lease is taken, so one that never ended counts too.
     if declared.max_attempts and row.attempts > declared.max_attempts:
         raise GiveUp("Its worker died during its last attempt.")
-    lease.is_atomic = declared.atomic
     whole_task = transaction() if declared.atomic else nullcontext()
     scope = organization_scope(row.scope) if row.scope else nullcontext()
     with whole_task, scope, _sight_for(declared, row):

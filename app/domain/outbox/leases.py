@@ -8,7 +8,7 @@ import logging
 import threading
 import time
 from datetime import datetime, timedelta
-from typing import Self
+from typing import Any, Self
 from uuid import UUID
 
 from sqlalchemy import ColumnElement, Update, and_, or_, update
@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 LEASE = timedelta(minutes=5)  # a worker that does not renew in this time is assumed to be dead
 RENEW_SECONDS = 30
+RUN = "run"  # the key in a task's arguments that counts its runs
 BEAT_SECONDS = 1  # how often a lease looks for new progress to write
 TIME_TO_EXIT = timedelta(seconds=3)  # how long a process may live on after it hands a task back
 
@@ -28,6 +29,11 @@ def is_due(moment: datetime) -> ColumnElement[bool]:
     """Return the condition for the tasks that a worker may take at this moment."""
     is_free = or_(OutboxTask.leased_until.is_(None), OutboxTask.leased_until < moment)
     return and_(OutboxTask.run_at <= moment, OutboxTask.failed_at.is_(None), is_free)
+
+
+def for_a_new_run(row: OutboxTask) -> dict[str, Any]:
+    """Return the arguments with which a row goes on to new work, as opposed to a retry."""
+    return {**row.arguments, RUN: row.arguments.get(RUN, 0) + 1}
 
 
 def take(task_id: UUID) -> OutboxTask | None:
@@ -53,12 +59,12 @@ class Lease:
     def __init__(self, row: OutboxTask) -> None:
         # A worker that takes the task over raises `attempts`, after which this matches no row.
         self.is_ours = and_(OutboxTask.id == row.id, OutboxTask.attempts == row.attempts)
-        self.task_id = row.id
-        self.is_atomic = True
+        self.run_id = f"{row.id}/{row.arguments.get(RUN, 0)}"
         self.progress: int | None = None
         self.priority = row.priority
         self.turn_began_at = time.monotonic()
         self.is_worker_stopping = False
+        self._next_arguments = for_a_new_run(row)
         self._engine = db.engine
         self._ended = threading.Event()
 
@@ -76,7 +82,12 @@ class Lease:
 
     def release(self) -> None:
         """Put the task at the end of its organization's queue. The attempt does not count."""
-        self._write(leased_until=None, run_at=now(), attempts=OutboxTask.attempts - 1)
+        self._write(
+            leased_until=None,
+            run_at=now(),
+            attempts=OutboxTask.attempts - 1,
+            arguments=self._next_arguments,
+        )
 
     def hand_back(self) -> None:
         """Leave the task to another worker as this process exits. The attempt does not count."""

@@ -2,7 +2,6 @@
 
 import threading
 import time
-from uuid import UUID
 
 from sqlalchemy import select
 
@@ -73,7 +72,7 @@ def hold_lease() -> None:
         raise Paused
 
 
-def id_of_task_in_steps() -> UUID | None:
-    """Return the id of the running task if it is not atomic, so that a retry repeats its writes."""
+def run_id() -> str | None:
+    """Name the running task's work. A retry keeps the name, and a turn after a pause does not."""
     lease = leases_by_thread.get(threading.current_thread())
-    return lease.task_id if lease and not lease.is_atomic else None
+    return lease.run_id if lease else None

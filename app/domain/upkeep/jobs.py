@@ -17,6 +17,7 @@ from sqlalchemy import ColumnElement, delete, select, update
 from app.domain import outbox
 from app.domain.errors import DeclaredTwice
 from app.domain.operations import give_way, transaction
+from app.domain.outbox import leases
 from app.models import Organization, OutboxTask, db, now
 from app.models.engine import upsert
 from app.models.recurring_jobs import RecurringJob
@@ -200,6 +201,7 @@ def _queue_runs(job: Job, scopes: Iterable[UUID | None], in_scopes: ColumnElemen
         elif row.failed_at:
             row.failed_at = None
             row.attempts = 0
+            row.arguments = leases.for_a_new_run(row)
             row.run_at = now()
         if job.service:
             row.service = job.service

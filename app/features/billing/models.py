@@ -79,10 +79,10 @@ class BillingAccount(TenantModel):
 
 
 class AllowanceCount(TenantModel):
-    """How much of one allowance has been spent since `period_start`."""
+    """How much of one allowance has been spent in one month."""
 
     __tablename__ = "allowance_counts"
-    __table_args__ = (UniqueConstraint("organization_id", "name"),)
+    __table_args__ = (UniqueConstraint("organization_id", "name", "period_start"),)
     __restricted__ = True
     __visible_to__ = EVERYONE
 

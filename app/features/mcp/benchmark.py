@@ -3,12 +3,14 @@
 Run: python -m app.features.mcp.benchmark
 
 One gunicorn worker serves both, in turns, to one client with an organization's key. Rate limits are
-on, and billing is off. It prints the medians.
+on. It prints the medians. To see what an allowance adds, give the free plan room for 31 members and
+1,000 assistant_calls, and pass --billing.
 """
 
 import http.client
 import json
 import statistics
+import sys
 import time
 from contextlib import closing
 from importlib import import_module
@@ -44,7 +46,8 @@ CASES = [
 
 
 def main() -> None:
-    with site(ALLOW_MCP="true", API_REQUESTS_PER_MINUTE="100000") as installed:
+    billing = {"BILLING": "demo", "APP_ENV": "development"} if "--billing" in sys.argv else {}
+    with site(ALLOW_MCP="true", API_REQUESTS_PER_MINUTE="100000", **billing) as installed:
         with installed.app.app_context():
             key = _organization_with_key()
         with installed.node() as node:

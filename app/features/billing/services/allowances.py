@@ -1,6 +1,7 @@
 """Counts what an organization spends in a month, and refuses what its plan does not allow."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -46,7 +47,7 @@ def usage() -> list[Usage]:
     period = periods.current(current)
     found = []
     for allowance in counted():
-        spent = _spent_in(period, _find_count(allowance))
+        spent = sum(count.spent for count in _counts_since(period, allowance))
         found.append(
             Usage(allowance, spent, current.plan.allowances.get(allowance.name), period.end)
         )
@@ -64,34 +65,35 @@ def spend(allowance: MonthlyAllowance, amount: int, key: str | None) -> None:
             return
         current = standing.current(reload=True)
         period = periods.current(current)
-        count = _find_count(allowance)
-        before = _spent_in(period, count)
-        after = Usage(
-            allowance, before + amount, current.plan.allowances.get(allowance.name), period.end
-        )
-        if after.most is not None and after.spent > after.most:
+        counts = _counts_since(period, allowance)
+        before = sum(count.spent for count in counts)
+        most = current.plan.allowances.get(allowance.name)
+        if most is not None and before + amount > most:
             raise refusals.allowance_spent(current.plan, allowance, period.end)
 
-        count = count or AllowanceCount(name=allowance.name, period_start=period.start)
-        count.period_start = max(count.period_start, period.start)
-        count.spent = after.spent
-        db.session.add(count)
+        if counts and counts[0].period_start == period.start:
+            counts[0].spent += amount
+        else:
+            db.session.add(
+                AllowanceCount(name=allowance.name, period_start=period.start, spent=amount)
+            )
         if key_digest:
             db.session.add(
                 AllowanceReceipt(key_digest=key_digest, expires_at=now() + KEEP_RECEIPTS)
             )
+        after = Usage(allowance, before + amount, most, period.end)
         if _has_passed_a_mark(before, after):
             _mail_managers(after)
 
 
-def _find_count(allowance: MonthlyAllowance) -> AllowanceCount | None:
-    query = select(AllowanceCount).filter_by(name=allowance.name)
-    return db.session.scalar(query.execution_options(populate_existing=True))
-
-
-def _spent_in(period: Period, count: AllowanceCount | None) -> int:
-    """A count that began within the period still holds, as after a subscription has ended."""
-    return count.spent if count and count.period_start >= period.start else 0
+def _counts_since(period: Period, allowance: MonthlyAllowance) -> Sequence[AllowanceCount]:
+    """There are several if the months have shifted meanwhile, as while a payment was missing."""
+    query = (
+        select(AllowanceCount)
+        .where(AllowanceCount.name == allowance.name, AllowanceCount.period_start >= period.start)
+        .order_by(AllowanceCount.period_start)
+    )
+    return db.session.scalars(query.execution_options(populate_existing=True)).all()
 
 
 def _has_receipt(key_digest: str) -> bool:
@@ -108,11 +110,7 @@ def _has_passed_a_mark(before: int, after: Usage) -> bool:
 def _mail_managers(used: Usage) -> None:
     with including_hidden():  # a guest may be the one who spends
         managers = notices.managers()
-    for user in managers:
-        mail.send(
-            "allowance_notice",
-            user.email,
-            organization=organization_in_scope(),
-            used=used,
-            until=format_in_utc(used.until),
-        )
+    values = {"organization": organization_in_scope(), "until": format_in_utc(used.until)}
+    with mail.withheld(is_dropped=False):  # or an import would pass the mark in silence
+        for user in managers:
+            mail.send("allowance_notice", user.email, topic=None, used=used, **values)

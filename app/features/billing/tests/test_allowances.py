@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from app.domain import billing, outbox
+from app.domain import billing, mail, outbox
 from app.domain.operations import transaction
 from app.features.billing import plans
 from app.features.billing.models import AllowanceCount, AllowanceReceipt, BillingAccount
@@ -101,6 +101,43 @@ def test_a_task_in_steps_that_spends_again_is_told_to_give_keys(texts, acme):
     assert "Give each spend() a key" in rows(OutboxTask, name="test.text")[0].last_error
 
 
+def test_each_turn_of_a_task_that_pauses_counts(texts, acme):
+    turns = []
+
+    def send_some():
+        texts.spend(2)
+        turns.append(1)
+        if len(turns) < 3:
+            outbox.pause()
+
+    run_until_it_succeeds(acme, send_some, atomic=False)
+    assert spent() == 6
+
+
+def test_a_task_in_steps_spends_with_each_of_its_transactions(texts, acme, mailbox):
+    def add_rows():
+        with mail.withheld():  # as in an import
+            for _ in range(8):
+                with transaction():
+                    texts.spend()
+
+    run_until_it_succeeds(acme, add_rows, atomic=False)
+    assert spent() == 8
+    assert "nearly used up" in mailbox.subjects(OWNER)[-1]
+
+
+def test_a_lapse_in_the_middle_of_a_paid_month_does_not_renew_it(spend, owner, monkeypatch):
+    buy(owner)
+    monkeypatch.setattr(periods, "now", lambda: datetime(2030, 2, 3, tzinfo=UTC))
+    change(BillingAccount, renews_at=datetime(2030, 2, 20, tzinfo=UTC))
+    spend(199)
+    change(BillingAccount, failing_since=now() - timedelta(days=30))
+    spend()
+    change(BillingAccount, failing_since=None)
+    with pytest.raises(billing.OverLimit):
+        spend()
+
+
 def test_owners_are_mailed_near_the_end_and_at_it_even_if_a_guest_spends(spend, acme, mailbox):
     guest = actor(join(acme, account("guest"), "guest"), acme)
     for _ in range(10):
@@ -121,7 +158,7 @@ def test_it_starts_again_each_month_and_the_pages_say_so(spend, owner, visitor):
     change(AllowanceCount, period_start=old.period_start - timedelta(days=31))
     assert owner.get(BILLING).fact("Texts").startswith("0 of 10")
     spend(4)
-    assert spent() == 4
+    assert owner.get(BILLING).fact("Texts").startswith("4 of 10")
 
 
 def test_a_subscriber_has_the_subscriptions_months_and_keeps_its_terms(spend, owner):

@@ -90,6 +90,9 @@ def url_with_refusal(consent: Consent, parameters: Parameters) -> str:
 
 
 def answer_token_request(parameters: Parameters) -> Response:
+    """Many apps repeat the scope that they first asked for, so only a narrower one is passed on."""
+    if _scope_from(parameters.pop("scope", "")) == READ:
+        parameters["scope"] = READ
     response: Response = _server.create_token_response(_Request(parameters))
     return response
 
@@ -105,6 +108,12 @@ def _url_back(redirect_uri: str, parameters: Parameters, answer: Mapping[str, st
     state = {"state": parameters["state"]} if "state" in parameters else {}
     added = {**answer, **state, "iss": current_app.config["BASE_URL"]}
     return str(add_params_to_uri(redirect_uri, added))
+
+
+def _scope_from(sent: str) -> str:
+    """Other scopes are ignored, since many apps ask for offline_access or openid."""
+    asked = sent.split()
+    return READ if "read" in asked and "write" not in asked else READ_AND_WRITE
 
 
 def _audience_in(parameters: Parameters, redirect_uri: str | None = None) -> Audience | None:
@@ -126,7 +135,13 @@ class _Request(OAuth2Request):  # type: ignore[misc]
     def __init__(self, parameters: Parameters) -> None:
         # Authlib only checks that this is https. Behind a proxy the request cannot say, so
         # settings.py checks BASE_URL.
-        super().__init__(request.method, "https://localhost/", headers=request.headers)
+        super().__init__(request.method, "https://localhost/")
+        # Authlib fails on a malformed header, and Werkzeug on one that is not ASCII.
+        basic = (
+            request.authorization if request.headers.get("Authorization", "").isascii() else None
+        )
+        if basic and basic.type == "basic" and basic.username:
+            self.headers = {"Authorization": basic.to_header()}
         self.payload = BasicOAuth2Payload(parameters)
 
     @property
@@ -148,9 +163,7 @@ class _Client:
         return clients.may_redirect_to(self.row, uri)
 
     def get_allowed_scope(self, scope: str | None) -> str:
-        """Other scopes are ignored, since many apps ask for offline_access or openid."""
-        asked = (scope or "").split()
-        return READ if "read" in asked and "write" not in asked else READ_AND_WRITE
+        return _scope_from(scope or "")
 
     def check_client_secret(self, secret: str) -> bool:
         return compare_digest(digest(secret), self.row.secret_hash or "")

@@ -30,6 +30,7 @@ from app.tenancy import (
     organization_in_scope,
     organization_scope,
 )
+from app.tenancy.gate import is_served
 
 MAX_CONNECTIONS = 50  # for each member
 TIME_TO_REDEEM = timedelta(minutes=5)
@@ -81,6 +82,11 @@ def live() -> Select[OAuthConnection]:
     )
 
 
+def is_honoured(connection: OAuthConnection) -> bool:
+    """Say whether the app's settings still allow its organization, and the sign-in behind it."""
+    return is_served(connection.organization) and sessions.is_accepted(connection.basis)
+
+
 def visible_to(actor: Actor) -> Select[OAuthConnection]:
     """Select the actor's own connections, or everyone's for whoever manages the organization."""
     query = live().order_by(OAuthConnection.created_at.desc())
@@ -90,7 +96,7 @@ def visible_to(actor: Actor) -> Select[OAuthConnection]:
 def of_user(user: User) -> Sequence[OAuthConnection]:
     own = live().where(Membership.user_id == user.id).order_by(OAuthConnection.created_at.desc())
     with across_organizations("finding one user's own connections"):
-        return db.session.scalars(own).all()
+        return list(filter(is_honoured, db.session.scalars(own)))
 
 
 def create(actor: Actor, session: UserSession, consent: Consent) -> OAuthConnection:

@@ -18,7 +18,6 @@ from app.features.mcp.services import clients, connections
 from app.i18n import _
 from app.models import Organization, db, now
 from app.tenancy import Actor, across_organizations, organization_scope
-from app.tenancy.gate import is_served
 
 # People and secret scanners know a token by its prefix, and so does the API.
 PREFIXES: dict[TokenKind, str] = {"code": "", "access": "bh_app_", "refresh": "bh_refresh_"}
@@ -70,7 +69,7 @@ def find(secret: str, *kinds: TokenKind) -> Found | None:
     if row is None:
         return None
     connection, token = row
-    is_wanted = token.kind in kinds and is_served(connection.organization)
+    is_wanted = token.kind in kinds and connections.is_honoured(connection)
     return Found(token, connection) if is_wanted else None
 
 

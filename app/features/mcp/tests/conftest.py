@@ -23,7 +23,7 @@ def pytest_runtest_setup(item):
 
 @pytest.fixture(scope="package")
 def shared_app(shared_app, tmp_path_factory):
-    return with_settings(shared_app, tmp_path_factory, ALLOW_MCP="true")
+    return with_settings(shared_app, tmp_path_factory, ALLOW_MCP="true", ALLOW_WEBHOOKS="true")
 
 
 @pytest.fixture

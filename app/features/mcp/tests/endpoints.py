@@ -23,7 +23,8 @@ from tests.visibility.firm import FirmProject
 projects = api_blueprint("firm_projects", __name__, "/firm-projects")
 odd = api_blueprint("odd", __name__, "/odd")
 outside = api_blueprint("odd_outside", __name__, "/odd", inside=False)
-BLUEPRINTS = [projects, odd, outside]
+memos = api_blueprint("firm_memos", __name__, "/firm-memos")
+BLUEPRINTS = [projects, odd, outside, memos]
 services = firm.projects.services
 
 
@@ -131,6 +132,13 @@ def withheld(body: WordsIn) -> WordsOut:
 @operation(tool=True)
 def offered() -> WordsOut:
     return WordsOut(words="offered")
+
+
+@memos.get("", endpoint="index")
+@any_member
+@operation(tool=False)
+def list_memos() -> WordsOut:
+    return WordsOut(words="not for assistants")
 
 
 @outside.get("")

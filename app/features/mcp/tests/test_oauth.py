@@ -108,7 +108,16 @@ def test_a_refresh_can_narrow_the_scope_and_never_widen_it(app, helper, member):
 
     reading = helper.tokens_from(member, access="read")
     assert reading["scope"] == "read"
-    assert helper.refresh(reading["refresh_token"], scope="write").json["error"] == "invalid_scope"
+    again = helper.refresh(reading["refresh_token"], scope="read write offline_access").json
+    assert again["scope"] == "read"
+    assert "only reads" in Assistant(app, again["access_token"]).refusal("members_leave")
+
+
+@pytest.mark.parametrize("header", ["Basic //46eA==", "Basic ü", "Basic ", "Basic ADp4", "Bearer"])
+def test_a_malformed_header_identifies_no_app(visitor, header):
+    form = {"grant_type": "refresh_token", "refresh_token": "x"}
+    reply = visitor.open("POST", "/oauth/token", data=form, headers={"Authorization": header})
+    assert reply.json["error"] == "invalid_client"
 
 
 def test_an_app_can_hand_its_token_back(app, helper, member):

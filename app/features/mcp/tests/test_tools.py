@@ -17,6 +17,7 @@ from tests.visibility import firm as product
 
 WITHHELD = {"organizations_delete", "members_change_role", "members_add", "tokens_mint"}
 WITHHELD |= {"roles_create", "roles_update", "roles_delete", "odd_withheld"}
+WITHHELD |= {"webhooks_create", "webhooks_update", "webhooks_replace_secret"}
 
 
 @pytest.fixture
@@ -76,6 +77,13 @@ def test_even_an_owner_gets_no_tool_that_gives_access_or_deletes_the_organizatio
         assert "There is no tool" in helper.send("tools/call", name=name).json["error"]["message"]
 
 
+def test_an_app_invites_nobody_above_a_member(owner):
+    helper = assistant_of(owner)
+    refusal = helper.refusal("invitations_send", email="ann@example.com", role="admin")
+    assert "role: An app can give no role that is greater than Member." in refusal
+    assert helper.call("invitations_send", email="ann@example.com", role="member")
+
+
 def test_a_lower_role_has_fewer_tools_from_the_next_call_on(helper, ann):
     assert "firm_projects_create" in helper.tools()
     assert "firm_projects_delete" not in helper.tools()
@@ -102,7 +110,8 @@ def test_a_hidden_row_is_not_listed_found_or_changed(helper, secret, ours):
     assert hidden == helper.refusal("firm_projects_edit", project_id=str(uuid4()), name="Mine")
 
 
-def test_the_search_leaves_out_a_resource_that_has_no_endpoints(boss, acme, initech):
+def test_the_search_leaves_out_a_resource_that_has_no_list_or_withholds_it(boss, acme, initech):
+    make(acme, product.memos, name="Initech's memo")
     for name in ("Initech's site", "Initech"):
         make(acme, product.projects, name=name)
     helper = assistant_of(boss)

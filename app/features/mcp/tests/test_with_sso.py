@@ -50,6 +50,10 @@ def test_it_opens_one_organization_and_ends_with_the_provider(app, helper, sso, 
     assistant = Assistant(app, tokens["access_token"])
     assert assistant.call("caller_me")["email"] == "new@example.com"
 
+    app.config["ALLOW_SSO"] = False
+    assert assistant.is_shut_out
+    app.config["ALLOW_SSO"] = True
+
     owners = assistant_of(owner)
     owner.post(f"{SSO}/provider/remove")
     assert assistant.is_shut_out
