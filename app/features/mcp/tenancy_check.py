@@ -41,7 +41,7 @@ class Tools:
         connection = OAuthConnection(
             member_id=member.id,
             client_id="check",
-            client_name="Check",
+            client_name=member.user.name,  # which says whose it is, wherever it is shown
             redirect_uri="http://localhost/",
             code_challenge="",
             audience="mcp",
@@ -82,9 +82,7 @@ if feature_exists("api"):
 def _give_it_to_an_owner(values: samples.Values, source: samples.Samples) -> None:
     """The check opens its pages as the first owner, and one of them is for one's own alone."""
     first_member = select(Membership).order_by(Membership.role != "owner", Membership.created_at)
-    member = db.session.scalars(first_member.limit(1)).one()
-    values["member_id"] = member.id
-    values["sign_in_version"] = member.user.sign_in_version
+    values["member_id"] = db.session.scalars(first_member.limit(1)).one().id
 
 
 def _arguments_for(app: Flask, tool: Tool, as_route: Request) -> dict[str, Any]:
