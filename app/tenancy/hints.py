@@ -38,6 +38,7 @@ UNRELATED_USER = "<an unrelated user>"
 # The check reads these. The functions below add to them.
 USER_CREDENTIALS: list[Callable[[User], Headers]] = []
 ORGANIZATION_CREDENTIALS: list[Callable[[], Headers]] = []
+BLUEPRINT_CREDENTIALS: dict[str, Callable[[], Headers]] = {}
 TOOL_SERVERS: list[ToolServer] = []
 STAFF_PREFIXES: set[str] = set()
 ACCESS_TABLES = {"memberships", "secret_links"}
@@ -83,6 +84,14 @@ def register_organization_credentials(create: Callable[[], Headers]) -> Callable
     """
     ORGANIZATION_CREDENTIALS.append(create)
     return create
+
+
+def register_blueprint_credentials(blueprint: str, create: Callable[[], Headers]) -> None:
+    """Say how the organization in scope gets the credential that only this blueprint takes.
+
+    On that blueprint's routes, the check's owners send it in place of their own.
+    """
+    BLUEPRINT_CREDENTIALS[blueprint] = create
 
 
 def register_tool_server(server: ToolServer) -> None:

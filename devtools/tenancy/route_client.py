@@ -136,6 +136,8 @@ class RouteClient:
         arguments[SLUG_ARGUMENT] = at.slug
         if self.tool:
             caller = caller.at_tools_of(at.marker)
+        elif urls.blueprint_of(self.rule) in hints.BLUEPRINT_CREDENTIALS:
+            caller = self._with_the_blueprints_credential(caller, at)
         url = urls.build(self.rule, arguments)
 
         # A view may read an id from either the query string or the body, so both get every field.
@@ -170,6 +172,16 @@ class RouteClient:
         """Keep the leak if it is the route's first. An empty one is ignored."""
         if leak and not self.leak:
             self.leak = leaks.describe(who or self.usual_caller.name, leak)
+
+    def _with_the_blueprints_credential(self, caller: Caller, at: SampleOrganization) -> Caller:
+        """An owner sends their own organization's. The owner of both sends that of the URL."""
+        scenario = self.scenario
+        homes = {each.owner.user_id: each for each in (scenario.ours, scenario.theirs)}
+        homes[scenario.owner_of_both.user_id] = at
+        home = homes.get(caller.user_id)
+        if home is None:
+            return caller
+        return caller._replace(headers=home.blueprint_headers[urls.blueprint_of(self.rule)])
 
     def _read_operation(self) -> None:
         """Learn a JSON endpoint's fields from its declaration."""

@@ -42,6 +42,8 @@ class SampleOrganization:
     rows: dict[str, Values]
     # A second row of each table. It differs from the first where it can, and nothing refers to it.
     spare_rows: dict[str, Values]
+    # The headers for each blueprint that takes a credential of its own.
+    blueprint_headers: dict[str, dict[str, str]]
 
     def ids(self) -> set[UUID]:
         """Return the ids of its rows and of its owner."""

@@ -124,6 +124,7 @@ class _Seeder:
                 spare_rows |= fill_trash(samples)
                 self._set_tokens(samples)
                 _create_secret_links(samples)
+                headers = {name: create() for name, create in hints.BLUEPRINT_CREDENTIALS.items()}
                 # The spare invitation is addressed to the owner, who can then answer it.
                 invitation = update(Invitation).filter_by(id=spare_rows["invitations"]["id"])
                 db.session.execute(invitation.values(email=user.email, accepted_at=None))
@@ -131,7 +132,14 @@ class _Seeder:
             samples.rows["users"] = {"id": member.id, "email": member.email}
             samples.rows["organizations"]["slug"] = organization.slug
         return SampleOrganization(
-            organization.id, organization.slug, marker, owner, programs, samples.rows, spare_rows
+            organization.id,
+            organization.slug,
+            marker,
+            owner,
+            programs,
+            samples.rows,
+            spare_rows,
+            headers,
         )
 
     def _fill_tenant_tables(self, samples: Samples) -> dict[str, Values]:

@@ -12,6 +12,7 @@ from tests.kit.reader import blocks, follow
 from tests.support.clone import ROOT
 
 FOLDERS = {folder.name: folder.path.relative_to(ROOT) for folder in discovery.folders()}
+WORKS_ONLY_WITH = {"mcp": "api", "scim": "sso"}
 TABLES = {
     *("allowance_counts", "allowance_receipts"),
     *("oauth_clients", "oauth_connections", "oauth_tokens"),
@@ -21,6 +22,7 @@ TABLES = {
     *("operator_credentials", "operator_sessions", "operators", "support_sessions"),
     *("organization_keys", "personal_keys", "signing_keys"),
     *("outgoing_webhook_deliveries", "outgoing_webhooks"),
+    *("scim_directories", "scim_group_users", "scim_groups", "scim_users"),
     *("sso_departures", "sso_domains", "sso_identities", "sso_providers"),
 }
 
@@ -75,7 +77,7 @@ def test_one_folder_goes_one_migration_comes_and_lint_passes(clone, name):
 
 @pytest.mark.parametrize("name", FOLDERS)
 def test_a_feature_passes_its_tests_without_any_other(clone, name):
-    kept = {name, "api"} if name == "mcp" else {name}  # whose operations are its tools
+    kept = {name, WORKS_ONLY_WITH.get(name)}
     for other in FOLDERS.keys() - kept:
         shutil.rmtree(clone.root / FOLDERS[other])
     clone.run("python3", "bin/test", str(FOLDERS[name]))

@@ -65,7 +65,7 @@ MADE_UP = """
     recovery/confirmation_sent recovery/confirmed_elsewhere signup/closed social/unlink auth/confirm
     billing/change sso/as_owner sso/confirm_by_mail sso/required sso/requirement
     invitations/results auth/signout api_keys/take_over api_keys/notices/leave
-    support/while_suspended
+    support/while_suspended directory_sync/group
 """
 # The tour does not render these, so only their source is checked.
 NOT_RENDERED = {
@@ -254,6 +254,7 @@ def answers(provider):
 class AnyForm(Form):
     code = StringField(_("Code"))
     password = PasswordField(_("Password"))
+    role = StringField(_("Role"))
 
 
 def made_up(user, organization):
@@ -267,11 +268,12 @@ def made_up(user, organization):
     return {
         **dict.fromkeys(words.split(), _("Name")),
         **dict.fromkeys(["user", "sender", "actor"], user),
-        **dict.fromkeys(["invitation", "hostname", "key"], thing),
+        **dict.fromkeys(["invitation", "hostname", "key", "group"], thing),
         **{"organization": organization, "email": user.email, "token": "0", "status": 404},
         **{"keys": [thing], "webhooks": ["example.test"], "places": {}, "outcomes": []},
         "webhook": type("Webhook", (str,), {"id": user.id})("example.test"),
         "news": "failed",
+        "roles": [],
         "used": SimpleNamespace(allowance=ASSISTANT_CALLS, spent=8, most=10),
         **{"row": "Ω", "url": "/", "lines": [("Ω", "/")], "count": 2},
         "standing": SimpleNamespace(

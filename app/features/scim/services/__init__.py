@@ -1,0 +1,1 @@
+"""The rules: `directories` has the token, `people` the memberships, and `groups` the roles."""
