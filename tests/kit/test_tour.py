@@ -65,7 +65,7 @@ MADE_UP = """
     recovery/confirmation_sent recovery/confirmed_elsewhere signup/closed social/unlink auth/confirm
     billing/change sso/as_owner sso/confirm_by_mail sso/required sso/requirement
     invitations/results auth/signout api_keys/take_over api_keys/notices/leave
-    support/while_suspended directory_sync/group
+    support/while_suspended directory_sync/group directory_sync/remove
 """
 # The tour does not render these, so only their source is checked.
 NOT_RENDERED = {
@@ -357,6 +357,10 @@ def test_no_refusal_or_flash_is_unmarked(app):
         "app/features/mcp/adapters/oauth_server.py": 2,
         "app/features/mcp/services/clients.py": 9,
         "app/features/mcp/views/_consent.py": 1,
+        # Only an identity provider is told these.
+        "app/features/scim/services/groups.py": 3,
+        "app/features/scim/services/names.py": 2,
+        "app/features/scim/services/people.py": 2,
     }
 
 
