@@ -29,10 +29,10 @@ def upgrade() -> None:
         sa.Column("attributes", sa.JSON(), nullable=False),
         sa.Column("email", sa.String(254), nullable=True),
         sa.Column("is_active", sa.Boolean(), nullable=False),
-        sa.Column("account_id", sa.Uuid(), nullable=True),
+        sa.Column("full_name", sa.String(100), nullable=False),
         sa.Column("has_role_of_group", sa.Boolean(), nullable=False),
     )
-    for column in ("external_id", "email", "account_id"):
+    for column in ("external_id", "email"):
         op.create_index(None, "scim_users", ["organization_id", column])
     _create_tenant_table("scim_groups", *_names(), sa.Column("role", sa.String(40), nullable=True))
     _create_tenant_table(
@@ -41,12 +41,19 @@ def upgrade() -> None:
         *_reference("person_id", "scim_users"),
         sa.UniqueConstraint("organization_id", "group_id", "person_id"),
     )
-    op.create_index(None, "scim_group_users", ["organization_id", "person_id"])
+    _create_tenant_table(
+        "scim_accounts",
+        *_reference("person_id", "scim_users"),
+        sa.Column("account_id", sa.Uuid(), nullable=False),
+        sa.UniqueConstraint("organization_id", "account_id"),
+    )
+    for table in ("scim_group_users", "scim_accounts"):
+        op.create_index(None, table, ["organization_id", "person_id"])
 
 
 def downgrade() -> None:
-    for table in ("scim_group_users", "scim_groups", "scim_users", "scim_directories"):
-        op.drop_table(table, if_exists=True)
+    for name in ("accounts", "group_users", "groups", "users", "directories"):
+        op.drop_table(f"scim_{name}", if_exists=True)
 
 
 def _names() -> list[Any]:

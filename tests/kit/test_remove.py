@@ -22,7 +22,7 @@ TABLES = {
     *("operator_credentials", "operator_sessions", "operators", "support_sessions"),
     *("organization_keys", "personal_keys", "signing_keys"),
     *("outgoing_webhook_deliveries", "outgoing_webhooks"),
-    *("scim_directories", "scim_group_users", "scim_groups", "scim_users"),
+    *("scim_accounts", "scim_directories", "scim_group_users", "scim_groups", "scim_users"),
     *("sso_departures", "sso_domains", "sso_identities", "sso_providers"),
 }
 

@@ -358,9 +358,9 @@ def test_no_refusal_or_flash_is_unmarked(app):
         "app/features/mcp/services/clients.py": 9,
         "app/features/mcp/views/_consent.py": 1,
         # Only an identity provider is told these.
-        "app/features/scim/services/groups.py": 3,
+        "app/features/scim/services/groups.py": 2,
         "app/features/scim/services/names.py": 2,
-        "app/features/scim/services/people.py": 2,
+        "app/features/scim/services/people.py": 3,
     }
 
 

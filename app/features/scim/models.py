@@ -49,7 +49,6 @@ class ScimUser(Synced, TenantModel):
         UniqueConstraint("organization_id", "folded_name"),
         Index(None, "organization_id", "external_id"),
         Index(None, "organization_id", "email"),
-        Index(None, "organization_id", "account_id"),
     )
     __restricted__ = True
     __visible_to__ = EVERYONE
@@ -57,9 +56,24 @@ class ScimUser(Synced, TenantModel):
     attributes: Mapped[dict[str, Any]] = mapped_column(JSON)  # as sent, without a password
     email: Mapped[str | None] = mapped_column(String(254))
     is_active: Mapped[bool]
-    # The user whom it has been matched with. That holds when either side changes the address.
-    account_id: Mapped[UUID | None]
+    full_name: Mapped[str] = mapped_column(String(100))
     has_role_of_group: Mapped[bool] = mapped_column(default=False)
+
+
+class ScimAccount(TenantModel):
+    """An account that is known to be this person's. See services/links.py."""
+
+    __tablename__ = "scim_accounts"
+    __table_args__ = (
+        tenant_reference("person_id", "scim_users", "CASCADE"),
+        UniqueConstraint("organization_id", "account_id"),
+        Index(None, "organization_id", "person_id"),
+    )
+    __restricted__ = True
+    __visible_to__ = EVERYONE
+
+    person_id: Mapped[UUID]
+    account_id: Mapped[UUID]  # no foreign key, since they need not be a member
 
 
 class ScimGroup(Synced, TenantModel):

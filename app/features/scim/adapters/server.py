@@ -1,56 +1,31 @@
 """Hands a request to scim2-server, which knows the protocol, and returns its answer."""
 
 import json
-from typing import Any
 
 from flask import Response, request
 from scim2_models import (
     AuthenticationScheme,
     Bulk,
     ChangePassword,
-    EnterpriseUser,
     ETag,
     Filter,
     Group,
     Patch,
-    PatchOp,
-    PatchOperation,
-    ResourceType,
     SCIMException,
     ScimPolicy,
     ScimProvider,
     ServiceProviderConfig,
     Sort,
-    User,
 )
-from scim2_server.handler import ScimHandler
 from scim2_server.requests import ScimRequest
 from scim2_server.service import ScimService
 
-from app.features.scim.adapters.storage import Storage
+from app.features.scim.adapters.group_patches import Handler
+from app.features.scim.adapters.storage import Storage, User
 
 MIMETYPE = "application/scim+json"
 PER_PAGE = 200
-MAX_FILTER_LENGTH = 1000
-
-
-class _Service(ScimService):
-    def read_patch(self, *args: Any, **options: Any) -> "PatchOp[Any]":
-        """Remove a member by their id alone.
-
-        Entra also sends "$ref": null, which would match no member, and leave them their role.
-        """
-        patch = super().read_patch(*args, **options)
-        for operation in patch.operations or []:
-            is_removal = operation.op == PatchOperation.Op.remove
-            if is_removal and str(operation.path).lower() == "members" and operation.value:
-                listed = operation.value if isinstance(operation.value, list) else [operation.value]
-                operation.value = [_by_value_alone(member) for member in listed]
-        return patch
-
-
-def _by_value_alone(member: object) -> object:
-    return {"value": member["value"]} if isinstance(member, dict) and "value" in member else member
+MAX_SEARCH_BYTES = 3000
 
 
 _CONFIG = ServiceProviderConfig(
@@ -68,14 +43,13 @@ _CONFIG = ServiceProviderConfig(
         )
     ],
 )
-_SERVICE = _Service(
+_SERVICE = ScimService(
     ScimProvider(
-        [User, EnterpriseUser, Group],
-        [ResourceType.from_resource(User[EnterpriseUser]), ResourceType.from_resource(Group)],
-        _CONFIG,
+        [User, Group],
+        config=_CONFIG,
         # Entra sends attributes of its own, removes a member by its value, and sets an address by
         # a filter that matches nothing yet.
-        ScimPolicy(
+        policy=ScimPolicy(
             unknown=ScimPolicy.Unknown.ignore,
             remove_value_as_filter=ScimPolicy.RemoveValue.apply,
             unmatched_path_filter=ScimPolicy.UnmatchedPathFilter.create,
@@ -86,14 +60,16 @@ _SERVICE = _Service(
 
 def answer(base_url: str, path: str) -> Response:
     """Serve the present request. `path` is what follows the base URL."""
-    if len(request.args.get("filter", "")) > MAX_FILTER_LENGTH:
-        return error(400, f"The limit for a filter is {MAX_FILTER_LENGTH} characters.")
+    is_search = path.rstrip("/").endswith("/.search")
+    asked = [request.get_data()] if is_search else [each.encode() for each in request.args.values()]
+    if any(len(each) > MAX_SEARCH_BYTES for each in asked):
+        return error(400, f"The limit for a search is {MAX_SEARCH_BYTES} bytes.")
     sent = ScimRequest(
         request.method, base_url, path, request.args, dict(request.headers), request.get_data()
     )
-    is_reading = request.method == "GET" or path.endswith("/.search")
+    is_reading = request.method == "GET" or is_search
     try:
-        reply = ScimHandler(_SERVICE, Storage(is_reading)).handle(sent)
+        reply = Handler(_SERVICE, Storage(is_reading)).handle(sent)
     except SCIMException as refusal:
         reply = _SERVICE.error_response(refusal)
     if reply.body is not None:

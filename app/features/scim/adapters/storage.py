@@ -5,8 +5,8 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 from uuid import UUID
 
+import scim2_models
 from scim2_models import (
-    EnterpriseUser,
     Group,
     GroupMember,
     InvalidValueException,
@@ -18,7 +18,6 @@ from scim2_models import (
     ScimFilter,
     SearchRequest,
     TooManyException,
-    User,
 )
 from scim2_models.path import CompareOperator, Comparison, LogicalExpr, LogicalOperator
 from scim2_server.storage import ScimStorage, SearchPage
@@ -36,6 +35,14 @@ Row = ScimUser | ScimGroup
 Excluded = ResponseParameters[Any] | None
 
 
+class Email(scim2_models.Email):
+    value: str | None = None  # one odd address must not get a deactivation refused
+
+
+class User(scim2_models.User):  # type: ignore[type-arg]
+    emails: list[Email] | None = None  # type: ignore[assignment]
+
+
 class Storage(ScimStorage):
     """The methods are scim2-server's. It makes each request's calls inside one `operation`."""
 
@@ -48,7 +55,7 @@ class Storage(ScimStorage):
     def get(
         self, resource_type: ResourceType, resource_id: str, *, response_parameters: Excluded = None
     ) -> Resource[Any]:
-        return _describe(_find(resource_type, resource_id), _wants_members(response_parameters))
+        return describe(find(resource_type, resource_id), _wants_members(response_parameters))
 
     def search(
         self,
@@ -61,7 +68,7 @@ class Storage(ScimStorage):
         skipped = search_request.start_index_0 or 0
         wanted = search_request.count or 0
         if search_request.filter is not None:
-            found = [each for query in queries for each in _matching(query, search_request.filter)]
+            found = [each for query in queries for each in _matching(query, search_request)]
             return SearchPage(len(found), found[skipped : skipped + wanted])
 
         page = SearchPage(0, [])
@@ -71,21 +78,21 @@ class Storage(ScimStorage):
             if skipped < total + count:
                 rest = query.offset(max(0, skipped - total)).limit(wanted - len(page.resources))
                 with_members = _wants_members(search_request)
-                page.resources += [_describe(row, with_members) for row in db.session.scalars(rest)]
+                page.resources += [describe(row, with_members) for row in db.session.scalars(rest)]
             total += count
         page.total = total
         return page
 
     def create(self, resource_type: ResourceType, resource: Resource[Any]) -> Resource[Any]:
-        return _describe(_save(None, resource))
+        return describe(_save(None, resource))
 
     def update(
         self, resource_type: ResourceType, resource: Resource[Any], **_version: str | None
     ) -> Resource[Any]:
-        return _describe(_save(_find(resource_type, str(resource.id)), resource))
+        return describe(_save(find(resource_type, str(resource.id)), resource))
 
     def delete(self, resource_type: ResourceType, resource_id: str, **_version: str | None) -> None:
-        row = _find(resource_type, resource_id)
+        row = find(resource_type, resource_id)
         if isinstance(row, ScimUser):
             people.delete(row)
         else:
@@ -96,7 +103,7 @@ def _model_of(resource_type: ResourceType) -> type[Row]:
     return ScimUser if resource_type.name == "User" else ScimGroup
 
 
-def _find(resource_type: ResourceType, resource_id: str) -> Row:
+def find(resource_type: ResourceType, resource_id: str) -> Row:
     row_id = _as_id(resource_id)
     row: Any = db.session.get(_model_of(resource_type), row_id) if row_id else None
     if row is None:
@@ -115,14 +122,22 @@ def _as_id(text: object) -> UUID | None:
 def _save(row: Any, resource: Any) -> Row:
     if isinstance(resource, User):
         return people.save(row, _person_in(resource))
-    ids = {_as_id(member.value) for member in resource.members or []}
-    if None in ids:
-        raise InvalidValueException(detail="A member's value must be the id of a user.")
-    known = {each for each in ids if each}
-    return groups.save(row, resource.display_name or "", resource.external_id, known)
+    ids = ids_of(resource.members or [])
+    return groups.save(row, resource.display_name or "", resource.external_id, ids)
 
 
-def _person_in(user: User[Any]) -> people.Person:
+def ids_of(members: list[Any]) -> set[UUID]:
+    """Return the ids in a list of members, each of which is a model or what was sent."""
+    values = [
+        each.get("value") if isinstance(each, dict) else getattr(each, "value", None)
+        for each in members
+    ]
+    if None in values:
+        raise InvalidValueException(detail="Each member needs a value, which is a user's id.")
+    return {found for value in values if (found := _as_id(value))}
+
+
+def _person_in(user: User) -> people.Person:
     attributes = user.model_dump(scim_ctx=None, mode="json", by_alias=True, exclude_none=True)
     for name in ("id", "meta", "password", "groups"):
         attributes.pop(name, None)
@@ -134,16 +149,16 @@ def _person_in(user: User[Any]) -> people.Person:
         user_name=user.user_name or "",
         external_id=user.external_id,
         full_name=user.display_name or " ".join(filter(None, parts)),
-        addresses=[str(each) for each in (*(email.value for email in emails), user.user_name)],
-        is_active=user.active is not False,
+        main_email=(emails[0].value or "") if emails else "",
+        is_active=user.active,
         attributes=attributes,
     )
 
 
-def _describe(row: Row, with_members: bool = True) -> Resource[Any]:
+def describe(row: Row, with_members: bool = True) -> Resource[Any]:
     resource: Resource[Any]
     if isinstance(row, ScimUser):
-        resource = User[EnterpriseUser].model_validate(row.attributes)
+        resource = User.model_validate(row.attributes)
     else:
         ids = groups.people_in(row) if with_members else []
         members = [_as_member(each) for each in ids]
@@ -192,11 +207,12 @@ def _conditions(model: type[Row], node: object) -> list[ColumnElement[bool]]:
     return [condition if names.could_be_stored(value) else false()]
 
 
-def _matching(query: Select[Any], wanted: ScimFilter[Any]) -> list[Resource[Any]]:
+def _matching(query: Select[Any], asked: Any) -> list[Resource[Any]]:
     if _count(query) > MAX_SCANNED:
         raise TooManyException(detail="Filter by userName, displayName, externalId or id, with eq.")
-    described = (_describe(row) for row in db.session.scalars(query).all())
-    return [resource for resource in described if wanted.match(resource)]
+    with_members = _wants_members(asked) or "members" in str(asked.filter).lower()
+    described = (describe(row, with_members) for row in db.session.scalars(query).all())
+    return [resource for resource in described if asked.filter.match(resource)]
 
 
 def _count(query: Select[Any]) -> int:

@@ -1,1 +1,1 @@
-"""The rules: `directories` has the token, `people` the memberships, and `groups` the roles."""
+"""The rules: `directories` has the token, `people` the members, and `groups` their roles."""

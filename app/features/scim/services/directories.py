@@ -91,8 +91,8 @@ def proven_domains() -> set[str]:
     return {domain for source in DOMAIN_SOURCES for domain in source()}
 
 
-def is_in(domains: set[str], email: str | None) -> bool:
-    return email is not None and ascii_email(email).rpartition("@")[2] in domains
+def is_proven(email: str | None) -> bool:
+    return email is not None and ascii_email(email).rpartition("@")[2] in proven_domains()
 
 
 def is_limited(directory: ScimDirectory) -> bool:

@@ -13,7 +13,7 @@ from app.domain.organizations import roles
 from app.features.scim.models import ScimGroup, ScimGroupUser, ScimUser
 from app.features.scim.services import directories, names, people
 from app.i18n import _
-from app.models import db
+from app.models import db, now
 from app.tenancy import Actor, checked_with, find_or_404
 from app.tenancy.permissions import ROLE_LABELS
 
@@ -47,25 +47,27 @@ def save(group: ScimGroup | None, name: str, external_id: str | None, ids: set[U
         if db.session.scalars(select(func.count(ScimGroup.id))).one() >= MAX_GROUPS:
             raise Refusal(f"The limit is {MAX_GROUPS:,} groups.")
         group = ScimGroup()
-    if len(ids) > MAX_GROUP_SIZE:
-        raise Refusal(f"The limit is {MAX_GROUP_SIZE:,} members in a group.")
     names.set_names(group, name, external_id)
     db.session.add(group)
     db.session.flush()
+    set_people(group, ids)
+    return group
 
+
+def set_people(group: ScimGroup, ids: set[UUID]) -> None:
+    """An unknown id is left out, since a provider may still list someone whom it has deleted."""
+    if len(ids) > MAX_GROUP_SIZE:
+        raise Refusal(f"The limit is {MAX_GROUP_SIZE:,} members in a group.")
     before = set(people_in(group))
-    added = ids - before
-    known = db.session.scalars(select(ScimUser.id).where(ScimUser.id.in_(added)))
-    if unknown := added.difference(known):
-        raise Refusal(f"There is no user with the id {min(unknown)}.")
+    added = set(db.session.scalars(select(ScimUser.id).where(ScimUser.id.in_(ids - before))))
+    group.updated_at = now()
     if added:
         directories.require_full_rights()  # even with no role, since it may get one later
     db.session.add_all(ScimGroupUser(group_id=group.id, person_id=each) for each in added)
     gone = delete_rows(ScimGroupUser).where(ScimGroupUser.person_id.in_(before - ids))
     db.session.execute(gone.filter_by(group_id=group.id))
     if group.role:
-        _apply_roles(before ^ ids)
-    return group
+        _catch_up(added | (before - ids))
 
 
 def delete(group: ScimGroup) -> None:
@@ -73,7 +75,7 @@ def delete(group: ScimGroup) -> None:
     affected = people_in(group) if group.role else []
     db.session.delete(group)
     db.session.flush()
-    _apply_roles(affected)
+    _catch_up(affected)
 
 
 def set_role(actor: Actor, group_id: UUID, role_name: str) -> None:
@@ -89,28 +91,36 @@ def set_role(actor: Actor, group_id: UUID, role_name: str) -> None:
         else:
             audit.record(actor, UNMAPPED, group, group.name)
             group.role = None
-        _apply_roles(people_in(group))
+        _catch_up(people_in(group))
 
 
-def _apply_roles(person_ids: Collection[UUID]) -> None:
+def add_those_left_out(actor: Actor) -> None:
+    """Try again, as after a domain has been proved. A provider sends only what has changed."""
+    with exclusively(actor, "org:manage") as actor:
+        actor.require_owner()
+        directories.require_full_rights()
+        _catch_up(db.session.scalars(people.not_added().with_only_columns(ScimUser.id)).all())
+
+
+def _catch_up(person_ids: Collection[UUID]) -> None:
     if len(person_ids) <= PEOPLE_AT_ONCE:
         for row in db.session.scalars(select(ScimUser).where(ScimUser.id.in_(person_ids))).all():
-            people.apply_role(row)
+            people.catch_up(row)
         return
     ids = [str(each) for each in person_ids]
     for start in range(0, len(ids), PEOPLE_AT_ONCE):
-        _apply_later.enqueue(ids[start : start + PEOPLE_AT_ONCE])
+        _catch_up_later.enqueue(ids[start : start + PEOPLE_AT_ONCE])
 
 
-@outbox.task("scim.apply_roles", 10, priority=outbox.Priority.BULK, atomic=False)
+@outbox.task("scim.catch_up", 10, priority=outbox.Priority.BULK, atomic=False)
 @checked_with(person_ids=[ScimUser])
-def _apply_later(person_ids: list[str]) -> None:
+def _catch_up_later(person_ids: list[str]) -> None:
     """One person's refusal does not keep the others from losing a role."""
     refusals = []
     for person_id in person_ids:
         try:
             with exclusively(directories.PROVIDER):
-                _apply_roles([UUID(person_id)])
+                _catch_up([UUID(person_id)])
         except Refusal as refusal:
             refusals.append(refusal)
     give_way()

@@ -8,14 +8,14 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from sqlalchemy import func, or_, select
+from sqlalchemy import Select, exists, func, select
 
 from app.domain import accounts, rate_limits, signals
 from app.domain.errors import Refusal
 from app.domain.organizations import invitations, members, roles
 from app.domain.text import MAX_NAME_LENGTH, clean_email, fit
-from app.features.scim.models import ScimGroup, ScimGroupUser, ScimUser
-from app.features.scim.services import directories, names
+from app.features.scim.models import ScimAccount, ScimGroup, ScimGroupUser, ScimUser
+from app.features.scim.services import directories, links, names
 from app.features.scim.services.directories import PROVIDER
 from app.features.scim.settings import is_on
 from app.i18n import _
@@ -35,117 +35,128 @@ class Person(NamedTuple):
     user_name: str
     external_id: str | None
     full_name: str
-    addresses: list[str]  # whatever may be their address, the likeliest first
-    is_active: bool
+    main_email: str
+    is_active: bool | None  # None if it does not say
     attributes: dict[str, Any]
 
 
 def save(row: ScimUser | None, person: Person) -> ScimUser:
     """Store a new person or a change to one, and give or end their access to match."""
+    was_active = row is not None and row.is_active
     if row is None:
         if db.session.scalars(select(func.count(ScimUser.id))).one() >= MAX_PEOPLE:
             raise Refusal(f"The limit is {MAX_PEOPLE:,} people.")
-        row = ScimUser(is_active=False, has_role_of_group=False)
-    was_admitted = row.is_active and row.account_id is not None
-    domains = directories.proven_domains()
+        row = ScimUser(is_active=True, has_role_of_group=False)
+    addresses = _addresses_among([person.main_email, person.user_name])
+    proven = [each for each in addresses if directories.is_proven(each)]
+    old_email = row.email
     names.set_names(row, person.user_name, person.external_id)
-    email = _choose_address(person.addresses, domains)
-    if person.is_active and _is_anothers(row, email):  # the two would undo each other's roles
-        raise names.Taken(f"Another active user has the address {email}.")
-    if not person.is_active:
-        _shut_out(row, domains)  # under the old address too, since a provider may change both
-    row.email = email
+    row.email = next(iter([*proven, *addresses]), None)
+    row.full_name = fit(person.full_name, MAX_NAME_LENGTH)
     row.attributes = person.attributes
-    row.is_active = person.is_active
+    row.is_active = row.is_active if person.is_active is None else person.is_active
     db.session.add(row)
     db.session.flush()
-    if not person.is_active:
-        _shut_out(row, domains)
-    elif not was_admitted and directories.is_in(domains, email):
-        _admit(row, fit(person.full_name, MAX_NAME_LENGTH))
+
+    if row.is_active and _is_anothers(row, row.email):
+        raise names.Taken(f"Another active user has the address {row.email}.")
+    if row.is_active and (row.email != old_email or not was_active):
+        directories.require_full_rights()
+    if row.email != old_email:
+        _revoke_invitations(row, old_email)
+    links.link_members(row, [each for each in proven if not _is_anothers(row, each)])
+    if not row.is_active:
+        _shut_out(row)
+    elif was_active:
+        catch_up(row)
+    else:
+        _admit(row)
+        _apply_role(row)
     return row
 
 
 def delete(row: ScimUser) -> None:
-    _shut_out(row, directories.proven_domains())
+    _shut_out(row)
     db.session.delete(row)
 
 
-def apply_role(row: ScimUser) -> None:
-    """Give the role of their groups. An owner, and whoever no group has touched, keep theirs."""
-    of_groups = _role_of_groups(row)
-    directory = directories.current()
-    if directory and row.is_active and (of_groups or row.has_role_of_group):
-        role = roles.held_as(of_groups or directory.role)
-        for membership in _memberships_of(row, directories.proven_domains()):
-            if membership.role in (OWNER, role.name):
-                continue
-            if not roles.held_as(membership.role).covers(role):
-                directories.require_full_rights()
-            members.change_role(PROVIDER, membership.user_id, role.name)
-    row.has_role_of_group = of_groups is not None
+def catch_up(row: ScimUser) -> None:
+    """Give an active person what they should have, once their groups or the domains changed."""
+    if row.is_active and not links.accounts_of(row):
+        _admit(row)
+    _apply_role(row)
 
 
-def outside_the_domains() -> list[ScimUser]:
-    """Return the active people who have been given nothing, because of their address."""
-    domains = directories.proven_domains()
-    unmatched = select(ScimUser).filter_by(is_active=True, account_id=None).order_by(ScimUser.name)
-    return [
-        row for row in db.session.scalars(unmatched) if not directories.is_in(domains, row.email)
-    ]
+def not_added() -> Select[ScimUser]:
+    """Select the active people who have never been a member, and have no invitation."""
+    is_linked = exists().where(ScimAccount.person_id == ScimUser.id)
+    is_invited = exists().where(Invitation.email == ScimUser.email, Invitation.is_pending())
+    return (
+        select(ScimUser).where(ScimUser.is_active, ~is_linked, ~is_invited).order_by(ScimUser.name)
+    )
 
 
-def _admit(row: ScimUser, full_name: str) -> None:
+def _admit(row: ScimUser) -> None:
+    if row.email is None or not directories.is_proven(row.email) or links.memberships_of(row):
+        return
     directories.require_full_rights()
-    email = str(row.email)
-    account = accounts.find(email) or _create_account(email, full_name)
-    if db.session.scalar(select(Membership.id).filter_by(user_id=account.id)):
-        row.account_id = account.id
-    elif account.email_verified_at:
-        ADDED_BY_ORGANIZATION.hit(current_organization_id())
-        members.add_existing(PROVIDER, account.id, _role_on_joining(row))
-        row.account_id = account.id
-    elif not _invitations_of(email):
+    account = _earlier_account(row) or accounts.find(row.email) or _create_account(row)
+    is_member = db.session.scalar(select(Membership.id).filter_by(user_id=account.id))
+    if is_member or account.email_verified_at:
+        if not links.link(row, account.id):
+            raise names.Taken(f"The account {account.email} is another active user's.")
+        if not is_member:
+            ADDED_BY_ORGANIZATION.hit(current_organization_id())
+            members.add_existing(PROVIDER, account.id, _role_of(row))
+    elif not _invitations_of(row.email):
         # Anyone can register any address. Whoever has the mailbox can accept an invitation.
         ADDED_BY_ORGANIZATION.hit(current_organization_id())
-        invitations.invite(PROVIDER, email, _role_on_joining(row), full_name)
-    apply_role(row)
+        invitations.invite(PROVIDER, row.email, _role_of(row), row.full_name)
 
 
-def _create_account(email: str, name: str) -> User:
+def _earlier_account(row: ScimUser) -> User | None:
+    earlier = (db.session.get(User, account_id) for account_id in links.accounts_of(row))
+    return next((each for each in earlier if each and directories.is_proven(each.email)), None)
+
+
+def _create_account(row: ScimUser) -> User:
     """It has no password, so only its mailbox or the provider can sign in to it."""
     with across_organizations("an account belongs to no organization"):
-        account = accounts.create(email, name, password_hash=None)
+        account = accounts.create(str(row.email), row.full_name, password_hash=None)
         db.session.flush()
     return account
 
 
-def _shut_out(row: ScimUser, domains: set[str]) -> None:
-    """Someone who has come back may be active as another of the provider's users. They stay."""
-    for membership in _memberships_of(row, domains):
-        if _is_anothers(row, membership.user.email):
-            continue
+def _shut_out(row: ScimUser) -> None:
+    for membership in links.memberships_of(row):
         if membership.role == OWNER:
             directories.require_full_rights()
         members.remove(PROVIDER, membership.user_id, REMOVAL_OPTIONS)
-    if directories.is_in(domains, row.email) and not _is_anothers(row, row.email):
-        for invitation in _invitations_of(str(row.email)):
-            invitations.revoke(PROVIDER, invitation.id)
+    _revoke_invitations(row, row.email)
 
 
-def _memberships_of(row: ScimUser, domains: set[str]) -> Sequence[Membership]:
-    """There are two if the provider has changed the address, and they have joined under it anew."""
-    email = row.email if directories.is_in(domains, row.email) else None
-    is_theirs = or_(Membership.user_id == row.account_id, User.email == email)
-    return db.session.scalars(select(Membership).join(User).where(is_theirs)).all()
+def _apply_role(row: ScimUser) -> None:
+    """Give the role of their groups. An owner, and whoever no group has touched, keep theirs."""
+    has_role_of_group = _role_of_groups(row) is not None
+    if row.is_active and (has_role_of_group or row.has_role_of_group):
+        role = roles.held_as(_role_of(row))
+        is_proven = directories.is_proven(row.email)
+        invited = _invitations_of(row.email) if is_proven else []
+        holders: list[Membership | Invitation] = [*links.memberships_of(row), *invited]
+        for holder in holders:
+            is_promotion = not roles.held_as(holder.role).covers(role)
+            if holder.role in (OWNER, role.name) or (is_promotion and not is_proven):
+                continue
+            if is_promotion:
+                directories.require_full_rights()
+            if isinstance(holder, Membership):
+                members.change_role(PROVIDER, holder.user_id, role.name)
+            else:
+                invitations.invite(PROVIDER, holder.email, role.name)
+    row.has_role_of_group = has_role_of_group
 
 
-def _invitations_of(email: str) -> Sequence[Invitation]:
-    pending = select(Invitation).filter_by(email=email).where(Invitation.is_pending())
-    return db.session.scalars(pending).all()
-
-
-def _role_on_joining(row: ScimUser) -> str:
+def _role_of(row: ScimUser) -> str:
     directory = directories.current()
     return _role_of_groups(row) or (directory.role if directory else "")
 
@@ -161,14 +172,23 @@ def _role_of_groups(row: ScimUser) -> str | None:
     return max(held, key=lambda name: len(roles.held_as(name).permissions), default=None)
 
 
-def _choose_address(candidates: Iterable[str], domains: set[str]) -> str | None:
-    """Return the first address in a proven domain, or else the first that is one at all."""
+def _revoke_invitations(row: ScimUser, email: str | None) -> None:
+    if directories.is_proven(email) and not _is_anothers(row, email):
+        for invitation in _invitations_of(email):
+            invitations.revoke(PROVIDER, invitation.id)
+
+
+def _invitations_of(email: str | None) -> Sequence[Invitation]:
+    pending = select(Invitation).filter_by(email=email).where(Invitation.is_pending())
+    return db.session.scalars(pending).all()
+
+
+def _addresses_among(texts: Iterable[str]) -> list[str]:
     addresses = []
-    for candidate in candidates:
+    for text in texts:
         with suppress(Refusal):
-            addresses.append(clean_email(candidate))
-    proven = [each for each in addresses if directories.is_in(domains, each)]
-    return next(iter([*proven, *addresses]), None)
+            addresses.append(clean_email(text))
+    return addresses
 
 
 def _is_anothers(row: ScimUser, email: str | None) -> bool:
@@ -177,18 +197,19 @@ def _is_anothers(row: ScimUser, email: str | None) -> bool:
 
 
 @signals.member_joined.connect
-def _keep_out_the_deactivated(membership: Membership) -> None:
-    """Refuse every other way in, such as single sign-on or an invitation."""
+def _link_or_keep_out(membership: Membership) -> None:
+    """Meet whoever comes by another way, such as single sign-on or an invitation."""
     if not is_on():
         return
     user = membership.user
-    is_theirs = or_(ScimUser.account_id == user.id, ScimUser.email == user.email)
-    rows = db.session.scalars(select(ScimUser).where(is_theirs)).all()
-    domains = directories.proven_domains() if rows else set()
-    rows = [row for row in rows if row.account_id or directories.is_in(domains, row.email)]
-    if rows and not any(row.is_active for row in rows):
+    by_address = db.session.scalars(select(ScimUser).filter_by(email=user.email)).all()
+    rows = list(by_address) if by_address and directories.is_proven(user.email) else []
+    if holder := links.holder_of(user.id):
+        rows.insert(0, holder)
+    active = [row for row in rows if row.is_active]
+    if rows and not active:
         raise Refusal(
             _("%(email)s has been deactivated in this organization's directory.", email=user.email)
         )
-    for row in rows:
-        row.account_id = row.account_id or user.id
+    if active:
+        links.link(active[0], user.id)

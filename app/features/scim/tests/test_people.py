@@ -1,5 +1,6 @@
 """Whose memberships a provider can change, and what a deactivation ends."""
 
+from app.domain.organizations import members
 from app.features.scim.models import ScimDirectory
 from app.features.scim.tests.conftest import (
     GROUP,
@@ -12,8 +13,9 @@ from app.features.scim.tests.conftest import (
     role_of,
 )
 from app.models import Invitation, Membership, Organization, User, now
+from app.tenancy import organization_scope
 from tests.support.api import ACME_API, Program
-from tests.support.cast import ACME, GLOBEX, account, join
+from tests.support.cast import ACME, GLOBEX, SYSTEM, account, join
 from tests.support.databases import at_once, change, count, rows
 from tests.support.journeys import invite
 
@@ -26,7 +28,12 @@ def test_an_address_outside_the_proven_domains_is_never_acted_on(directory, acme
     directory.delete(outside)
     assert role_of("member@example.org") == "member"
     assert count(User) == 4
-    assert "1 person has not been added" in owner.get(SETTINGS)
+    page = owner.get(SETTINGS)
+    assert "1 person has not been added" in page
+
+    directory_of(directory.client.http.application, acme, "owner", "sub.example.com")
+    assert "has not been added" not in page.submit("Try again")
+    assert role_of("ann@sub.example.com") == "viewer"
 
 
 def test_a_member_keeps_their_role_account_and_other_organizations(directory, globex):
@@ -40,13 +47,18 @@ def test_a_member_keeps_their_role_account_and_other_organizations(directory, gl
     assert count(User, email="new@example.com") == 0
 
 
-def test_an_unconfirmed_account_is_invited_and_not_added(directory, mailbox):
+def test_an_unconfirmed_account_is_invited_and_not_added(directory, owner, mailbox):
     account("ann")
     change(User, User.email == "ann@example.com", email_verified_at=None)
     ann = directory.add("ann@example.com")
     assert role_of("ann@example.com") is None
     assert len(mailbox.to("ann@example.com")) == 1
-    directory.set_active(ann, False)
+    leads = directory.group("Leads", ann)
+    owner.post(f"{SETTINGS}{leads.lower()}", {"role": "admin"})
+    assert rows(Invitation)[0].role == "admin"
+    directory.delete(leads)
+    assert rows(Invitation)[0].role == "viewer"
+    directory.put(ann, {"schemas": [USER], "userName": "gone", "active": False})
     assert count(Invitation) == 0
 
 
@@ -87,9 +99,31 @@ def test_changing_an_address_on_either_side_escapes_no_deactivation(directory, a
     ann = directory.add("ann@example.com")
     change(User, User.email == "ann@example.com", email="ann@example.org")
     directory.patch(ann, {"op": "replace", "path": "userName", "value": "anna@example.com"})
-    join(acme, account("anna"), "member")
+    with organization_scope(acme.id):
+        members.add_existing(SYSTEM, account("anna").id, "member")
+    directory.patch(ann, {"op": "replace", "path": "userName", "value": "annie@example.com"})
     directory.put(ann, {"schemas": [USER], "userName": "deleted-anna", "active": False})
     assert count(Membership) == 4
+
+
+def test_an_address_that_is_used_again_takes_over_no_active_persons_account(directory):
+    first = directory.add("admin@example.com")
+    directory.patch(first, {"op": "replace", "path": "userName", "value": "old@example.com"})
+    second = directory.post("/Users", {"schemas": [USER], "userName": "admin@example.com"})
+    assert second.status == 409
+    directory.set_active(first, False)
+    assert role_of("admin@example.com") is None
+    directory.put(first, {"schemas": [USER], "userName": "old@example.com"})
+    assert role_of("admin@example.com") is None
+    directory.set_active(first, True)
+    assert role_of("admin@example.com") == "viewer"
+
+
+def test_a_member_is_known_by_their_user_name_too(directory):
+    admin = directory.add("admin@example.com", emails=[{"value": "first.last@example.com"}])
+    assert count(Membership) == 4
+    directory.set_active(admin, False)
+    assert role_of("admin@example.com") is None
 
 
 def test_someone_who_comes_back_as_a_new_user_stays_when_the_old_one_goes(directory):
@@ -127,7 +161,7 @@ def test_a_token_opens_its_own_organizations_scim_and_nothing_else(app, director
     assert theirs.get("/Users").status == 401
     assert theirs.get(ann, base=f"{GLOBEX}/scim/v2").status == 404
     body = {"schemas": [GROUP], "displayName": "Ours", "members": as_members(ann)}
-    assert theirs.post("/Groups", body, base=f"{GLOBEX}/scim/v2").status == 400
+    assert "members" not in theirs.post("/Groups", body, base=f"{GLOBEX}/scim/v2").json
     assert "/auth/signin" in directory.get("/members", base=ACME).leads_to
     assert owner.get(f"{SCIM}/Users").status == 401
 

@@ -57,9 +57,11 @@ def test_entra_provisions_changes_and_disables_a_user(directory):
         {"op": "Replace", "path": "name.familyName", "value": "Li"},
         {"op": "Add", "path": 'phoneNumbers[type eq "work"].value', "value": "555"},
         {"op": "Add", "path": f"{ENTERPRISE}:department", "value": "Sales"},
+        {"op": "Add", "path": f"{ENTERPRISE}:manager", "value": "its id"},
+        {"op": "Add", "path": 'emails[type eq "other"].value', "value": "ann@corp.local"},
     )
     assert changed.status in (200, 204)
-    assert directory.get(ann).json[ENTERPRISE] == {"department": "Sales"}
+    assert directory.get(ann).json["phoneNumbers"] == [{"type": "work", "value": "555"}]
     assert account("ann").name == "Ann Lee"
 
     directory.patch(ann, {"op": "Replace", "path": "active", "value": "False"})

@@ -1,7 +1,7 @@
 """The owner's pages, and the roles that groups give."""
 
 from app.domain import billing, outbox
-from app.features.scim.services import groups
+from app.features.scim.services import directories, groups
 from app.features.scim.tests.conftest import SETTINGS, USER, Directory, as_members, role_of
 from tests.support.cast import ACME, account, join, signed_in
 
@@ -50,6 +50,15 @@ def test_the_greatest_role_of_ones_groups_counts_and_owners_keep_theirs(director
     assert role_of("ann@example.com") == "viewer"
 
 
+def test_nobody_is_promoted_once_their_domain_is_no_longer_proven(directory, owner, monkeypatch):
+    ann = directory.add("ann@example.com")
+    monkeypatch.setattr(directories, "DOMAIN_SOURCES", [])
+    give(owner, directory.group("Leads", ann), "admin")
+    assert role_of("ann@example.com") == "viewer"
+    directory.set_active(ann, False)
+    assert role_of("ann@example.com") is None
+
+
 def test_a_large_group_gets_its_role_in_the_background(directory, owner, monkeypatch):
     monkeypatch.setattr(groups, "PEOPLE_AT_ONCE", 2)
     emails = [f"{number}@example.com" for number in range(3)]
@@ -74,6 +83,7 @@ def test_a_demoted_maker_gets_nothing_back_by_the_token(app, directory, acme, ow
         directory.patch(leads, {"op": "add", "path": "members", "value": as_members(maker)}),
         directory.post("/Users", {"schemas": [USER], "userName": "friend@example.com"}),
         directory.set_active(new_owner, False),
+        directory.patch(member, {"op": "replace", "path": "userName", "value": "x@example.com"}),
     ]:
         assert "no longer an owner" in reply.json["detail"]
     assert role_of("owner@example.com") == "viewer"

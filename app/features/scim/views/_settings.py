@@ -50,7 +50,7 @@ def index() -> ResponseReturnValue:
         address=base_url(),
         domains=sorted(directories.proven_domains()),
         counts=dict(db.session.execute(counts).all()),
-        left_out=people.outside_the_domains(),
+        left_out=page_of(people.not_added(), 1, per_page=20),
         page=page_of(select(ScimGroup).order_by(ScimGroup.folded_name), page_number()),
         sizes=groups.sizes(),
     )
@@ -85,6 +85,14 @@ def choose_role(group_id: UUID) -> ResponseReturnValue:
             return done(_("The group's role has been saved."))
     roles = directories.roles_to_give(current_actor())
     return render_template("directory_sync/group.html", form=form, group=group, roles=roles)
+
+
+@bp.post("/retry")
+@requires("org:manage")
+@checked_with()
+def retry() -> ResponseReturnValue:
+    groups.add_those_left_out(current_actor())
+    return done(_("Those who have an address in a proven domain are being added."))
 
 
 @bp.route("/remove", methods=["GET", "POST"])
