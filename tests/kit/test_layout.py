@@ -47,3 +47,17 @@ def test_a_command_demo_data_and_a_skipped_module_need_no_list(clone):
     output = clone.shell("flask say-it; flask db upgrade; flask demo")
     assert "Said" in output
     assert "Filled acme" in output
+
+
+def test_mypy_is_told_that_another_feature_may_have_been_removed():
+    """Running it once without each feature would take too long."""
+    sources = [path for path in ROOT.glob("app/**/*.py") if "tests" not in path.parts]
+    imports = [
+        (path, line)
+        for path in sources
+        for name in re.findall(r"/with_(\w+)", path.relative_to(ROOT).as_posix())
+        for line in path.read_text().splitlines()
+        if re.match(rf"from app\.features(\.| import ){name}\b", line)
+    ]
+    assert imports
+    assert [(path, line) for path, line in imports if "type: ignore" not in line] == []

@@ -6,7 +6,7 @@ A tool's call is a request to the API too (see tools/calling.py), so all of this
 from flask import abort, current_app, g, request
 
 from app.domain import billing
-from app.features import api
+from app.features import api  # type: ignore[attr-defined, unused-ignore]
 from app.features.mcp.services import tokens
 from app.features.mcp.settings import is_on
 from app.features.mcp.tools import calling, catalogue

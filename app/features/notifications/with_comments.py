@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from uuid import UUID
 
-from app.features import comments
+from app.features import comments  # type: ignore[attr-defined, unused-ignore]
 from app.features.notifications.services import following, kinds, telling
 from app.i18n import _
 from app.models import TenantModel
@@ -19,7 +19,7 @@ NOTED = kinds.kind("noted", _("{actor} left a note on {target}"), for_guests=Fal
 following.SOURCES_OF_NEWS.append(comments.has_comments)
 
 
-@comments.comment_saved.connect
+@comments.comment_saved.connect  # type: ignore[untyped-decorator, unused-ignore]
 def _tell_of_comment(
     comment: comments.RowComment,
     actor: Actor,
