@@ -17,7 +17,8 @@ SEPARATOR_HINT = re.compile(r'"?sep=([^"\n])"?[,;\t]*\n', re.IGNORECASE)  # Exce
 # Some programs export a web page or XML, and call it a spreadsheet.
 OTHER_KIND = re.compile(r"\s*(<(\?xml|!doctype|html|table)[\s>]|%PDF-|\{\\rtf)", re.IGNORECASE)
 # A chat puts a fence around a table, or a rule under its headings.
-MARKDOWN_MARKS = re.compile(r"```\w*|(\| ?:?---+:? ?)++\|")
+# The group is not repeated with ++, which Python before 3.11.5 gets wrong here.
+MARKDOWN_MARKS = re.compile(r"```\w*|(?:\| ?:?---+:? ?)+\|")
 KEPT_AS_TEXT = re.compile(r'="([^"]*)"')  # how programs keep Excel from dropping leading zeros
 
 
