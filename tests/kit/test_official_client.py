@@ -18,7 +18,8 @@ flask generate resource Invoice title:string 'due:date?' 'status:state(draft>sen
 flask generate resource Item name:string price:money --lines-of Invoice
 flask db upgrade; flask demo
 """
-REVISIONS = {"auto": "2026-07-28", "legacy": "2025-11-25"}
+# The sign-in is in the first. "auto" would fall back to the older revision if that took long.
+REVISIONS = {"legacy": "2025-11-25", "auto": "2026-07-28"}
 
 
 @contextmanager
