@@ -66,7 +66,7 @@ def to_provider(callback: str, url_for_attempt: Callable[[Attempt], str], **kept
 
     Give each provider a callback of its own, or one could have another's code sent to it.
     """
-    _count_visit()
+    count_visit()
     nonce = new_token()
     verifier = new_token()
     state = begin(callback, nonce=nonce, verifier=verifier, **kept)
@@ -83,7 +83,7 @@ def from_provider(callback: str) -> tuple[Attempt, dict[str, Any]]:
 
 def authorization_code() -> str:
     """Return the code that the provider has sent the browser back with, or refuse."""
-    _count_visit()
+    count_visit()
     code = request.args.get("code", "")
     if 0 < len(code) <= MAX_CODE_LENGTH:
         return code
@@ -102,7 +102,8 @@ def leave_for(url: str) -> Response:
     return make_response(page, {"Refresh": f"0; url={url}"})
 
 
-def _count_visit() -> None:
+def count_visit() -> None:
+    """Count a step to a provider, or back from one, against the client's limit."""
     rate_limits.PROVIDER_VISITS_BY_CLIENT.hit(rate_limits.network_of(request.remote_addr))
 
 

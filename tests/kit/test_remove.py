@@ -12,7 +12,7 @@ from tests.kit.reader import blocks, follow
 from tests.support.clone import ROOT
 
 FOLDERS = {folder.name: folder.path.relative_to(ROOT) for folder in discovery.folders()}
-WORKS_ONLY_WITH = {"mcp": "api", "scim": "sso"}
+WORKS_ONLY_WITH = {"mcp": "api", "saml": "sso", "scim": "sso"}
 TABLES = {
     *("allowance_counts", "allowance_receipts"),
     *("oauth_clients", "oauth_connections", "oauth_tokens"),
@@ -22,6 +22,7 @@ TABLES = {
     *("operator_credentials", "operator_sessions", "operators", "support_sessions"),
     *("organization_keys", "personal_keys", "signing_keys"),
     *("outgoing_webhook_deliveries", "outgoing_webhooks"),
+    *("saml_answered_requests", "saml_expiry_warnings"),
     *("scim_accounts", "scim_directories", "scim_group_users", "scim_groups", "scim_users"),
     *("sso_departures", "sso_domains", "sso_identities", "sso_providers"),
 }

@@ -65,7 +65,7 @@ MADE_UP = """
     recovery/confirmation_sent recovery/confirmed_elsewhere signup/closed social/unlink auth/confirm
     billing/change sso/as_owner sso/confirm_by_mail sso/required sso/requirement
     invitations/results auth/signout api_keys/take_over api_keys/notices/leave
-    support/while_suspended directory_sync/group directory_sync/remove
+    support/while_suspended directory_sync/group directory_sync/remove saml/facts
 """
 # The tour does not render these, so only their source is checked.
 NOT_RENDERED = {
@@ -264,7 +264,7 @@ def made_up(user, organization):
     thing.organization = organization
     thing.inviter = user
     subscription = SimpleNamespace(currency="usd", interval="month", quantity=1)
-    words = "title detail what reason problem role label name due until amount"
+    words = "title detail what reason problem role label name date due until amount"
     return {
         **dict.fromkeys(words.split(), _("Name")),
         **dict.fromkeys(["user", "sender", "actor"], user),
@@ -273,6 +273,8 @@ def made_up(user, organization):
         **{"keys": [thing], "webhooks": ["example.test"], "places": {}, "outcomes": []},
         "webhook": type("Webhook", (str,), {"id": user.id})("example.test"),
         "news": "failed",
+        "is_last": True,
+        "provider": None,
         "roles": [],
         "used": SimpleNamespace(allowance=ASSISTANT_CALLS, spent=8, most=10),
         **{"row": "Ω", "url": "/", "lines": [("Ω", "/")], "count": 2},

@@ -1,9 +1,10 @@
 """The tables of single sign-on, and the column that it adds to organizations."""
 
 from datetime import datetime
+from typing import Any
 from uuid import UUID
 
-from sqlalchemy import Index, String, Text, UniqueConstraint
+from sqlalchemy import JSON, Index, String, Text, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.models.base import UTCDateTime
@@ -16,6 +17,8 @@ from app.models.visibility import EVERYONE
 # The two values of `UserSession.basis` that this feature gives.
 BY_SSO = "sso"  # the provider has signed the member in
 AS_OWNER = "owner"  # an owner has come in without the provider
+
+OIDC = "oidc"  # the protocol that this folder speaks itself
 
 # This is on the organization's own row because the gate has loaded that anyway, for every page.
 Organization.sso_required_at = mapped_column(UTCDateTime, nullable=True, info={"extract": False})
@@ -39,8 +42,10 @@ class SsoProvider(TenantModel):
     __table_args__ = (UniqueConstraint("organization_id", "is_live"),)
     __visible_to__ = EVERYONE
 
+    protocol: Mapped[str] = mapped_column(String(20), server_default=OIDC)
     issuer: Mapped[str] = mapped_column(String(500))
-    client_id: Mapped[str] = mapped_column(String(255))
+    client_id: Mapped[str] = mapped_column(String(255))  # empty for another protocol
+    details: Mapped[dict[str, Any] | None] = mapped_column(JSON)  # another protocol's own settings
     # Loading a row leaves it out, and reading it from one raises. See services/providers.py.
     encrypted_client_secret: Mapped[str | None] = mapped_column(
         Text, deferred=True, deferred_raiseload=True, info={"extract": False}

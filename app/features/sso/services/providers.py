@@ -7,7 +7,7 @@ replaced secret locks nobody out.
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from sqlalchemy import ColumnElement, delete, select, update
@@ -19,7 +19,14 @@ from app.domain.accounts import sessions
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.organizations import roles
-from app.features.sso.models import BY_SSO, SsoDeparture, SsoIdentity, SsoProvider, required_since
+from app.features.sso.models import (
+    BY_SSO,
+    OIDC,
+    SsoDeparture,
+    SsoIdentity,
+    SsoProvider,
+    required_since,
+)
 from app.i18n import _
 from app.models import db
 from app.tenancy import Actor, current_organization_id, organization_in_scope
@@ -45,6 +52,8 @@ class Provider(NamedTuple):
     client_id: str
     role: str
     is_live: bool
+    protocol: str = OIDC
+    details: dict[str, Any] | None = None
 
     def is_for(self, issuer: str, client_id: str) -> bool:
         return self.issuer == issuer and self.client_id == client_id
@@ -96,16 +105,30 @@ def save(actor: Actor, issuer: str, client_id: str, secret: str, role_name: str)
     client_id = _clean(client_id, "client_id")
     secret = secret.strip()
     before = latest()
+    settings = None
     if secret or before is None or not before.is_for(issuer, client_id):
         secret = _clean(secret, "client_secret")
         _check_issuer(issuer)
+        settings = {"client_id": client_id, "encrypted_client_secret": encrypt(secret)}
+    _store(actor, issuer, settings, role_name)
+
+
+def save_other(
+    actor: Actor, protocol: str, issuer: str, details: dict[str, Any] | None, role_name: str
+) -> None:
+    """Do as `save` does, for another protocol. Without details only the role is saved."""
+    settings = {"protocol": protocol, "client_id": "", "details": details} if details else None
+    _store(actor, issuer, settings, role_name)
+
+
+def _store(actor: Actor, issuer: str, settings: dict[str, Any] | None, role_name: str) -> None:
     with exclusively(actor, "org:manage") as actor:
         actor.require_owner()
         role = roles.grantable(actor, role_name, roles_for_newcomers(actor))
-        if secret:
+        before = latest()
+        if settings:
             db.session.execute(delete(SsoProvider).filter_by(is_live=False))
-            row = SsoProvider(issuer=issuer, client_id=client_id, role=role.name, is_live=False)
-            row.encrypted_client_secret = encrypt(secret)
+            row = SsoProvider(issuer=issuer, role=role.name, is_live=False, **settings)
             db.session.add(row)
             audit.record(actor, SAVED, row, issuer)
         if before is None or before.role != role.name:
@@ -150,6 +173,8 @@ def _find(condition: ColumnElement[bool]) -> Provider | None:
         SsoProvider.client_id,
         SsoProvider.role,
         SsoProvider.is_live,
+        SsoProvider.protocol,
+        SsoProvider.details,
     )
     row = db.session.execute(query.where(condition)).first()
     return Provider(*row) if row else None
@@ -194,7 +219,7 @@ def _forget_sign_ins() -> None:
 def _use_invalid_issuer(values: samples.Values, source: samples.Samples) -> None:
     """Give made-up rows an issuer that is never called."""
     issuer = f"https://{source.text()}.invalid"
-    values.update(issuer=issuer, role=MEMBER, encrypted_client_secret=None)
+    values.update(protocol=OIDC, issuer=issuer, role=MEMBER, encrypted_client_secret=None)
 
 
 @signals.role_renamed.connect

@@ -44,7 +44,7 @@ def offer_for_email(email: str) -> Offer | None:
     """Return the single sign-on of the organization that has verified this address's domain."""
     domain = domains.domain_of(clean_email(email))
     organization_id = dns_proofs.holder_of(SsoDomain, domain)
-    return _offer_of(organization_id) if organization_id else None
+    return offer_of(organization_id) if organization_id else None
 
 
 def offer_for_slug(slug: str) -> Offer | None:
@@ -52,7 +52,16 @@ def offer_for_slug(slug: str) -> Offer | None:
     row = db.session.get(Slug, slug.lower()) if could_be_slug(slug) else None
     if row is None or row.organization_id is None:
         return None
-    return _offer_of(row.organization_id)
+    return offer_of(row.organization_id)
+
+
+def offer_of(organization_id: UUID) -> Offer | None:
+    organization = db.session.get(Organization, organization_id)
+    if organization is None or organization.deleted_at or not is_served(organization):
+        return None
+    with organization_scope(organization.id):
+        provider = providers.live()
+    return Offer(organization, provider) if provider else None
 
 
 def admit(provider_id: UUID, identity: Identity, signed_in: User | None, client: Client) -> User:
@@ -121,15 +130,6 @@ def start_session(
             browser_id=browser_id,
             is_recent=is_recent,
         )
-
-
-def _offer_of(organization_id: UUID) -> Offer | None:
-    organization = db.session.get(Organization, organization_id)
-    if organization is None or organization.deleted_at or not is_served(organization):
-        return None
-    with organization_scope(organization.id):
-        provider = providers.live()
-    return Offer(organization, provider) if provider else None
 
 
 def _require_verified_domain(email: str) -> None:

@@ -8,8 +8,9 @@ from wtforms import PasswordField, StringField
 
 from app.domain.errors import Refusal
 from app.domain.organizations import dns_proofs
-from app.features.sso.models import SsoDomain
+from app.features.sso.models import OIDC, SsoDomain
 from app.features.sso.services import domains, enforcement, providers
+from app.features.sso.views.protocols import added_protocols
 from app.features.sso.views.sign_in import callback_url, go_to_provider
 from app.i18n import _
 from app.tenancy import (
@@ -59,6 +60,7 @@ def index() -> ResponseReturnValue:
         live=providers.live(),
         untested=providers.untested(),
         domains=domains.of_organization(),
+        protocols=added_protocols(),
     )
 
 
@@ -67,8 +69,10 @@ def index() -> ResponseReturnValue:
 @recently_authenticated
 @unchecked(CALLS_OUT)
 def provider() -> ResponseReturnValue:
-    saved = providers.latest()
-    form = ProviderForm(obj=saved, role=current_app.config["DEFAULT_ROLE"])
+    latest = providers.latest()
+    saved = latest if latest and latest.protocol == OIDC else None
+    role = latest.role if latest else current_app.config["DEFAULT_ROLE"]
+    form = ProviderForm(obj=saved, role=role)
     if form.submitted():
         with form.showing_refusals():
             providers.save(

@@ -1,7 +1,7 @@
 """Sends a browser to an organization's provider, and signs it in when it comes back."""
 
 import re
-from typing import Any
+from collections.abc import Callable
 from urllib.parse import urlsplit
 from uuid import UUID
 
@@ -12,9 +12,11 @@ from werkzeug.exceptions import HTTPException
 from app.adapters.oauth import Identity
 from app.domain import mail
 from app.domain.errors import Refusal
+from app.features.sso.models import OIDC
 from app.features.sso.services import enforcement, provider_calls, sign_ins
 from app.features.sso.services.enforcement import SsoRequired, requires_sso
 from app.features.sso.services.providers import Provider
+from app.features.sso.views.protocols import Trip, added_protocols
 from app.i18n import _
 from app.models import Organization, User, UserSession, db
 from app.tenancy import Actor, current_workspaces, organization_scope, public, signed_in, unchecked
@@ -74,31 +76,15 @@ def start() -> ResponseReturnValue:
 @public
 @unchecked("it calls the organization's provider")
 def callback(organization_id: UUID) -> ResponseReturnValue:
-    kept: dict[str, Any] = {}  # what `go_to_provider` has left in the browser
     try:
-        attempt, kept = redirect_state.from_provider(callback_url(organization_id))
-        provider_id = UUID(kept["provider_id"])
-        code = redirect_state.authorization_code()
-        with organization_scope(organization_id):
-            identity = provider_calls.identify(provider_id, attempt, code)
-            is_recent = sign_ins.is_recent(identity, was_demanded=kept["again"])
-            if kept["tester"]:
-                tester = _pass_test(UUID(kept["tester"]), provider_id, identity)
-                if identity.email != tester.email:  # a test as themselves is a sign-in too
-                    return redirect(kept["next"])
-            signed_in_before = authentication.user_if_signed_in()
-            user = sign_ins.admit(provider_id, identity, signed_in_before, client())
+        attempt, trip = redirect_state.from_provider(callback_url(organization_id))
     except Refusal as refusal:
-        flash(refusal.message, "danger")
-        if kept.get("tester"):
-            return redirect(kept["next"])
-        return redirect(url_for("auth.signin", next=kept.get("next")))
+        return refuse_sign_in(refusal, {})
 
-    to = kept["next"]
-    if kept["again"] and not is_recent:  # asking the provider once more would go round in a circle
-        slug = db.session.get_one(Organization, organization_id).slug
-        to = url_for("sso_confirmation.by_mail", organization_slug=slug, next=to)
-    return authentication.sign_in(user, to, confined_to=organization_id, is_recent=is_recent)
+    def identify(provider_id: UUID) -> Identity:
+        return provider_calls.identify(provider_id, attempt, redirect_state.authorization_code())
+
+    return finish_sign_in(organization_id, trip, identify)
 
 
 @bp.route("/owner/<slug>", methods=["GET", "POST"])
@@ -134,6 +120,44 @@ def _offer_single_sign_on(error: SsoRequired) -> ResponseReturnValue:
     return page, 403
 
 
+def finish_sign_in(
+    organization_id: UUID, trip: Trip, identify: Callable[[UUID], Identity]
+) -> ResponseReturnValue:
+    """Sign in whoever has come back. `identify` is given the provider's id, and may refuse."""
+    provider_id = UUID(trip["provider_id"])
+    try:
+        with organization_scope(organization_id):
+            identity = identify(provider_id)
+            is_recent = sign_ins.is_recent(identity, was_demanded=trip["again"])
+            if trip["tester"]:
+                tester = _pass_test(UUID(trip["tester"]), provider_id, identity)
+                if identity.email != tester.email:  # a test as themselves is a sign-in too
+                    return redirect(trip["next"])
+            signed_in_before = authentication.user_if_signed_in()
+            user = sign_ins.admit(provider_id, identity, signed_in_before, client())
+    except Refusal as refusal:
+        return refuse_sign_in(refusal, trip)
+
+    to = trip["next"]
+    if trip["again"] and not is_recent:  # asking the provider once more would go round in a circle
+        slug = db.session.get_one(Organization, organization_id).slug
+        to = url_for("sso_confirmation.by_mail", organization_slug=slug, next=to)
+    return authentication.sign_in(user, to, confined_to=organization_id, is_recent=is_recent)
+
+
+def refuse_sign_in(refusal: Refusal, trip: Trip) -> ResponseReturnValue:
+    flash(refusal.message, "danger")
+    if trip.get("tester"):
+        return redirect(trip["next"])
+    return redirect(url_for("auth.signin", next=trip.get("next")))
+
+
+def start_url(organization_id: UUID) -> str:
+    """Return the URL that begins a sign-in. It names the organization only if that offers one."""
+    offer = sign_ins.offer_of(organization_id)
+    return url_for("sso.start", next=_dashboard_of(offer.organization) if offer else None)
+
+
 def callback_url(organization_id: UUID) -> str:
     """Return the redirect URI. It holds the organization's id, so a new slug does not break it."""
     return mail.link("sso.callback", organization_id=organization_id)
@@ -152,16 +176,23 @@ def go_to_provider(
 
     With `must_ask`, the provider is told to ask who they are even if it knows them already.
     """
+    trip: Trip = {
+        "provider_id": str(provider.id),
+        "next": to or _dashboard_of(organization),
+        "tester": str(tester_session_id) if tester_session_id else None,
+        "again": must_ask,
+    }
     extra = {"login_hint": login_hint, "max_age": "0" if must_ask else None}
     with organization_scope(organization.id):
-        return redirect_state.to_provider(
-            callback_url(organization.id),
-            lambda attempt: provider_calls.authorization_url(provider, attempt, **extra),
-            provider_id=str(provider.id),
-            next=to or _dashboard_of(organization),
-            tester=str(tester_session_id) if tester_session_id else None,
-            again=must_ask,
-        )
+        if provider.protocol == OIDC:
+            return redirect_state.to_provider(
+                callback_url(organization.id),
+                lambda attempt: provider_calls.authorization_url(provider, attempt, **extra),
+                **trip,
+            )
+        if protocol := added_protocols().get(provider.protocol):
+            return protocol.leave(provider, trip, must_ask)
+    raise Refusal(_("This kind of provider is no longer offered. An owner has to add another."))
 
 
 def _start_by_email(email: str) -> ResponseReturnValue:
