@@ -24,7 +24,10 @@ def read(texts: list[str]) -> list[Certificate]:
 
     found = []
     for text in set(texts):
-        parsed = x509.load_der_x509_certificate(b64decode(text))
+        try:
+            parsed = x509.load_der_x509_certificate(b64decode(text))
+        except x509.InvalidVersion as error:
+            raise ValueError from error
         fingerprint = parsed.fingerprint(SHA256()).hex()
         found.append(Certificate(text, fingerprint, parsed.not_valid_after_utc))
     return sorted(found, key=lambda each: (each.expires_at, each.fingerprint))

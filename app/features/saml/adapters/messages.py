@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from xml.sax.saxutils import escape
 
 from onelogin.saml2.authn_request import OneLogin_Saml2_Authn_Request as AuthnRequest
+from onelogin.saml2.constants import OneLogin_Saml2_Constants as Constants
 from onelogin.saml2.errors import OneLogin_Saml2_ValidationError as Invalid
 from onelogin.saml2.response import OneLogin_Saml2_Response as Response
 from onelogin.saml2.settings import OneLogin_Saml2_Settings as Settings
@@ -80,8 +81,6 @@ def read_answer(us: Us, provider: Metadata, encoded: str) -> tuple[str, Identity
         response.is_valid(_as_received_at(us.reply_url), raise_exceptions=True)
         identity = identity_in(response)
     except Invalid as error:
-        if error.code == Invalid.STATUS_CODE_IS_NOT_SUCCESS:
-            raise Refusal(_explain_status(document)) from None
         raise Refusal(_explain(error.code)) from None
     except Refusal:
         raise
@@ -96,7 +95,11 @@ def read_answer(us: Us, provider: Metadata, encoded: str) -> tuple[str, Identity
 
 
 def _settings(us: Us, idp: dict[str, Any]) -> Any:
-    sp = {"entityId": us.entity_id, "assertionConsumerService": {"url": us.reply_url}}
+    sp = {
+        "entityId": us.entity_id,
+        "assertionConsumerService": {"url": us.reply_url},
+        "NameIDFormat": Constants.NAMEID_PERSISTENT,
+    }
     security = {
         "allowRepeatAttributeName": True,  # Keycloak sends each role as an attribute of its own
         "allowSingleLabelDomains": True,
@@ -104,31 +107,32 @@ def _settings(us: Us, idp: dict[str, Any]) -> Any:
         "rejectDeprecatedAlgorithm": True,
         "requestedAuthnContext": False,  # or Entra refuses those who sign in without a password
         "wantAttributeStatement": False,
+        "wantNameId": False,
     }
     settings = {"strict": True, "sp": sp, "idp": idp, "security": security}
     return Settings(settings, sp_validation_only=True)
 
 
 def _parse(encoded: str) -> Any:
+    """Return the answer's XML, unchecked. Refuses one that reports a failure."""
     if len(encoded) > MAX_LENGTH:
         raise Refusal(_("The provider's answer is too long. Have it send fewer groups."))
     try:
-        return Xml.to_etree(Utils.b64decode(encoded))
+        document = Xml.to_etree(Utils.b64decode(encoded))
     except (SyntaxError, ValueError):
         raise Refusal(_explain(None)) from None
+    codes = Xml.query(document, "/samlp:Response/samlp:Status//samlp:StatusCode/@Value")
+    if codes and codes[0] != Constants.STATUS_SUCCESS:
+        # The provider's own words are not shown, since they may be unsigned.
+        word = re.sub(r"[^A-Za-z]", "", codes[-1].rpartition(":")[2])[:40]
+        raise Refusal(_("The provider did not sign you in (%(error)s).", error=word))
+    return document
 
 
 def _as_received_at(url: str) -> dict[str, str]:
     parts = urlsplit(url)
     is_https = "on" if parts.scheme == "https" else "off"
     return {"https": is_https, "http_host": parts.netloc, "script_name": parts.path}
-
-
-def _explain_status(document: Any) -> str:
-    """Name the innermost status. The provider's own words are not shown: they may be unsigned."""
-    codes = Xml.query(document, "/samlp:Response/samlp:Status//samlp:StatusCode/@Value")
-    word = re.sub(r"[^A-Za-z]", "", codes[-1].rpartition(":")[2])[:40]
-    return _("The provider did not sign you in (%(error)s).", error=word)
 
 
 def _explain(code: int | None) -> str:

@@ -58,6 +58,7 @@ def test_a_file_that_cannot_work_is_refused_with_its_cause(owner):
         (good.replace('"signing"', '"encryption"'), "no signing certificate"),
         (idp.metadata(key("old", days=-1)), "no signing certificate"),
         (good.replace("MII", "AAA", 1), "damaged"),
+        (good.replace("AwIBAgI", "AwIBCQI", 1), "damaged"),  # its version
     ]
     for file, cause in cases:
         assert cause in upload(owner, file).error("metadata"), cause

@@ -46,6 +46,15 @@ def test_entra_knows_a_renamed_person_by_their_object_id(app, idp):
     assert rows(User, email="ann@example.com")[0].name == "Änn <Lee>"
 
 
+def test_a_user_name_that_is_given_out_again_does_not_open_the_first_account(app, idp):
+    for name_id, address in [("js", "john@"), ("js", "jane@"), ("", "jane@")]:
+        attributes = {"Mail": f"{address}example.com", "urn:custom:email": "owner@example.com"}
+        sent = {"format": Constants.NAMEID_UNSPECIFIED, "attributes": attributes}
+        assert f"{address}example.com (you)" in idp.approve(
+            to_provider(Client(app)), name_id, **sent
+        )
+
+
 def test_a_bad_answer_is_refused_with_its_cause(idp, visitor):
     cases = [
         ({"is_signed": False}, "not signed with a certificate that we know"),
@@ -57,7 +66,7 @@ def test_a_bad_answer_is_refused_with_its_cause(idp, visitor):
         ({"signed_request": ""}, "not for this sign-in"),
         ({"until": moment(hours=-1)}, "has expired"),
         ({"status": "RequestDenied"}, "(RequestDenied)"),
-        ({"format": Constants.NAMEID_TRANSIENT}, "NameID that stays the same"),
+        ({"attributes": {f"{ENTRA}/objectidentifier": "x" * 256}}, "id for you is too long"),
         ({"attributes": {"mail": "nobody"}}, "no usable email address"),
         ({"attributes": {"groups": "x" * 150_000}}, "too long"),
         ({"asked_at": "2020-01-01T00:00:00+01:00"}, "not valid SAML"),
@@ -120,16 +129,18 @@ def test_a_start_from_the_providers_tile_begins_a_sign_in(app, idp, visitor):
     assert idp.approve(leaving).path == f"{ACME}/dashboard"
 
 
-def test_a_lost_relay_state_does_not_go_round_in_a_circle(idp, visitor):
+def test_a_lost_relay_state_or_an_unasked_failure_does_not_go_round_in_a_circle(idp, visitor):
     page = idp.answer(to_provider(visitor))._replace(relay_state="").deliver(visitor)
     assert "send the RelayState back" in page
+    failure = idp.answer(to_provider(visitor), signed_request="", outer_request="", status="Odd")
+    assert "(Odd)" in failure._replace(relay_state="").deliver(visitor)
 
 
 def test_a_sensitive_change_has_the_provider_ask_again(idp, visitor):
     assert request_in(to_provider(visitor))[0].get("ForceAuthn") is None
     leaving = to_provider(visitor, again=1)
     assert request_in(leaving)[0].get("ForceAuthn") == "true"
-    assert "did not ask who you are" in idp.approve(leaving, asked_at=moment(hours=-2))
+    assert idp.approve(leaving, asked_at=moment(hours=-2)).path == f"{ACME}/confirm-identity"
     assert idp.approve(to_provider(visitor, again=1)).path == f"{ACME}/members"
 
 

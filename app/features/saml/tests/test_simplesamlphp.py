@@ -32,6 +32,10 @@ class SimpleSamlPhp:
             "timezone": "UTC",
             "admin.checkforupdates": False,
             "enable.saml20-idp": True,
+            "metadata.sources": [
+                {"type": "flatfile"},
+                {"type": "xml", "file": f"{folder}/app.xml"},
+            ],
             "logging.handler": "errorlog",
             "module.enable": {"exampleauth": True},
             "session.cookie.secure": False,
@@ -42,17 +46,12 @@ class SimpleSamlPhp:
             for name in ("owner", "ann")
         }
         self.write("authsources", "config", {"people": {0: "exampleauth:UserPass"} | people})
-        hosted = {"host": "__DEFAULT__", "auth": "people"}
+        hosted = {"host": "__DEFAULT__", "auth": "people", "userid.attribute": "uid"}
         hosted |= {"privatekey": "idp.key", "certificate": "idp.crt"}
         self.write("saml20-idp-hosted", "metadata", {f"{self.url}/idp": hosted})
 
-    def register(self, entity_id, reply_url):
-        app = {
-            "AssertionConsumerService": reply_url,
-            "NameIDFormat": "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent",
-            "simplesaml.nameidattribute": "uid",
-        }
-        self.write("saml20-sp-remote", "metadata", {entity_id: app})
+    def register(self, metadata):
+        (self.folder / "app.xml").write_bytes(metadata)
 
     def write(self, name, variable, values):
         php = f"<?php ${variable} = json_decode('{json.dumps(values)}', true);"
@@ -61,8 +60,8 @@ class SimpleSamlPhp:
 
 @pytest.fixture
 def simplesamlphp(app, tmp_path):
-    if not HOME.exists():
-        pytest.skip("needs SimpleSAMLphp, in the folder that SIMPLESAMLPHP names")
+    if not (HOME / "www").exists():
+        pytest.skip("needs SimpleSAMLphp 1, in the folder that SIMPLESAMLPHP names")
     port = free_port()
     provider = SimpleSamlPhp(tmp_path, port)
     command = ["php", "-S", f"127.0.0.1:{port}", "-t", str(HOME / "www")]
@@ -84,7 +83,7 @@ def test_an_owner_sets_it_up_and_a_newcomer_starts_from_the_tile(app, browser, s
     follow(page, "Use SAML")
     audit(page)
     entity_id = page.inner_text("#entity-id")
-    simplesamlphp.register(entity_id, page.inner_text("#reply-url"))
+    simplesamlphp.register(page.request.get(entity_id).body())
     theirs = page.request.get(f"{simplesamlphp.url}/saml2/idp/metadata.php").body()
     page.set_input_files("[name=metadata]", {"name": "a.xml", "mimeType": "", "buffer": theirs})
     press(page, "Save provider")

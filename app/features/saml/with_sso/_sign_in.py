@@ -85,7 +85,7 @@ def finish(organization_id: UUID) -> ResponseReturnValue:
 
     def identify(provider_id: UUID) -> Identity:
         services.use_answer_to(trip["request_id"])
-        return Identity(*outcome["identity"])
+        return services.without_stale_time(Identity(*outcome["identity"]))
 
     return sso.finish_sign_in(organization_id, trip, identify)
 

@@ -5,6 +5,7 @@ from datetime import timedelta
 from flask import current_app
 from sqlalchemy import delete, select
 
+from app.adapters.oauth import Identity
 from app.domain import billing
 from app.domain.errors import Refusal
 from app.domain.operations import exclusively
@@ -64,6 +65,13 @@ def use_answer_to(request_id: str) -> None:
         is_old = SamlAnsweredRequest.created_at < now() - REQUESTS_KEPT_FOR
         db.session.execute(delete(SamlAnsweredRequest).where(is_old))
         db.session.add(SamlAnsweredRequest(request_id=request_id))
+
+
+def without_stale_time(identity: Identity) -> Identity:
+    """Let someone confirm by mail if their provider has ignored the order to ask who they are."""
+    oldest = now() - timedelta(minutes=current_app.config["RECENT_AUTH_MINUTES"])
+    is_stale = (identity.authenticated_at or 0) <= oldest.timestamp()
+    return identity._replace(authenticated_at=None) if is_stale else identity
 
 
 @jobs.recurring("saml.warn_of_expiry", "20 6 * * *", each_organization=True, when=is_on)
