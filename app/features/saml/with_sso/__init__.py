@@ -6,7 +6,7 @@ While the feature is off, nothing does.
 
 from flask import Flask
 
-from app.features import sso
+from app.features import sso  # type: ignore[attr-defined, unused-ignore]
 from app.features.saml.with_sso.services import PROTOCOL
 from app.i18n import _
 

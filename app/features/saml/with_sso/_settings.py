@@ -4,7 +4,7 @@ from flask import current_app, render_template
 from flask.typing import ResponseReturnValue
 from wtforms import BooleanField, FileField, StringField
 
-from app.features import sso
+from app.features import sso  # type: ignore[attr-defined, unused-ignore]
 from app.features.saml.adapters import metadata
 from app.features.saml.with_sso import services
 from app.features.saml.with_sso._sign_in import us

@@ -18,7 +18,7 @@ from app.adapters.oauth import Identity
 from app.adapters.secrets import InvalidToken, decrypt, encrypt
 from app.domain import mail
 from app.domain.errors import Refusal
-from app.features import sso
+from app.features import sso  # type: ignore[attr-defined, unused-ignore]
 from app.features.saml.adapters import messages
 from app.features.saml.adapters.metadata import Metadata
 from app.features.saml.with_sso import services
@@ -81,13 +81,13 @@ def finish(organization_id: UUID) -> ResponseReturnValue:
         if any(outcome[name] != trip.get(name) for name in ("request_id", "provider_id")):
             raise redirect_state.StateLost
     except Refusal as refusal:
-        return sso.refuse_sign_in(refusal, trip)
+        return sso.refuse_sign_in(refusal, trip)  # type: ignore[no-any-return, unused-ignore]
 
     def identify(provider_id: UUID) -> Identity:
         services.use_answer_to(trip["request_id"])
         return services.without_stale_time(Identity(*outcome["identity"]))
 
-    return sso.finish_sign_in(organization_id, trip, identify)
+    return sso.finish_sign_in(organization_id, trip, identify)  # type: ignore[no-any-return, unused-ignore]
 
 
 def leave(provider: sso.Provider, trip: sso.Trip, must_ask: bool) -> Response:

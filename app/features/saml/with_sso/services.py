@@ -11,7 +11,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import exclusively
 from app.domain.organizations import members
 from app.domain.upkeep import jobs
-from app.features import sso
+from app.features import sso  # type: ignore[attr-defined, unused-ignore]
 from app.features.saml import certificates
 from app.features.saml.certificates import Certificate
 from app.features.saml.models import SamlAnsweredRequest, SamlExpiryWarning
