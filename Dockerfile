@@ -9,7 +9,7 @@ COPY requirements/ requirements/
 # Every optional package is installed, but nothing that is only for development.
 RUN for file in requirements/*.txt; do \
       case $file in */dev.txt | */tools.txt) continue ;; esac; \
-      pip install --no-cache-dir --require-hashes -r $file || exit 1; done
+      pip install --no-cache-dir --require-hashes --no-deps -r $file || exit 1; done
 
 COPY . .
 RUN python -m compileall -q . && useradd --uid 10001 app && install -d -o app /data

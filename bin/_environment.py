@@ -24,7 +24,9 @@ def install(name: str) -> None:
     print(f"Installing requirements/{name}.txt into .venv ...", flush=True)
     for old_stamp in VENV.glob(f"installed-{name}-*"):
         old_stamp.unlink()
-    options = ["--quiet", "--disable-pip-version-check", "--require-hashes"]
+    # A lock names every package. Without --no-deps, an older pip takes a dependency with an
+    # extra, such as pyjwt[crypto], for another package, and fails once that has a newer release.
+    options = ["--quiet", "--disable-pip-version-check", "--require-hashes", "--no-deps"]
     if run("pip", "install", *options, "-r", f"requirements/{name}.txt"):
         sys.exit("The install failed; pip's message is above. Run this again to retry.")
     _stamp(name).touch()
