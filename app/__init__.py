@@ -8,11 +8,11 @@ from flask_bootstrap import Bootstrap5
 
 import config
 from app import commands, discovery
-from app.adapters import public_http
+from app.adapters import public_http, storage
 from app.domain import outbox
 from app.domain.upkeep import cascades, worker
 from app.domain.upkeep.migration_state import MIGRATIONS as MIGRATIONS
-from app.models import db, engine
+from app.models import databases, db, engine
 from app.tenancy import access, gate, guards, postgresql, unguarded
 from app.tenancy.visibility import tables as visibility_tables
 from app.web import (
@@ -48,12 +48,14 @@ def create_app(environ: Mapping[str, str] = os.environ) -> Flask:
     registration.add_templates(app)
     db.init_app(app)
     with app.app_context():
+        engine.make_folder(db.engine)
         engine.configure(db.engine)
         guards.install(db.engine)
         if app.config["APP_ENV"] == "production" and not app.config["ALLOW_RLS_BYPASS"]:
             postgresql.refuse_bypassing_role(db.engine)
     cascades.install()
     public_http.init_app(app, current_customer=outbox.present_scope)
+    storage.init_app(app, present_url=databases.storage_url)
     Bootstrap5(app)
 
     # These run before each request, in this order. The gate comes before the CSRF check, so that

@@ -43,10 +43,10 @@ class Browser(NamedTuple):
     def get(self, port: int, path: str, **headers: str) -> Reply:
         return self._send(port, "GET", path, None, headers)
 
-    def post(self, port: int, path: str, **fields: object) -> Reply:
+    def post(self, port: int, path: str, host: str = "127.0.0.1", **fields: object) -> Reply:
         boundary, body = encode_multipart({"csrf_token": self.csrf_token, **fields})
-        kind = {"Content-Type": f"multipart/form-data; boundary={boundary}"}
-        return self._send(port, "POST", path, body, kind)
+        headers = {"Content-Type": f"multipart/form-data; boundary={boundary}", "Host": host}
+        return self._send(port, "POST", path, body, headers)
 
     def _send(
         self, port: int, method: str, path: str, body: bytes | None, headers: Mapping[str, str]

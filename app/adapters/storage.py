@@ -5,7 +5,7 @@ Any function raises `Unavailable` if the storage fails.
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from functools import lru_cache
@@ -14,7 +14,7 @@ from typing import IO, TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from flask import current_app
+from flask import Flask, current_app
 
 if TYPE_CHECKING:
     from obstore.store import LocalStore, S3Store
@@ -48,11 +48,16 @@ class Unavailable(Exception):
     """The bucket does not answer or refuses us, or the disk is full."""
 
 
+def init_app(app: Flask, present_url: Callable[[], str]) -> None:
+    """`present_url` returns STORAGE_URL, or what takes its place for the work at hand."""
+    app.extensions["storage_url"] = present_url
+
+
 def put(key: str, data: bytes | IO[bytes]) -> None:
     """Store a file. Once this returns, the file outlasts a power cut."""
     with _as_unavailable():
         _store().put(key, data, max_concurrency=2)  # a large file goes in parts of 5 MB
-        if root := _local_root(current_app.config["STORAGE_URL"]):
+        if root := _local_root(_url()):
             _flush_to_disk(root, key)
 
 
@@ -94,7 +99,7 @@ def delete_folder(folder: str) -> None:
     """Delete every file under a folder."""
     for key in keys(folder):
         delete(key)
-    if root := _local_root(current_app.config["STORAGE_URL"]):
+    if root := _local_root(_url()):
         # A process that was killed leaves a half-written file, which no listing shows.
         shutil.rmtree(root / folder.strip("/"), ignore_errors=True)
 
@@ -130,7 +135,11 @@ def _fsync(path: Path, mode: int) -> None:
 
 
 def _store() -> "LocalStore | S3Store":
-    return _open(current_app.config["STORAGE_URL"])
+    return _open(_url())
+
+
+def _url() -> str:
+    return str(current_app.extensions["storage_url"]())
 
 
 @lru_cache

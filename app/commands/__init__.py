@@ -22,6 +22,7 @@ from app.domain.upkeep.migration_state import MIGRATIONS
 from app.models import db
 
 PACKAGES = ("app.commands", "devtools")
+OPEN_GROUPS = ("orgs",)  # a folder's group of the same name adds its commands to one of these
 
 
 def init_app(app: Flask) -> None:
@@ -70,9 +71,15 @@ def _shell_context() -> dict[str, Any]:
 
 
 def _find(name: str) -> click.Command | None:
-    if module_name := _module_names().get(name):
-        return _command_in(import_module(module_name))
-    return _commands_of_folders().get(name)
+    module_name = _module_names().get(name)
+    if module_name is None:
+        return _commands_of_folders().get(name)
+    found = _command_in(import_module(module_name))
+    if name in OPEN_GROUPS and isinstance(found, click.Group):
+        added = _commands_of_folders().get(name)
+        if isinstance(added, click.Group):
+            found.commands.update(added.commands)
+    return found
 
 
 def _module_names() -> dict[str, str]:

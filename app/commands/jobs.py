@@ -9,7 +9,7 @@ from sqlalchemy import update
 from app.domain import outbox
 from app.domain.operations import transaction
 from app.domain.upkeep import job_status, jobs
-from app.models import OutboxTask, db, now
+from app.models import OutboxTask, databases, db, now
 
 HEADINGS = ["Job", "Schedule", "Runs", "Last (UTC)", "Next (UTC)", "State"]
 
@@ -24,6 +24,7 @@ def list_jobs() -> None:
     for status in statuses:
         if status.failures:
             click.echo(f"\n{status.failure}")
+    databases.run_in_each(_print_troubles_elsewhere)
 
 
 @group.command("run")
@@ -33,14 +34,34 @@ def run(name: str) -> None:
     known = {job.name: job for job in jobs.switched_on()}
     if name not in known:
         raise click.ClickException(f"No job is named {name}. There are: {', '.join(known)}.")
-    job = known[name]
+    running = []
+    databases.run_in_each(lambda: running.append(_run_here(known[name])))
+    click.echo(f"A worker is running {name}." if any(running) else f"Ran {name}.")
+
+
+def _run_here(job: jobs.Job) -> bool:
+    """Run the job in the present database, and return whether a worker is still at it."""
+    if job not in jobs.switched_on():
+        return False
     jobs.start(job)  # if a run is under way, this queues no other, and we carry that one on
     _make_retries_due(job)
     outbox.run_due(OutboxTask.topic == job.topic)
     status = job_status.of(job, db.session.connection())
     if status.failures:
         raise click.ClickException(status.failure)
-    click.echo(f"A worker is running {name}." if status.is_running else f"Ran {name}.")
+    return status.is_running
+
+
+def _print_troubles_elsewhere() -> None:
+    """The table is the main database's. Of the others, say only what is wrong."""
+    database = databases.present()
+    if database is None:
+        return
+    for status in job_status.of_all(db.session.connection()):
+        if status.failures:
+            click.echo(f"{database.slug}: {status.failure}")
+        elif status.is_late:
+            click.echo(f"{database.slug}: {status.job.name} is late.")
 
 
 def _make_retries_due(job: jobs.Job) -> None:

@@ -1,6 +1,7 @@
 """`flask worker`: runs tasks and recurring jobs in a process of their own."""
 
 import signal
+from collections import Counter
 
 import click
 from flask import Flask
@@ -10,6 +11,7 @@ from app.domain import outbox
 from app.domain.text import plural
 from app.domain.upkeep import jobs
 from app.domain.upkeep.worker import Worker
+from app.models import databases
 
 
 @click.command("worker")
@@ -25,12 +27,20 @@ def command(script: ScriptInfo, once: bool) -> None:
 
 
 def _run_what_is_due() -> None:
-    tasks = outbox.run_due()
-    click.echo(f"Ran {plural(tasks, 'task')}.")
-    started = jobs.start_due()
-    if started:
-        outbox.run_due()
-        click.echo(f"Ran {plural(started, 'recurring job')}.")
+    counts: Counter[str] = Counter()
+
+    def run_here() -> None:
+        counts["tasks"] += outbox.run_due()
+        if started := jobs.start_due():
+            counts["jobs"] += started
+            outbox.run_due()
+
+    try:
+        databases.run_in_each(run_here)
+    finally:
+        click.echo(f"Ran {plural(counts['tasks'], 'task')}.")
+        if counts["jobs"]:
+            click.echo(f"Ran {plural(counts['jobs'], 'recurring job')}.")
 
 
 def _run_until_stopped(app: Flask) -> None:

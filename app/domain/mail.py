@@ -27,7 +27,7 @@ from app.adapters import smtp
 from app.adapters.secrets import decrypt, encrypt
 from app.domain import outbox
 from app.domain.text import ascii_email, fit
-from app.models import OutboxTask, User, UserSession, db, now
+from app.models import OutboxTask, User, UserSession, databases, db, now
 from app.tenancy import current_caller
 
 TASK = "mail.deliver"
@@ -116,7 +116,15 @@ def attachments_of(task: OutboxTask) -> list[Attachment]:
 
 
 def link(endpoint: str, **values: object) -> str:
-    """Return a page's full address. It starts with BASE_URL, since a Host header can be forged."""
+    """Return a page's full address. It never uses the Host header, which can be forged."""
+    return databases.base_url() + current_app.url_map.bind("").build(endpoint, values)
+
+
+def main_link(endpoint: str, **values: object) -> str:
+    """Return a page's address under BASE_URL, whichever database is the present one.
+
+    Use it for an address that another service stores, which has to stay the same after a move.
+    """
     path = current_app.url_map.bind("").build(endpoint, values)
     return f"{current_app.config['BASE_URL']}{path}"
 

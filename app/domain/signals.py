@@ -43,6 +43,14 @@ password_replaced = Signal("The user, the `client` and the `options`. May return
 address_changed = Signal("The user, whose new address has just been confirmed.")
 account_deleting = Signal("The user, still a member everywhere, and the `ip_address` that asked.")
 
+# This is sent during a sign-in, outside any transaction.
+password_checked = Signal(
+    "The address, the `password`, the `client`, and the `user` if it was right."
+)
+
+# This is sent in the organization's scope, before it moves to another database.
+organization_moving = Signal("The organization, its `own_url`. May return what cannot follow it.")
+
 # This is sent in any scope.
 confined_sessions_ended = Signal("An organization's id, and the `basis` that no longer counts.")
 

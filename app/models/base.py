@@ -1,6 +1,6 @@
 """The database handle, the base of every model, and the column types that they share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any, cast
@@ -12,8 +12,11 @@ from flask.globals import app_ctx
 from flask_sqlalchemy import SQLAlchemy
 from flask_sqlalchemy.query import Query as FlaskQuery
 from flask_sqlalchemy.session import Session as FlaskSession
-from sqlalchemy import DateTime, Dialect, MetaData, TypeDecorator
+from sqlalchemy import DateTime, Dialect, Engine, MetaData, TypeDecorator, inspect
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+from app.models.chosen_database import present
+from app.models.placement import PLACEMENTS, Placement
 
 # SQLite can only alter a constraint that has a name.
 NAMING_CONVENTION = {
@@ -91,6 +94,16 @@ writing_unwatched = Signal()
 
 
 class Session(FlaskSession):
+    def get_bind(
+        self, mapper: Any = None, clause: Any = None, bind: Any = None, **options: Any
+    ) -> Any:
+        """Send a model that only the main database has there, whichever is the present one."""
+        if bind is None and mapper is not None and present():
+            table = inspect(mapper).local_table
+            if PLACEMENTS.get(table.name) is Placement.IN_MAIN:
+                return db.main_engine
+        return super().get_bind(mapper, clause, bind, **options)
+
     def get(self, *args: Any, **options: Any) -> Any:
         """Hide a row that is out of scope. `get` may answer from memory, where no filter helps."""
         row = super().get(*args, **options)
@@ -142,7 +155,22 @@ def _session_owner() -> object:
     return app_ctx.g
 
 
-db = SQLAlchemy(
+class Databases(SQLAlchemy):
+    """Its `engine` is that of the present database. databases.py says which that is."""
+
+    @property
+    def engines(self) -> Mapping[str | None, Engine]:
+        database = present()
+        if database is None:
+            return super().engines
+        return {**super().engines, None: database.open_engine(database)}
+
+    @property
+    def main_engine(self) -> Engine:
+        return super().engines[None]
+
+
+db = Databases(
     metadata=Base.metadata,
     session_options={
         "class_": Session,

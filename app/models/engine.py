@@ -1,6 +1,7 @@
 """Sets up connections, so that SQLite and PostgreSQL behave alike where the app depends on it."""
 
 import sqlite3
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -35,11 +36,16 @@ POSTGRESQL_OUTAGES = (
 
 def configure(engine: Engine) -> None:
     """Set up each connection that the app's engine makes."""
-    event.listen(engine, "do_connect", _add_driver_options)
+    if not event.contains(engine.dialect, "do_connect", _add_driver_options):  # it may be shared
+        event.listen(engine.dialect, "do_connect", _add_driver_options)
     if engine.dialect.name == "sqlite":
-        Path(str(engine.url.database)).parent.mkdir(parents=True, exist_ok=True)
         event.listen(engine, "connect", _set_up_sqlite)
         event.listen(engine, "before_cursor_execute", _begin_before_writing)
+
+
+def make_folder(engine: Engine) -> None:
+    if engine.dialect.name == "sqlite":
+        Path(str(engine.url.database)).parent.mkdir(parents=True, exist_ok=True)
 
 
 def bare_engine(url: URL | str) -> Engine:
@@ -62,9 +68,23 @@ def is_outage(error: OperationalError) -> bool:
     return sqlite_code.startswith(SQLITE_OUTAGES) or postgresql_code.startswith(POSTGRESQL_OUTAGES)
 
 
+def is_being_written() -> bool:
+    """Say whether a write to the present database would have to wait, as it may on SQLite."""
+    if db.engine.dialect.name != "sqlite":
+        return False
+    existing_file = f"{Path(str(db.engine.url.database)).as_uri()}?mode=rw"
+    try:
+        with closing(sqlite3.connect(existing_file, timeout=0.05, uri=True)) as connection:
+            connection.execute("BEGIN IMMEDIATE")
+    except sqlite3.Error as error:
+        return error.sqlite_errorname.startswith("SQLITE_BUSY")
+    return False
+
+
 def upsert(model: type[Base] | Table) -> postgresql.Insert | sqlite.Insert:
     """Return an INSERT that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
-    if db.engine.dialect.name == "sqlite":
+    engine = db.engine if isinstance(model, Table) else db.session.get_bind(model)
+    if engine.dialect.name == "sqlite":
         return sqlite.insert(model)
     return postgresql.insert(model)
 

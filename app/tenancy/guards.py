@@ -46,14 +46,20 @@ def read_only() -> Iterator[None]:
         _is_read_only.close(block)
 
 
-def install(engine: Engine) -> None:
-    """Put every guard on the app's engine. Call it before the first connection."""
+def install(engine: Engine, *, is_shared: bool = True) -> None:
+    """Put every guard on the app's engine. Call it before the first connection.
+
+    A database that only one organization has needs no row-level security.
+    """
     accounts.install()
     filters.install(engine)
     raw_sql.install(engine)
     temporary_tables.install(engine)
     event.listen(engine, "before_cursor_execute", _check_statement)
-    event.listen(engine, "handle_error", _explain)
+    if not event.contains(engine.dialect, "handle_error", _explain):  # engines may share one
+        event.listen(engine.dialect, "handle_error", _explain)
+    if not is_shared:
+        return
     if engine.dialect.name == "sqlite":
         sqlite.guard(engine)
     else:

@@ -15,7 +15,7 @@ from flask import has_request_context
 from sqlalchemy.orm import Session
 from werkzeug.exceptions import NotFound
 
-from app.models import Organization, TenantModel, db, readers
+from app.models import Organization, TenantModel, databases, db, readers
 from app.models.tenant import IsolationError, Scope, active_scope, current_organization_id
 from app.tenancy import memory, postgresql
 
@@ -25,10 +25,13 @@ Row = TypeVar("Row", bound=TenantModel)
 
 
 def organization_scope(organization_id: UUID) -> AbstractContextManager[None]:
-    """Work inside one organization. The gate does this for its routes; commands do it by hand."""
+    """Work inside one organization. The gate does this for its routes; commands do it by hand.
+
+    If the organization has a database of its own, the block works in that one.
+    """
     if not isinstance(organization_id, UUID):
         raise IsolationError(f"organization_scope takes a UUID, not {organization_id!r}.")
-    return _scope(organization_id)
+    return _scope_in_its_database(organization_id)
 
 
 def across_organizations(reason: str) -> AbstractContextManager[None]:
@@ -50,6 +53,12 @@ def find_or_404(model: type[Row], row_id: UUID) -> Row:
     if row is None:
         raise NotFound
     return row
+
+
+@contextmanager
+def _scope_in_its_database(organization_id: UUID) -> Iterator[None]:
+    with databases.using(databases.of_organization(organization_id)), _scope(organization_id):
+        yield
 
 
 @contextmanager

@@ -26,7 +26,7 @@ from app.adapters import storage
 from app.domain.errors import DeadLink, Missing, Refusal, TooManyAttempts
 from app.domain.text import fit
 from app.i18n import _, translate
-from app.models import db
+from app.models import databases, db
 from app.models.engine import is_outage
 from app.tenancy import NotAMember, PermissionDenied
 from app.tenancy.access import area_of, is_api_request, is_for_visitors
@@ -104,7 +104,7 @@ def init_app(app: Flask) -> None:
         app.register_error_handler(kind, partial(_answer, show_page))
     app.register_error_handler(UserRequired, problems.respond)
     app.register_error_handler(problems.InvalidFields, problems.respond)
-    for outage in (OperationalError, PoolTimeout, storage.Unavailable):
+    for outage in (OperationalError, PoolTimeout, storage.Unavailable, databases.Closed):
         app.register_error_handler(outage, _explain_outage)
     app.register_error_handler(Moved, _redirect_to_new_slug)
 

@@ -8,6 +8,7 @@ confirms a sensitive change there, and a session counts only on the host that it
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Self
 from urllib.parse import quote
 
@@ -51,14 +52,30 @@ class OtherHost(ABC):
         """Return the main host's URL for a path on this host, by default the requested one."""
 
 
+Hook = Callable[[], ResponseReturnValue | None]
+_BEFORE_ADMITTING: list[Hook] = []
+
+
 def init_app(app: Flask) -> None:
-    app.before_request(_admit)
+    for hook in [*_BEFORE_ADMITTING, _admit]:
+        app.before_request(hook)
     app.jinja_env.globals["other_host"] = other_host
 
 
 def register_other_host(app: Flask, host_class: type[OtherHost]) -> None:
     """Serve the app on other hosts too. An app has one such class at most."""
     app.extensions["other_host"] = host_class
+
+
+def before_admitting(hook: Hook) -> Hook:
+    """Register a function that runs before any row is read. It may answer the request."""
+    _BEFORE_ADMITTING.append(hook)
+    return hook
+
+
+def count_as_main_host() -> None:
+    """Trust the request's host from here on, because it is `databases.base_url()`."""
+    request.environ["app.other_host"] = None
 
 
 def other_host() -> OtherHost | None:

@@ -18,6 +18,7 @@ from app.adapters.secrets import InvalidToken, decrypt, encrypt, new_token
 from app.domain import rate_limits
 from app.domain.errors import Refusal
 from app.i18n import _
+from app.models import databases
 
 COOKIE_PREFIX = "trip_"
 LIFETIME = timedelta(minutes=30)
@@ -70,13 +71,15 @@ def to_provider(callback: str, url_for_attempt: Callable[[Attempt], str], **kept
     nonce = new_token()
     verifier = new_token()
     state = begin(callback, nonce=nonce, verifier=verifier, **kept)
+    if database := databases.present():  # the provider knows only the main host's callback
+        state += f".{database.slug}"
     return leave_for(url_for_attempt(Attempt(callback, state, nonce, verifier)))
 
 
 def from_provider(callback: str) -> tuple[Attempt, dict[str, Any]]:
     """Return the attempt that `to_provider` has begun, and the values that it has kept."""
     state = request.args.get("state", "")
-    kept = finish(callback, state)
+    kept = finish(callback, state.partition(".")[0])
     attempt = Attempt(callback, state, kept.pop("nonce"), kept.pop("verifier"))
     return attempt, kept
 

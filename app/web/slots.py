@@ -28,6 +28,7 @@ SLOTS = {
     "member.removing",  # the same. It is given `user` and the `form`, which takes options.
     "member.transferring",  # the same, before an owner steps down to admin
     "organization.deleting",  # a paragraph on what deleting or restoring does to it
+    "organization.list",  # a card below the list of a user's organizations
     "organization.suspended",  # a button on the page that says so. It is given `organization`.
     "organization.suspended.notices",  # the same, for a paragraph above the buttons
     "password.replacing",  # a notice. It is given `user` and the `form`, which takes options.
@@ -38,6 +39,7 @@ SLOTS = {
     "sign_in.notices",
     "sign_up.notices",  # below the form
     "sidebar",  # a link above the sections
+    "switcher",  # links below the user's organizations
     "workspace.notices",  # at the top of every page
 }
 Context = Callable[[], Mapping[str, Any]]

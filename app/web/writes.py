@@ -15,7 +15,7 @@ from uuid import UUID
 
 from flask import Flask, abort, g, has_request_context, request
 from flask.typing import ResponseReturnValue
-from sqlalchemy import Connection, TextClause, UpdateBase, event, inspect, select, update
+from sqlalchemy import Connection, Engine, TextClause, UpdateBase, event, inspect, select, update
 from sqlalchemy.exc import DBAPIError, IntegrityError
 from sqlalchemy.orm import Session, SessionTransaction
 from sqlalchemy.orm.exc import ObjectDeletedError, StaleDataError
@@ -53,10 +53,14 @@ class Progress:
 
 def init_app(app: Flask) -> None:
     with app.app_context():
-        event.listen(db.engine, "before_execute", _run_steps_before_write)
+        watch(db.engine)
     app.before_request(_begin)
     for kind in (Overtaken, IntegrityError, ObjectDeletedError, StaleDataError):
         app.register_error_handler(kind, start_again)
+
+
+def watch(engine: Engine) -> None:
+    event.listen(engine, "before_execute", _run_steps_before_write)
 
 
 def before_first_write(step: Step) -> None:
@@ -123,6 +127,7 @@ def _could_be_race(error: Exception) -> bool:
 
 
 def _begin() -> None:
+    g.url_of_database = db.engine.url
     if request.method not in ("GET", "HEAD", "OPTIONS"):
         before_first_write(_hold_rows_in_url)
 
@@ -156,6 +161,8 @@ def _run_steps_before_write(
 ) -> None:
     if not has_request_context() or "writes" not in g:
         return
+    if connection.engine.url != g.get("url_of_database", connection.engine.url):
+        return  # the rows that the request has read are in another database
     if not _is_change(statement, multiparams or [params]):
         return
     state = progress()

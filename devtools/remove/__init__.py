@@ -37,6 +37,10 @@ def command(name: str, dry_run: bool, yes: bool) -> None:
         listed = "".join(map(_explain, uses))
         raise click.ClickException(f"These still use it, so change them first:{listed}")
 
+    for table, condition, advice in removal.in_the_way:
+        if data.count(table, condition):
+            raise click.ClickException(advice)
+
     try:
         edits = [*_edits_of_parents(removal), *dependencies.edits(removal.name)]
         migration = data.migration(removal)

@@ -68,13 +68,19 @@ def losses(removal: Removal) -> list[str]:
 
 def amount(table: str, condition: str) -> str:
     """Return the end of a sentence, which says how many of the table's rows meet the condition."""
+    found = count(table, condition)
+    if found is None:
+        return " (not counted: this database is away, or not migrated)"
+    return f": {plural(found, 'row')} in this database"
+
+
+def count(table: str, condition: str) -> int | None:
     query = select(func.count()).select_from(Base.metadata.tables[table]).where(text(condition))
     try:
         with across_organizations("counting what would be lost"), db.engine.connect() as connection:
-            count = connection.execute(query).scalar_one()
+            return connection.execute(query).scalar_one()
     except DBAPIError:
-        return " (not counted: this database is away, or not migrated)"
-    return f": {plural(count, 'row')} in this database"
+        return None
 
 
 def migration(removal: Removal) -> Change:
@@ -101,6 +107,10 @@ def _forgotten_choices(removal: Removal) -> str:
 
 def _upgrade_lines(removal: Removal) -> list[str]:
     lines = []
+    for table_name, condition, advice in removal.in_the_way:
+        # Only a database that has had the feature has its tables, and the columns in the condition.
+        lines.append(f"    if sa.inspect(op.get_bind()).has_table({removal.tables()[0].name!r}):")
+        lines.append(f"        steps.check_no_rows({table_name!r}, {condition!r}, {advice!r})")
     for table_name, condition, _ in [*removal.rows, *leftovers.rows(removal)]:
         statement = f"DELETE FROM {table_name} WHERE {condition}"  # noqa: S608
         lines.append(f"    op.execute({statement!r})")

@@ -20,6 +20,8 @@ class Removal:
     columns: list[str]
     # ROWS: its rows in other tables.
     rows: list[Rows]
+    # IN_THE_WAY: rows that stop its migration. In place of what they are, each says what to do.
+    in_the_way: list[Rows]
     # TEMPLATE_HELPERS: the names that it gives to every template.
     template_helpers: list[str]
     # NOTES: what the owner should know before they agree.
@@ -32,6 +34,7 @@ class Removal:
             folder,
             columns=declared.get("COLUMNS", []),
             rows=declared.get("ROWS", []),
+            in_the_way=declared.get("IN_THE_WAY", []),
             template_helpers=declared.get("TEMPLATE_HELPERS", []),
             notes=declared.get("NOTES", []),
         )

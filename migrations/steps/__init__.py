@@ -4,7 +4,7 @@ A step that meets a value which would not survive raises, and the whole upgrade 
 Released migrations call these functions, so keep their names and what they do.
 """
 
-from migrations.steps.checks import check_reference, check_unique
+from migrations.steps.checks import check_no_rows, check_reference, check_unique
 from migrations.steps.columns import (
     clear,
     fill,
@@ -22,6 +22,7 @@ from migrations.steps.types import change_type, create_enum
 __all__ = [
     "alter_table",
     "change_type",
+    "check_no_rows",
     "check_reference",
     "check_unique",
     "clear",

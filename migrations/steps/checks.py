@@ -40,6 +40,13 @@ def check_reference(table: str, columns: list[str], target: str, keys: list[str]
     )
 
 
+def check_no_rows(table: str, condition: str, advice: str) -> None:
+    """Stop with this advice if any of the table's rows meets the condition, which is in SQL."""
+    found = sa.select(1).select_from(sa.table(table)).where(sa.text(condition))
+    if op.get_bind().scalar(found.limit(1)):
+        raise WouldLoseData(advice)
+
+
 def stop_for(rows: list[str], problem: str) -> None:
     """Raise `WouldLoseData` with the problem and these rows, if there are any."""
     if rows:

@@ -12,7 +12,7 @@ from tests.kit.reader import blocks, follow
 from tests.support.clone import ROOT
 
 FOLDERS = {folder.name: folder.path.relative_to(ROOT) for folder in discovery.folders()}
-WORKS_ONLY_WITH = {"mcp": "api", "saml": "sso", "scim": "sso"}
+WORKS_ONLY_WITH = {"mcp": "api", "saml": "sso", "scim": "sso", "separate_databases": "hostnames"}
 TABLES = {
     *("allowance_counts", "allowance_receipts"),
     *("oauth_clients", "oauth_connections", "oauth_tokens"),
@@ -24,6 +24,7 @@ TABLES = {
     *("outgoing_webhook_deliveries", "outgoing_webhooks"),
     *("saml_answered_requests", "saml_expiry_warnings"),
     *("scim_accounts", "scim_directories", "scim_group_users", "scim_groups", "scim_users"),
+    *("separate_accounts", "separate_signposts"),
     *("sso_departures", "sso_domains", "sso_identities", "sso_providers"),
 }
 

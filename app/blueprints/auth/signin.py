@@ -9,6 +9,7 @@ from app.domain.accounts import passwords, pending_sign_ins
 from app.domain.errors import DeadLink
 from app.domain.text import clean_email
 from app.i18n import _
+from app.models import databases
 from app.tenancy import public, signed_in
 from app.tenancy.access import on_any_host
 from app.web import authentication, session_cookie
@@ -98,5 +99,5 @@ def _after_sign_out() -> str:
     if not path:
         return url_for("home.index")
     if other_host():  # it does not serve the main host's pages
-        return f"{current_app.config['BASE_URL']}{path}"
+        return databases.base_url() + path
     return path

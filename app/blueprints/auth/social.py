@@ -42,6 +42,10 @@ def callback(service: str) -> ResponseReturnValue:
     identity = social.identify(service, attempt, redirect_state.authorization_code())
     user = user_if_signed_in()
     if "linking" not in kept:
+        if database := social.database_elsewhere(service, identity):
+            return redirect(
+                database.base_url + url_for(".start", service=service, next=kept["next"])
+            )
         user = social.sign_in(service, identity, user, client())
         return authentication.sign_in(user, kept["next"])
     if user is None or str(user.id) != kept["linking"]:
@@ -87,4 +91,4 @@ def _go_to(service: str, **kept: Any) -> ResponseReturnValue:
 
 
 def _callback_url(service: str) -> str:
-    return mail.link("social.callback", service=service)
+    return mail.main_link("social.callback", service=service)

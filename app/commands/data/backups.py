@@ -12,19 +12,25 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import quote, urlencode
+from zipfile import ZipFile
 
 from click import ClickException, echo
 from sqlalchemy import URL, inspect
 from sqlalchemy.exc import DBAPIError
 
-from app.models import db
+from app.commands.data import bundles
+from app.models import databases, db
 from app.models.engine import bare_engine
 
 FIRST_BYTES = {"sqlite": b"SQLite format 3\0", "postgresql": b"PGDMP"}
 
 
 def write(file: Path) -> None:
-    """Write a backup to a new file, which appears complete or not at all."""
+    """Write a backup to a new file, which appears complete or not at all.
+
+    If organizations have databases of their own, it is a ZIP of them all. One that cannot be read
+    is left out and reported, since the others still need their backup.
+    """
     if file.exists():
         raise ClickException(f"{file} exists. Name a new file.")
     if not _has_tables():
@@ -33,17 +39,72 @@ def write(file: Path) -> None:
     with TemporaryDirectory(dir=file.parent) as folder:
         draft = Path(folder, "backup")
         draft.touch(mode=0o600)
+        others = databases.others()
         if db.engine.dialect.name == "sqlite":
             _copy_sqlite(_sqlite_file(), draft)
         else:
             _run_on_database(
                 "pg_dump", "--format=custom", "--enable-row-security", f"--file={draft}"
             )
+        left_out = _add_others(draft, others) if others else []
+        if databases.others() != others:
+            raise ClickException("An organization has been moved meanwhile. Run this again.")
         draft.rename(file)
+    if left_out:
+        raise ClickException(f"Wrote {file}, but without:{''.join(left_out)}")
 
 
 def restore(file: Path) -> None:
-    """Read a backup into the database, which must have no tables."""
+    """Read a backup into the database, which must have no tables, and put back any others."""
+    if not bundles.is_bundle(file):
+        _restore_main(file)
+        return
+    with TemporaryDirectory() as folder:
+        bundles.unpack(file, None, Path(folder, file.name))
+        _restore_main(Path(folder, file.name))
+    others = databases.others()
+    if not others:
+        raise ClickException(
+            "The main database has been restored, but not the organizations' own: this app is not "
+            "set up for those. Restore into a new database, with the settings that the backup had."
+        )
+    for database in others:
+        _restore_other(file, database)
+
+
+def _add_others(draft: Path, others: list[databases.Database]) -> list[str]:
+    """Turn the main database's backup into a ZIP with the others. Describe those left out."""
+    copy = draft.rename(draft.with_name("copy"))
+    draft.touch(mode=0o600)
+    left_out = []
+    with ZipFile(draft, "w") as bundle:
+        bundle.write(copy, bundles.name_of(None))
+        for database in others:
+            copy.unlink(missing_ok=True)
+            try:
+                _copy_sqlite(database.file, copy)
+            except ClickException as error:
+                left_out.append(f"\n  {database.slug}: {error.message}")
+            else:
+                bundle.write(copy, bundles.name_of(database.organization_id))
+    return left_out
+
+
+def _restore_other(file: Path, database: databases.Database) -> None:
+    if database.file.exists():
+        echo(f"The database of {database.slug} is still there, and is left as it is.")
+        return
+    database.file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    draft = database.file.with_name("draft")
+    try:
+        bundles.unpack(file, database.organization_id, draft)
+    except ClickException:
+        echo(f"The database of {database.slug} is not in this backup, and stays closed.", err=True)
+    else:
+        draft.rename(database.file)
+
+
+def _restore_main(file: Path) -> None:
     kind = db.engine.dialect.name
     with file.open("rb") as opened:
         if not opened.read(20).startswith(FIRST_BYTES[kind]):
@@ -69,6 +130,8 @@ def _sqlite_file() -> Path:
 
 def _copy_sqlite(source: Path, destination: Path) -> None:
     """Copy with SQLite's backup API. A copy of the file would miss what is still in the WAL."""
+    if not source.exists():  # or connecting would create it
+        raise ClickException(f"{source} is missing.")
     try:
         with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(destination)) as new:
             verdict = old.execute("PRAGMA quick_check").fetchone()[0]

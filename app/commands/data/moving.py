@@ -52,16 +52,9 @@ def _require_models_for_everything(source: Connection) -> None:
         raise ClickException("Run flask db upgrade first.")
     if migration_state.is_ahead(source):
         raise ClickException("A newer release has migrated this database. Copy it with that one.")
-    for name in _table_names(source):
-        table = Base.metadata.tables.get(name)
-        if table is None:
-            raise ClickException(f"{name} has no model, so it would be left behind.")
-        stored = {column["name"] for column in inspect(source).get_columns(name)}
-        unknown = stored - {column.name for column in table.c}
-        if unknown:
-            raise ClickException(
-                f"{name}.{min(unknown)} is in no model, so it would be left behind."
-            )
+    for name in migration_state.without_a_model(source):
+        lack = "is in no model" if "." in name else "has no model"
+        raise ClickException(f"{name} {lack}, so it would be left behind.")
 
 
 def _migrate_target(url: str) -> URL:

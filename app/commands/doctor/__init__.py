@@ -19,7 +19,8 @@ from app.commands.doctor import database_checks, settings_checks
 from app.commands.doctor.database_checks import set_scope
 from app.commands.doctor.findings import Finding, Findings
 from app.commands.shared import first_line
-from app.models import db
+from app.domain.text import plural
+from app.models import databases, db
 from app.models.engine import bare_engine
 
 __all__ = ["Finding", "Findings", "command", "set_scope"]
@@ -41,6 +42,8 @@ def command() -> None:
             passed.append(_check_database(connection))
     except DBAPIError as error:
         passed.append(_report("Database", [_explain(error)]))
+    else:
+        passed += _check_other_databases()
     if not all(passed):
         raise SystemExit(1)
 
@@ -51,6 +54,42 @@ def _check_database(connection: Connection) -> bool:
     checks = database_checks.CHECKS | _added_checks()
     passed = [_report(heading, check(connection)) for heading, check in checks.items()]
     return all(passed)
+
+
+def _check_other_databases() -> list[bool]:
+    """There may be a thousand, so each is named only if something is wrong with it."""
+    others = databases.others()
+    passed = []
+    healthy = 0
+    for database in others:
+        with databases.using(database):
+            findings = list(_findings_in(database))
+        db.session.close()
+        if findings:
+            passed.append(_report(f"The database of {database.slug}", findings))
+        else:
+            healthy += 1
+    if healthy:
+        _report(f"{plural(healthy, 'database')} of organizations", [])
+    return passed
+
+
+def _findings_in(database: databases.Database) -> Findings:
+    fix = "Every node needs this file. If it is lost or damaged, take it from a backup."
+    if not database.file.exists():
+        yield Finding(f"{database.file} is missing.", fix)
+        return
+    try:
+        with bare_engine(db.engine.url).connect() as connection:
+            if pending := list(database_checks.check_migrations(connection)):
+                yield from pending
+                return
+            for check in database_checks.CHECKS.values():
+                yield from check(connection)
+    except DBAPIError as error:
+        yield Finding(f"{first_line(error)}.", fix)
+    else:
+        yield from settings_checks.check_storage()
 
 
 def _added_checks() -> dict[str, DatabaseCheck]:

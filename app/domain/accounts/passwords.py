@@ -56,7 +56,7 @@ def authenticate(email: str, password: str, client: Client) -> User:
     user = accounts.find(email)
     if user and needs_verified_email and not user.email_verified_at:
         user = None
-    if not _is_right(clean_email(email), user, password, client) or user is None:
+    if not _is_right(clean_email(email), user, password, client, is_sign_in=True) or user is None:
         if needs_verified_email:
             raise Refusal(_("That email and password do not match a confirmed account."))
         raise Refusal(_("That email and password do not match an account."))
@@ -109,7 +109,9 @@ def forgive_guesses(email: str, client: Client) -> None:
     rate_limits.PASSWORDS_BY_ADDRESS.clear(email)
 
 
-def _is_right(email: str, user: User | None, password: str, client: Client) -> bool:
+def _is_right(
+    email: str, user: User | None, password: str, client: Client, *, is_sign_in: bool = False
+) -> bool:
     """Say whether it is the user's password. The try counts against the rate limits."""
     network = rate_limits.network_of(client.ip_address)
     rate_limits.WRONG_PASSWORDS_BY_CLIENT.check(network)
@@ -120,6 +122,9 @@ def _is_right(email: str, user: User | None, password: str, client: Client) -> b
     stored = _stored_hash(user) if user else None
     # Without a user or a hash, `matches` still does the work, so that the timing is the same.
     matches = len(password) <= MAX_LENGTH and hashing.matches(stored, password)
+    if is_sign_in:  # a receiver may know the account in another database, and lead there
+        found = user if matches else None
+        signals.password_checked.send(email, password=password, client=client, user=found)
     if not matches or user is None or stored is None:
         with transaction():
             rate_limits.WRONG_PASSWORDS_BY_CLIENT.hit(network)

@@ -11,14 +11,14 @@ from app.tenancy import current_organization_id
 FEW_ROWS = 200  # up to this many rows of a table can go in the cascade from the organization's row
 
 
-def erase_a_batch(tables: Sequence[Table]) -> bool:
+def erase_a_batch(tables: Sequence[Table], few_rows: int = FEW_ROWS) -> bool:
     """Erase or unlink one batch of the rows of the organization in scope, and return True.
 
     Once what is left can go in one cascade, it erases nothing and returns False.
     """
-    if not any(_has_more_than(FEW_ROWS, table) for table in tables):
+    if not any(_has_more_than(few_rows, table) for table in tables):
         return False
-    for table in _referrers_first(tables):
+    for table in referrers_first(tables):
         if _has_more_than(0, table):
             has_cleared_any = _clear_some_references_to(table)
             if not has_cleared_any:
@@ -27,7 +27,7 @@ def erase_a_batch(tables: Sequence[Table]) -> bool:
     return True
 
 
-def _referrers_first(tables: Sequence[Table]) -> Iterator[Table]:
+def referrers_first(tables: Sequence[Table]) -> Iterator[Table]:
     """Yield each table before those that it refers to."""
     remaining = [table for table in tables if table.primary_key]
     while remaining:

@@ -4,6 +4,7 @@ No link stands in for a second factor.
 """
 
 from collections.abc import Collection
+from contextlib import suppress
 from uuid import UUID
 
 from app.domain import accounts, outbox, rate_limits
@@ -14,8 +15,10 @@ from app.domain.onboarding import signups
 from app.domain.operations import transaction
 from app.domain.text import clean_email
 from app.i18n import _
-from app.models import User, UserSession
+from app.models import User, UserSession, databases
 from app.tenancy import checked_with
+
+MAX_OTHER_ACCOUNTS = 10  # in so many organizations' own databases, each of which sends its link
 
 
 def request_link(email: str, purpose: Purpose, client: Client) -> None:
@@ -77,5 +80,11 @@ def confirm(token: str) -> UUID:
 @checked_with(purpose=Purpose.RESET)
 def _mail_link_if_known(email: str, purpose: str) -> None:
     """Mail the link in a task, so that the request's timing does not tell who has an account."""
-    if user := accounts.find(email):
+    user = accounts.find(email)
+    if user:
         mailed_links.mail_to(user, Purpose(purpose))
+    if databases.present() or (user and user.email_verified_at):
+        return
+    for database in databases.with_account(email)[:MAX_OTHER_ACCOUNTS]:
+        with suppress(databases.Closed), databases.using(database):
+            _mail_link_if_known.function(email, purpose)

@@ -19,7 +19,7 @@ from app.domain.onboarding import joining, signups
 from app.domain.operations import transaction
 from app.domain.text import clean_email, fit
 from app.i18n import _
-from app.models import LinkedAccount, User, db
+from app.models import LinkedAccount, User, databases, db
 
 SERVICES = {"google": "Google", "github": "GitHub"}
 
@@ -71,13 +71,23 @@ def sign_in(service: str, identity: Identity, signed_in: User | None, client: Cl
             signups.finish_by_other_link(user, client)
             user.name = fit(identity.name, 100) or user.name
         if is_new:
-            if not (current_app.config["ALLOW_SIGNUP"] or joining.pending_for(user)):
+            may_sign_up = current_app.config["ALLOW_SIGNUP"] and not databases.present()
+            if not (may_sign_up or joining.pending_for(user)):
                 raise Refusal(
                     _("%(email)s has no account, and joining is by invitation.", email=email)
                 )
             signups.join_single_organization(user, client)
         _link(user, service, identity, client, send_notice=was_verified)
     return user
+
+
+def database_elsewhere(service: str, identity: Identity) -> databases.Database | None:
+    """Return an organization's own database that knows them, if the main one does not."""
+    if databases.present() or _linked_user_id(service, identity):
+        return None
+    email = _verified_email(service, identity)
+    others = databases.with_account(email)
+    return others[0] if others and accounts.find(email) is None else None
 
 
 def link(user: User, service: str, identity: Identity, client: Client) -> None:

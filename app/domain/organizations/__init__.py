@@ -18,7 +18,7 @@ from app.domain.operations import exclusively, transaction
 from app.domain.organizations import members, slugs
 from app.domain.text import clean_name
 from app.i18n import _
-from app.models import Organization, User, db
+from app.models import Organization, User, databases, db
 from app.tenancy import Actor, organization_in_scope, organization_scope, seeing_everything
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
 
@@ -67,6 +67,9 @@ def create(
 def create_empty(actor: Actor, name: str, slug: str | None = None) -> Organization:
     """Create an organization with no members. The caller must add or invite its owner."""
     name = clean_name(name)
+    if databases.present():
+        url = current_app.config["BASE_URL"]
+        raise Refusal(_("Organizations are created at %(url)s.", url=url))
     with transaction():
         # A slug's row refers to its organization, so that is inserted first, with a stand-in.
         organization = Organization(name=name, slug=uuid4().hex)

@@ -16,7 +16,7 @@ from app.domain.errors import Refusal
 from app.domain.operations import lock, transaction
 from app.domain.text import too_long
 from app.i18n import _
-from app.models import Organization, db
+from app.models import Organization, databases, db
 from app.models.domain_claims import DomainClaim
 from app.tenancy import across_organizations, hosts, organization_scope
 
@@ -77,8 +77,12 @@ def check(claim: Claim, take_from_holder: Callable[[Claim], None]) -> str | None
 
 def holder_of(model: type[DomainClaim], name: str) -> UUID | None:
     """Return the id of the organization that has proved this name, if one has."""
+    holder = select(model.organization_id).filter_by(held_name=name)
     with across_organizations("a name is held by one organization at a time"):
-        return db.session.scalar(select(model.organization_id).filter_by(held_name=name))
+        found = db.session.scalar(holder)
+        if found is None and databases.present():
+            found = db.session.scalar(holder, bind_arguments=databases.in_main())
+    return found or databases.organization_with(model.held_name, name)
 
 
 def no_record(claim: DomainClaim) -> str:

@@ -13,7 +13,7 @@ from sqlalchemy import select
 from app.domain.errors import Refusal
 from app.domain.text import refuse_unprintable, too_long
 from app.i18n import _
-from app.models import Organization, Slug, db
+from app.models import Organization, Slug, databases, db
 from app.models.engine import upsert
 from app.tenancy.gate import MAX_SLUG_LENGTH
 from app.tenancy.hosts import RESERVED
@@ -50,6 +50,9 @@ def find_organization(slug: str) -> Organization:
 
 def claim(slug: str, organization_id: UUID) -> None:
     """Take this slug, or refuse. An organization may go back to one that it had before."""
+    if databases.present():
+        with databases.using(None):  # the main database knows every organization's slugs
+            claim(slug, organization_id)
     if not _insert(slug, organization_id):
         holder = db.session.get_one(Slug, slug, populate_existing=True)
         if holder.organization_id != organization_id:

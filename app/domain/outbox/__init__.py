@@ -32,7 +32,7 @@ from app.domain.outbox.running import restart_turn as restart_turn
 from app.domain.outbox.running import run_id as run_id
 from app.domain.outbox.turns import Turns
 from app.domain.text import fit
-from app.models import OutboxTask, db, now
+from app.models import OutboxTask, databases, db, now
 from app.models.blocks import clean_context
 from app.models.outbox import Priority as Priority
 from app.models.tenant import active_scope
@@ -188,16 +188,16 @@ def run(row: OutboxTask) -> None:
     callers_globals = dict(vars(g))
     vars(g).clear()
     try:
-        clean_context().run(_run, row)
+        clean_context().run(_run, row, databases.present())
     finally:
         vars(g).clear()
         vars(g).update(callers_globals)
 
 
-def _run(row: OutboxTask) -> None:
+def _run(row: OutboxTask, database: databases.Database | None) -> None:
     i18n.set_language(None)  # a task does not inherit the language of whoever runs it
     thread = threading.current_thread()
-    with Lease(row) as lease:
+    with databases.using(database), Lease(row) as lease:
         leases_by_thread[thread] = lease
         try:
             _call(row, lease)
@@ -205,7 +205,11 @@ def _run(row: OutboxTask) -> None:
             db.session.rollback()
             lease.release()
         except Exception as error:
-            _record_failure(row, lease, error)
+            if isinstance(error, databases.Closed) and row.scope:  # its organization is moving
+                db.session.rollback()
+                lease.release(after=FIRST_RETRY)
+            else:
+                _record_failure(row, lease, error)
         finally:
             leases_by_thread.pop(thread, None)
 
@@ -220,9 +224,10 @@ def _call(row: OutboxTask, lease: Lease) -> None:
         raise GiveUp("Its worker died during its last attempt.")
     whole_task = transaction() if declared.atomic else nullcontext()
     scope = organization_scope(row.scope) if row.scope else nullcontext()
+    database_of_row = databases.present()
     with whole_task, scope, _sight_for(declared, row):
         declared.function(*row.arguments["args"], **row.arguments["kwargs"])
-        with transaction():
+        with transaction(), databases.using(database_of_row):
             db.session.execute(delete(OutboxTask).where(lease.is_ours))
 
 

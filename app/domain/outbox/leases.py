@@ -80,11 +80,11 @@ class Lease:
         renewal = self._held().values(leased_until=now() + LEASE)
         return db.session.connection().execute(renewal).rowcount == 1
 
-    def release(self) -> None:
+    def release(self, after: timedelta = timedelta()) -> None:
         """Put the task at the end of its organization's queue. The attempt does not count."""
         self._write(
             leased_until=None,
-            run_at=now(),
+            run_at=now() + after,
             attempts=OutboxTask.attempts - 1,
             arguments=self._next_arguments,
         )

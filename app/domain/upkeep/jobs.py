@@ -6,6 +6,7 @@ The row of a job that is no longer declared is ignored.
 """
 
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from uuid import UUID
@@ -18,8 +19,8 @@ from app.domain import outbox
 from app.domain.errors import DeclaredTwice
 from app.domain.operations import give_way, transaction
 from app.domain.outbox import leases
-from app.models import Organization, OutboxTask, db, now
-from app.models.engine import upsert
+from app.models import Organization, OutboxTask, databases, db, now
+from app.models.engine import is_being_written, upsert
 from app.models.recurring_jobs import RecurringJob
 from app.tenancy.gate import is_served
 
@@ -45,6 +46,7 @@ class Job:
     at_first: bool
     when: Callable[[], bool]
     service: str | None
+    each_database: bool
 
     @property
     def topic(self) -> str:
@@ -73,6 +75,7 @@ def recurring(
     at_first: bool = False,
     when: Callable[[], bool] = lambda: True,
     service: str | None = None,
+    each_database: bool = True,
 ) -> Callable[[Function], Function]:
     """Declare a job. A run is tried up to three times, so it must be safe to repeat.
 
@@ -80,6 +83,7 @@ def recurring(
     `at_first` runs a new job at once, without waiting for its first due time.
     `when` is a function that says whether the job is switched on.
     `service` names the outside service that the job waits for, as it does for a task.
+    `each_database=False` runs it in the main database alone, if organizations have their own.
     """
 
     def register(function: Function) -> Function:
@@ -87,7 +91,17 @@ def recurring(
             raise DeclaredTwice("job", name, JOBS[name].function, function)
         if len(name) > MAX_NAME_LENGTH:
             raise ValueError(f"A job's name has at most {MAX_NAME_LENGTH} characters: {name}")
-        job = Job(name, function, cron, ZoneInfo(zone), each_organization, at_first, when, service)
+        job = Job(
+            name=name,
+            function=function,
+            cron=cron,
+            zone=ZoneInfo(zone),
+            each_organization=each_organization,
+            at_first=at_first,
+            when=when,
+            service=service,
+            each_database=each_database or each_organization,
+        )
         try:
             job.due_after(now())
         except CronSimError as error:
@@ -99,14 +113,33 @@ def recurring(
 
 
 def switched_on() -> list[Job]:
-    """Return the jobs that are switched on, by name."""
-    return [JOBS[name] for name in sorted(JOBS) if JOBS[name].when()]
+    """Return the jobs that are switched on in the present database, by name."""
+    here = [job for job in JOBS.values() if job.each_database or not databases.present()]
+    return sorted((job for job in here if job.when()), key=lambda job: job.name)
 
 
-def start_due() -> int:
-    """Queue the jobs that are due, and return how many. One run makes up for all missed times."""
-    marks = select(RecurringJob.name, RecurringJob.taken_until)
-    taken_until = dict(db.session.execute(marks).all())
+def next_due_at() -> datetime | None:
+    """Return when `start_due` next has something to do."""
+    taken_until = _marks()
+    times = []
+    for job in switched_on():
+        mark = taken_until.get(job.name)
+        if mark is None or mark > now() + CLOCK_SLACK:
+            return now()
+        times.append(job.due_after(mark))
+    return min(times, default=None)
+
+
+def start_due(*, waiting: bool = True) -> int:
+    """Queue the jobs that are due, and return how many. One run makes up for all missed times.
+
+    Without `waiting`, it leaves them for the next call rather than wait for a long write.
+    """
+    if not waiting:
+        due_at = next_due_at()
+        if due_at is None or due_at > now() or is_being_written():
+            return 0
+    taken_until = _marks()
     started = 0
     for job in switched_on():
         if job.name in taken_until:
@@ -130,6 +163,10 @@ def start(job: Job) -> bool:
         else:
             _queue_runs(job, [None], OutboxTask.scope.is_(None))
     return True
+
+
+def _marks() -> dict[str, datetime]:
+    return dict(db.session.execute(select(RecurringJob.name, RecurringJob.taken_until)).all())
 
 
 def _start_new_job(job: Job) -> bool:
@@ -219,7 +256,8 @@ def _queue_page(name: str, after: str | None) -> None:
     if after:
         page = page.where(Organization.id > UUID(after))
         give_way()
-    ids = db.session.scalars(page).all()
+    with databases.hiding_others():
+        ids = db.session.scalars(page).all()
     _queue_runs(job, ids, OutboxTask.scope.in_(ids))
     if len(ids) == PAGE:
         db.session.flush()  # gives those tasks their `run_at`, before that of the next page
@@ -232,7 +270,8 @@ def _run(name: str) -> None:
     job = _job_named(name)
     if job.each_organization and not _organization_is_still_open():
         return
-    job.function()
+    with databases.hiding_others() if job.each_database else nullcontext():
+        job.function()
 
 
 def _organization_is_still_open() -> bool:

@@ -57,7 +57,7 @@ def passwords_under_old_keys() -> int:
     total = 0
     for column in _PASSWORD_COLUMNS:
         count = select(func.count()).where(~column.startswith(newest))
-        total += db.session.execute(count).scalar_one()
+        total += db.session.connection().execute(count).scalar_one()
     return total
 
 

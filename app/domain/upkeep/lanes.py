@@ -6,7 +6,7 @@ Each kind of task has a lane of its own, with a limited number of threads.
 import logging
 import threading
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
@@ -17,7 +17,9 @@ from sqlalchemy import ColumnElement, or_
 from app.domain import outbox
 from app.domain.outbox import Priority
 from app.domain.outbox.turns import Turns
-from app.models import OutboxTask
+from app.domain.upkeep.database_turns import DatabaseTurns
+from app.models import OutboxTask, databases
+from app.models.databases import Database
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +56,14 @@ class Lane(threading.Thread):
         self.stopping = stopping
         self.woken = threading.Event()
         self.running: dict[threading.Thread, OutboxTask] = {}
-        self._turns = Turns()
+        self._databases = DatabaseTurns()
+        self._database_of: dict[threading.Thread, Database | None] = {}
+
+    def offer(self, due: Mapping[Database, set[int]]) -> None:
+        """Tell the lane of other databases, each with the priorities of its due tasks."""
+        for database, priorities in due.items():
+            if not priorities.isdisjoint(self.shares.priorities):
+                self._databases.offer(database)
 
     def run(self) -> None:
         while not self.stopping.is_set():
@@ -67,17 +76,18 @@ class Lane(threading.Thread):
 
     def _start_due_tasks(self) -> None:
         while not self.stopping.is_set():
-            row = self._take_next_task()
-            if row is None:
+            if len(self.running) >= self.shares.in_all:
+                return
+            taken = self._databases.take(self._take_next_task, self._database_of.copy().values())
+            if taken is None:
                 return
             thread = threading.Thread(target=self._run_task, name="outbox task", daemon=True)
-            self.running[thread] = row
+            self._database_of[thread], self.running[thread] = taken
             thread.start()
 
-    def _take_next_task(self) -> OutboxTask | None:
+    def _take_next_task(self, turns: Turns) -> OutboxTask | None:
+        """Lease a task of the present database, if the shares allow one."""
         running = list(self.running.values())
-        if len(running) >= self.shares.in_all:
-            return None
         priorities = [priority.value for priority in self.shares.priorities]
         allowed: ColumnElement[bool] = OutboxTask.priority.in_(priorities)
 
@@ -90,15 +100,23 @@ class Lane(threading.Thread):
         if busy_topics:
             allowed &= or_(OutboxTask.topic.is_(None), OutboxTask.topic.not_in(busy_topics))
 
-        scopes = [row.scope for row in running]
-        busy_scopes = _at_limit(scopes, self.shares.for_an_organization)
-        return self._turns.take(allowed, skipping=busy_scopes)
+        most = self.shares.for_an_organization
+        database_of = self._database_of.copy()
+        if database := databases.present():  # all of its tasks count as its organization's
+            return (
+                None if database in _at_limit(database_of.values(), most) else turns.take(allowed)
+            )
+        scopes = [
+            row.scope for each, row in self.running.copy().items() if not database_of.get(each)
+        ]
+        return turns.take(allowed, skipping=_at_limit(scopes, most))
 
     def _run_task(self) -> None:
         thread = threading.current_thread()
-        with surviving_errors(self.app):
+        with surviving_errors(self.app), databases.using(self._database_of[thread]):
             outbox.run(self.running[thread])
         del self.running[thread]
+        del self._database_of[thread]
         self.woken.set()
 
 

@@ -4,11 +4,14 @@ It reads the files itself, so that a serving process does not have to load Alemb
 """
 
 import ast
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from sqlalchemy import Connection, inspect, text
+
+from app.models import Base
 
 MIGRATIONS = Path(__file__).parents[3] / "migrations"
 
@@ -21,14 +24,33 @@ def is_behind(connection: Connection) -> bool:
     """
     if not inspect(connection).has_table("alembic_version"):
         return True
-    if is_ahead(connection):
-        return False
-    return not _history().heads <= _current_revisions(connection)
+    return are_behind(_current_revisions(connection))
+
+
+def are_behind(revisions: set[str]) -> bool:
+    """Say the same of a database whose table alembic_version has these."""
+    return revisions <= _history().revisions and not _history().heads <= revisions
 
 
 def is_ahead(connection: Connection) -> bool:
     """Say whether the database has had a migration that this code does not know."""
     return not _current_revisions(connection) <= _history().revisions
+
+
+def heads() -> set[str]:
+    """Return the latest revisions that this code has."""
+    return _history().heads
+
+
+def without_a_model(connection: Connection) -> Iterator[str]:
+    """Yield each stored table, and each "table.column", that no model has."""
+    for (_schema, name), columns in sorted(inspect(connection).get_multi_columns().items()):
+        table = Base.metadata.tables.get(name)
+        if table is not None:
+            unknown = {column["name"] for column in columns} - {each.name for each in table.c}
+            yield from (f"{name}.{column}" for column in sorted(unknown))
+        elif name != "alembic_version":
+            yield name
 
 
 class _History(NamedTuple):

@@ -14,6 +14,7 @@ from app.domain import outbox
 from app.domain.outbox.leases import Lease
 from app.domain.upkeep import jobs
 from app.domain.upkeep.lanes import SHARES, Lane, surviving_errors
+from app.models import databases
 
 POLL_SECONDS = 2
 GRACE_SECONDS = 5  # how long a shutdown waits for the running tasks
@@ -37,10 +38,11 @@ class Worker(threading.Thread):
         while not self.stopping.is_set():
             outbox.work_arrived.clear()
             self._wake_lanes()
+            self._offer_other_databases()
             if time.monotonic() >= next_look_at_jobs:
                 next_look_at_jobs = time.monotonic() + POLL_SECONDS
                 with surviving_errors(self.app):
-                    jobs.start_due()
+                    jobs.start_due(waiting=False)
             outbox.work_arrived.wait(POLL_SECONDS)
         self._wake_lanes()  # so that they notice the stop
         for lane in self.lanes:
@@ -59,6 +61,13 @@ class Worker(threading.Thread):
         self.join(GRACE_SECONDS)
         for lease in self._leases():
             lease.hand_back()
+
+    def _offer_other_databases(self) -> None:
+        with surviving_errors(self.app):
+            if due := databases.with_due_tasks():
+                for lane in self.lanes:
+                    lane.offer(due)
+                self._wake_lanes()
 
     def _leases(self) -> Iterator[Lease]:
         for lane in self.lanes:

@@ -19,6 +19,7 @@ from app.models import (
     platform_table,
 )
 from app.models.erasures import NEVER_HIDDEN
+from app.models.placement import Placement, place
 from app.models.tenant import add_reference
 
 
@@ -80,3 +81,8 @@ class SigningKey(Model):
     public_jwk: Mapped[dict[str, Any]] = mapped_column(JSON)
     encrypted_private_jwk: Mapped[str | None] = mapped_column(Text)
     retired_at: Mapped[datetime | None]
+
+
+place(PersonalKey.__tablename__, Placement.CREDENTIAL, signpost="token_hash")
+place(OrganizationKey.__tablename__, Placement.IN_EACH, signpost="token_hash")
+place(SigningKey.__tablename__, Placement.IN_MAIN)

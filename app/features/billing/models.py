@@ -7,6 +7,7 @@ from uuid import UUID
 from sqlalchemy import JSON, BigInteger, String, UniqueConstraint
 from sqlalchemy.orm import Mapped, MappedColumn, mapped_column
 
+from app.models.placement import Placement, place
 from app.models.tenant import TenantModel, globally_unique
 from app.models.visibility import EVERYONE
 
@@ -101,3 +102,7 @@ class AllowanceReceipt(TenantModel):
 
     key_digest: Mapped[str] = mapped_column(String(64))  # of the allowance's name and the key
     expires_at: Mapped[datetime] = mapped_column(index=True)
+
+
+# Stripe's events, the two jobs and the console look for every organization's in the main database.
+place(BillingAccount.__tablename__, Placement.TO_MAIN)

@@ -5,6 +5,7 @@ from flask.cli import AppGroup
 
 from app.domain.text import plural
 from app.features.hostnames import services
+from app.models import databases
 
 group = AppGroup("hostnames", help="Manage custom hostnames.")
 
@@ -14,4 +15,6 @@ def reconcile() -> None:
     """Check every custom hostname now. The worker does so by itself, as each falls due."""
     if not services.is_on():
         raise click.ClickException("Custom hostnames are off. They need TENANT_DOMAIN.")
-    click.echo(f"Checked {plural(services.reconcile_all(), 'hostname')}.")
+    counts = []
+    databases.run_in_each(lambda: counts.append(services.reconcile_all()))
+    click.echo(f"Checked {plural(sum(counts), 'hostname')}.")

@@ -7,6 +7,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from app.models.base import now
 from app.models.domain_claims import DomainClaim
+from app.models.placement import Placement, place
 from app.models.tenant import globally_unique
 
 UNVERIFIED = "unverified"  # its TXT record has not been found
@@ -26,3 +27,6 @@ class Hostname(DomainClaim):
     problem: Mapped[str | None] = mapped_column(String(600))
     checked_at: Mapped[datetime | None]
     check_at: Mapped[datetime] = mapped_column(default=now, index=True)  # when it is next due
+
+
+place(Hostname.__tablename__, Placement.IN_EACH, signpost="held_name")

@@ -19,6 +19,7 @@ from app.models import (
 )
 from app.models.base import UTCDateTime
 from app.models.erasures import NEVER_HIDDEN
+from app.models.placement import Placement, place
 from app.models.visibility import EVERYONE
 
 MAX_URL_LENGTH = 500
@@ -113,3 +114,8 @@ class OAuthToken(TenantModel):
 
 # A token is looked up before any organization is in scope, so a delete has to erase it at once.
 NEVER_HIDDEN.add(OAuthConnection.__tablename__)
+
+
+# Each database is an authorization server of its own, at its own host.
+place(OAuthClient.__tablename__, Placement.IN_EACH)
+place(OAuthToken.__tablename__, Placement.IN_EACH)

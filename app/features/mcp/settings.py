@@ -7,6 +7,7 @@ from flask import current_app
 
 import config
 from app.discovery import feature_exists
+from app.models import databases
 from app.tenancy.access import API_PREFIX
 from config_reader import Reader
 
@@ -24,13 +25,13 @@ def is_on() -> bool:
 
 
 def url_of(audience: Audience) -> str:
-    return f"{current_app.config['BASE_URL']}{PATHS[audience]}"
+    return databases.base_url() + PATHS[audience]
 
 
 def challenge_for(audience: Audience, error: str = "") -> str:
     """Return the WWW-Authenticate header from which a client learns how to get a token."""
     metadata = f"/.well-known/oauth-protected-resource{PATHS[audience]}"
-    header = f'Bearer resource_metadata="{current_app.config["BASE_URL"]}{metadata}"'
+    header = f'Bearer resource_metadata="{databases.base_url()}{metadata}"'
     header += ', scope="read write"'
     return f'{header}, error="{error}"' if error else header
 

@@ -9,6 +9,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 from app.models import platform_table
 from app.models.base import Base, Model
 from app.models.organizations import Organization
+from app.models.placement import Placement, place
 from app.models.tenant import TenantModel, globally_unique
 from app.tenancy import hints
 
@@ -82,3 +83,9 @@ class SupportSession(TenantModel):
     expires_at: Mapped[datetime]
 
     organization: Mapped[Organization] = relationship(lazy="joined", innerjoin=True)
+
+
+place(Operator.__tablename__, Placement.IN_MAIN)
+place(OperatorCredentials.__tablename__, Placement.IN_MAIN)
+place(OperatorSession.__tablename__, Placement.IN_MAIN)
+place(SupportSession.__tablename__, Placement.IN_EACH, signpost="token_hash")

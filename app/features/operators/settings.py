@@ -16,7 +16,7 @@ hosts.register_host_setting("OPERATOR_HOST")
 
 def console_link(endpoint: str, **values: object) -> str:
     """Return the whole URL of a page of the console, which is on OPERATOR_HOST if that is set."""
-    link = mail.link(endpoint, **values)
+    link = mail.main_link(endpoint, **values)
     host = current_app.config["OPERATOR_HOST"]
     if not host:
         return link

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from app.models import global_table
 from app.models.base import Model
+from app.models.placement import Placement, place
 
 
 @global_table
@@ -23,3 +24,6 @@ class AccountPasskey(Model):
     sign_count: Mapped[int] = mapped_column(BigInteger)
     transports: Mapped[list[str]] = mapped_column(JSON)  # where a browser should look for it
     last_used_at: Mapped[datetime | None]
+
+
+place(AccountPasskey.__tablename__, Placement.CREDENTIAL, signpost="credential_id")

@@ -12,6 +12,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.models import Organization, TenantModel, globally_unique, now, tenant_reference
 from app.models.erasures import NEVER_HIDDEN
+from app.models.placement import Placement, place
 from app.models.visibility import EVERYONE
 
 MAX_NAME_LENGTH = 255
@@ -100,3 +101,6 @@ class ScimGroupUser(TenantModel):
 
 # A provider may use a name again as soon as it has deleted its holder.
 NEVER_HIDDEN.update([ScimUser.__tablename__, ScimGroup.__tablename__])
+
+
+place(ScimDirectory.__tablename__, Placement.IN_EACH)  # its URLs name the organization

@@ -11,6 +11,7 @@ from app.models.base import UTCDateTime
 from app.models.domain_claims import DomainClaim
 from app.models.members import Membership
 from app.models.organizations import Organization
+from app.models.placement import Placement, place
 from app.models.tenant import TenantModel, globally_unique, tenant_reference
 from app.models.visibility import EVERYONE
 
@@ -92,3 +93,6 @@ class SsoDeparture(TenantModel):
     subject: Mapped[str | None] = mapped_column(String(255))
     role: Mapped[str] = mapped_column(String(40))
     was_removed: Mapped[bool]
+
+
+place(SsoDomain.__tablename__, Placement.IN_EACH, signpost="held_name")

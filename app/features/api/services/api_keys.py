@@ -9,6 +9,7 @@ from datetime import timedelta
 from typing import Any
 from uuid import UUID
 
+from blinker import Signal
 from sqlalchemy import delete, select, update
 
 from app.adapters.secrets import digest, new_token
@@ -46,6 +47,8 @@ CREATED = audit.action(
 REVOKED = audit.action("api_key.revoked", _("revoked the API key {target}"))
 TAKEN_OVER = audit.action("api_key.taken_over", _("took over the API key {target}"))
 
+personal_key_revoked = Signal("The user, and the `key_id`. It is sent inside the transaction.")
+
 
 def authenticate(token: str) -> PersonalKey | OrganizationKey | None:
     """Return the key that this token is, and note its use. Return None if it does not work."""
@@ -77,11 +80,14 @@ def revoke_personal(user: User, key_id: UUID, client: Client) -> None:
         deletion = delete(PersonalKey).filter_by(id=key_id, user_id=user.id)
         if name := db.session.scalar(deletion.returning(PersonalKey.name)):
             history.record(user, PERSONAL_REVOKED, client, name)
+            personal_key_revoked.send(user, key_id=key_id)
 
 
 @signals.account_taken_over.connect
 def revoke_all_personal(user: User) -> None:
-    db.session.execute(delete(PersonalKey).filter_by(user_id=user.id))
+    deletion = delete(PersonalKey).filter_by(user_id=user.id)
+    for key_id in db.session.scalars(deletion.returning(PersonalKey.id)).all():
+        personal_key_revoked.send(user, key_id=key_id)
 
 
 def of_organization() -> Sequence[OrganizationKey]:

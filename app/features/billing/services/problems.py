@@ -17,7 +17,7 @@ from app.features.billing.adapters.stripe_records import Subscription
 from app.features.billing.models import BillingAccount
 from app.features.billing.services import notices, standing
 from app.features.billing.services.ledger import Ledger, main_item
-from app.models import db
+from app.models import databases, db
 from app.tenancy import across_organizations, organization_in_scope
 
 log = logging.getLogger(__name__)
@@ -114,4 +114,4 @@ def _is_known_already(problem: str) -> bool:
         return False
     same = select(BillingAccount.id).filter_by(problem=problem).limit(1)
     with across_organizations("a problem that many organizations have is reported once"):
-        return db.session.scalar(same) is not None
+        return db.session.scalar(same, bind_arguments=databases.in_main()) is not None

@@ -18,10 +18,11 @@ from app.features.billing.services import contacts, notices, standing, syncing
 from app.features.billing.services.ledger import Ledger
 from app.features.billing.settings import is_on, key_digest
 from app.models import Organization, db
+from app.models.databases import Closed
 from app.tenancy import across_organizations, organization_scope
 
 
-@jobs.recurring("billing_deadlines", "*/2 * * * *", at_first=True, when=is_on)
+@jobs.recurring("billing_deadlines", "*/2 * * * *", at_first=True, when=is_on, each_database=False)
 def meet_deadlines() -> None:
     """Announce what time or a deployment has changed, such as the end of a grace period.
 
@@ -41,11 +42,11 @@ def meet_deadlines() -> None:
     for organization_id in due:
         _announce(organization_id)
     for organization_id in doubtful:
-        with organization_scope(organization_id), transaction():
+        with suppress(Closed), organization_scope(organization_id), transaction():
             syncing.queue_sync()
 
 
-@jobs.recurring("billing", "23 4 * * *", when=is_on, service="stripe")
+@jobs.recurring("billing", "23 4 * * *", when=is_on, service="stripe", each_database=False)
 def reconcile() -> None:
     """Queue a sync for each organization whose copy differs from what Stripe has.
 
@@ -65,7 +66,7 @@ def reconcile() -> None:
     for invoice in stripe_invoices.unsettled():
         ledgers[invoice.customer].invoices.append(invoice)
     for organization_id in customers:
-        with organization_scope(organization_id), transaction():
+        with suppress(Closed), organization_scope(organization_id), transaction():
             account = standing.current(reload=True).account
             if account.customer_id and _differs(account, ledgers[account.customer_id]):
                 syncing.queue_sync()
@@ -73,6 +74,7 @@ def reconcile() -> None:
 
 def _announce(organization_id: UUID) -> None:
     with (
+        suppress(Closed),  # its own database is, and the next run comes to it again
         organization_scope(organization_id),
         suppress(NotFound),  # it has been erased meanwhile
         standing.locked_account() as account,

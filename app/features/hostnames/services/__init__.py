@@ -27,7 +27,7 @@ from app.features.hostnames.models import ACTIVE, UNVERIFIED, Hostname
 from app.features.hostnames.services import checks, problems
 from app.features.hostnames.services.checks import Finding
 from app.i18n import _
-from app.models import Organization, db, now
+from app.models import Organization, databases, db, now
 from app.tenancy import (
     Actor,
     across_organizations,
@@ -163,7 +163,16 @@ def _release_if_deleted(organization: Organization, **_more: object) -> None:
             _set_state(hostname, UNVERIFIED)
 
 
-@jobs.recurring("hostnames", "* * * * *", at_first=True, when=is_on, service="dns")
+def _may_have_any() -> bool:
+    """Spare an organization's own database a job each minute, unless it has a hostname."""
+    database = databases.present()
+    if database is None or not is_on():
+        return is_on()
+    with organization_scope(database.organization_id):
+        return bool(of_organization())
+
+
+@jobs.recurring("hostnames", "* * * * *", at_first=True, when=_may_have_any, service="dns")
 def _check_those_due() -> None:
     reconcile_all(only_due=True)
 

@@ -15,6 +15,7 @@ from werkzeug.routing import MapAdapter, RequestRedirect
 from app.domain.errors import Missing
 from app.features.hostnames.services import resolution
 from app.i18n import _
+from app.models import databases
 from app.tenancy import current_caller, current_workspaces, hosts
 from app.tenancy.access import is_api_request, is_static
 from app.web import redirect_state, security
@@ -164,4 +165,4 @@ def _is_on_every_host(endpoint: str) -> bool:
 
 
 def _main_origin() -> str:
-    return str(current_app.config["BASE_URL"])
+    return databases.base_url()

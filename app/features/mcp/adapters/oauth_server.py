@@ -21,7 +21,7 @@ from authlib.oauth2.rfc6749.requests import BasicOAuth2Payload
 from authlib.oauth2.rfc6750 import BearerTokenGenerator
 from authlib.oauth2.rfc7009 import RevocationEndpoint
 from authlib.oauth2.rfc7636 import CodeChallenge
-from flask import Response, current_app, jsonify, request
+from flask import Response, jsonify, request
 from werkzeug.datastructures import MultiDict
 
 from app.adapters.secrets import digest
@@ -30,6 +30,7 @@ from app.features.mcp.models import OAuthClient, OAuthConnection, TokenKind
 from app.features.mcp.services import clients, tokens
 from app.features.mcp.services.connections import Consent
 from app.features.mcp.settings import PATHS, Audience, url_of
+from app.models import databases
 
 Parameters = dict[str, str]
 
@@ -106,7 +107,7 @@ def answer_revocation(parameters: Parameters) -> Response:
 def _url_back(redirect_uri: str, parameters: Parameters, answer: Mapping[str, str]) -> str:
     """`iss` lets an app that uses several servers tell which has answered (RFC 9207)."""
     state = {"state": parameters["state"]} if "state" in parameters else {}
-    added = {**answer, **state, "iss": current_app.config["BASE_URL"]}
+    added = {**answer, **state, "iss": databases.base_url()}
     return str(add_params_to_uri(redirect_uri, added))
 
 

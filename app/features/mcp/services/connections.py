@@ -160,6 +160,16 @@ def _end_with_their_basis(organization_id: UUID, basis: str) -> None:
         db.session.execute(delete(OAuthConnection).filter_by(basis=basis))
 
 
+@signals.organization_moving.connect
+def _object_to_move(organization: Organization, **_more: object) -> str | None:
+    if db.session.scalars(live().limit(1)).first() is None:
+        return None
+    return (
+        "Its connected apps (MCP), whose tokens name the present host. An owner can end them all "
+        "by forbidding apps in Settings, and members connect them again after the move."
+    )
+
+
 def _refuse_if_full(user: User) -> None:
     own = live().where(Membership.user_id == user.id)
     if db.session.scalars(own.with_only_columns(func.count())).one() >= MAX_CONNECTIONS:

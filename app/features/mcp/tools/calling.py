@@ -16,6 +16,7 @@ from werkzeug.test import EnvironBuilder
 
 from app.domain.errors import Refusal
 from app.features.mcp.tools.catalogue import Argument, Tool
+from app.models import databases
 from app.tenancy.access import SLUG_ARGUMENT
 from app.web.api.openapi import Json
 
@@ -94,7 +95,7 @@ def _send(endpoint: str, method: str, arguments: Json, **options: Any) -> Respon
     headers = [(name, request.headers.get(name, "")) for name in FORWARDED_HEADERS]
     builder = EnvironBuilder(
         path,
-        current_app.config["BASE_URL"],
+        databases.base_url(),
         method=method,
         headers=[*headers, ("X-Request-ID", g.request_id)],
         environ_base={"REMOTE_ADDR": request.remote_addr, ENDPOINT_KEY: endpoint},

@@ -16,6 +16,7 @@ from app.features.mcp.adapters.messages import Failure, Json, Message
 from app.features.mcp.settings import PATHS, challenge_for
 from app.features.mcp.tools import calling, results
 from app.features.mcp.tools.catalogue import Tool, every_tool
+from app.models import databases
 from app.tenancy import any_member, current_actor, for_guests, public
 from app.tenancy.access import admits
 from app.web.api import api_blueprint
@@ -72,7 +73,7 @@ def _may_use(tool: Tool) -> bool:
 
 def _refuse_if_out_of_place() -> None:
     # A page on another site must not reach a server on the user's own network.
-    if request.origin not in (None, current_app.config["BASE_URL"]):
+    if request.origin not in (None, databases.base_url()):
         raise messages.refusal(403, "A page on another site cannot call this server.")
     if "Authorization" not in request.headers:
         raise messages.refusal(401, HOW_TO_CONNECT)

@@ -9,6 +9,7 @@ from app.domain.errors import Refusal, TooManyAttempts
 from app.features.mcp.adapters import oauth_server
 from app.features.mcp.services import clients
 from app.features.mcp.settings import PATHS, challenge_for, url_of
+from app.models import databases
 from app.tenancy import public, unchecked
 from app.tenancy.access import is_api_request
 from app.web.security import csrf
@@ -29,7 +30,7 @@ def describe_resource(path: str) -> ResponseReturnValue:
     return {
         "resource": url_of(audiences.get(f"/{path}") or abort(404)),
         "resource_name": current_app.config["APP_NAME"],
-        "authorization_servers": [current_app.config["BASE_URL"]],
+        "authorization_servers": [databases.base_url()],
         "scopes_supported": SCOPES,
         "bearer_methods_supported": ["header"],
     }
@@ -40,7 +41,7 @@ def describe_resource(path: str) -> ResponseReturnValue:
 def describe_server() -> ResponseReturnValue:
     """RFC 8414."""
     return {
-        "issuer": current_app.config["BASE_URL"],
+        "issuer": databases.base_url(),
         "authorization_endpoint": mail.link("oauth_consent.authorize"),
         "token_endpoint": mail.link("oauth.token"),
         "registration_endpoint": mail.link("oauth.register"),

@@ -6,7 +6,7 @@ from uuid import UUID
 from sqlalchemy import ColumnElement, func, select
 
 from app.domain.paging import Page, matching, page_of
-from app.models import Membership, Organization, User, db
+from app.models import Membership, Organization, User, databases, db
 from app.tenancy import across_organizations
 
 STATUSES: dict[str, ColumnElement[bool]] = {
@@ -21,7 +21,8 @@ def search(text: str, status: str, page: int) -> Page[Organization]:
     is_match = matching(text, Organization.name, Organization.slug)
     if "@" in text:
         theirs = select(Membership.organization_id).join(User).where(User.email == text.lower())
-        is_match |= Organization.id.in_(theirs)
+        elsewhere = [each.organization_id for each in databases.with_account(text.lower()) if each]
+        is_match |= Organization.id.in_(theirs) | Organization.id.in_(elsewhere)
     query = select(Organization).where(is_match)
     if status in STATUSES:
         query = query.where(STATUSES[status])
@@ -36,4 +37,4 @@ def member_counts(organization_ids: Sequence[UUID]) -> dict[UUID, int]:
         .group_by(Membership.organization_id)
     )
     with across_organizations("an operator's list shows each organization's size"):
-        return dict(db.session.execute(query).all())
+        return dict(db.session.execute(query).all()) | databases.member_counts(organization_ids)

@@ -1,14 +1,14 @@
 """What operators can do about a user. Each change has a reason, is logged, and is mailed."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 from uuid import UUID
 
 from sqlalchemy import select
 from werkzeug.exceptions import NotFound
 
-from app.domain import audit, mail, platform_log, rate_limits
+from app.domain import accounts, audit, mail, platform_log, rate_limits
 from app.domain.accounts import history, mailed_links, sessions, two_factor
 from app.domain.accounts.history import Client
 from app.domain.errors import Refusal
@@ -18,8 +18,10 @@ from app.domain.paging import Page, matching, page_of
 from app.domain.text import clean_reason
 from app.features.operators.actions import OperatorAction
 from app.i18n import _
-from app.models import Organization, User, now
+from app.models import Organization, User, databases, now
 from app.tenancy import Actor, organization_scope, workspaces_of
+
+Action = Callable[[Actor, UUID, str], None]  # it is given the user's id and the reason
 
 
 class Change(NamedTuple):
@@ -88,6 +90,22 @@ def reset_two_factor(actor: Actor, user_id: UUID, reason: str) -> None:
         two_factor.remove(user)
         sessions.end_all(user)
         rate_limits.CODES_BY_USER.clear(user.id)
+
+
+def repeat_elsewhere(change: Action, actor: Actor, email: str, reason: str) -> list[str]:
+    """Make the same change to the address's accounts in the other databases, if there are any.
+
+    Return the slugs of the organizations whose databases are closed, so that it was left undone.
+    """
+    closed = []
+    for database in databases.with_account(email):
+        try:
+            with databases.using(database), suppress(Refusal):  # it may be so there already
+                if user := accounts.find(email):
+                    change(actor, user.id, reason)
+        except databases.Closed:
+            closed.append(database.slug if database else "")
+    return closed
 
 
 def _raise_session_versions(user_id: UUID) -> None:

@@ -31,8 +31,11 @@ hints.register_staff_prefix(PREFIX)
 
 # README.md says what goes in each.
 slots.declare_slot("console.menu")
+slots.declare_slot("console.metrics")
 slots.declare_slot("console.organization")
 slots.declare_slot("console.organization.facts")
+slots.declare_slot("console.user.facts")
+slots.declare_slot("console.users")
 slots.declare_slot("organization.suspending")
 
 bp = Blueprint(

@@ -1,6 +1,5 @@
 """Finding users, and what an operator can do about one."""
 
-from collections.abc import Callable
 from uuid import UUID
 
 from flask import flash, redirect, render_template, url_for
@@ -13,7 +12,7 @@ from app.features.operators.services import all_users
 from app.features.operators.views.console import operator_actor, operator_blueprint, operator_may
 from app.features.operators.views.forms import ReasonForm
 from app.models import User, db
-from app.tenancy import Actor, workspaces_of
+from app.tenancy import workspaces_of
 from app.web.forms import argument, page_number
 
 bp = operator_blueprint("accounts", __name__, "/users")
@@ -63,16 +62,17 @@ def reset_two_factor(user_id: UUID) -> ResponseReturnValue:
     return _ask_for_reason(all_users.reset_two_factor, user_id, "has no second factor now")
 
 
-def _ask_for_reason(
-    change: Callable[[Actor, UUID, str], None], user_id: UUID, outcome: str
-) -> ResponseReturnValue:
+def _ask_for_reason(change: all_users.Action, user_id: UUID, outcome: str) -> ResponseReturnValue:
     """Show the form for a change, and make it. The change's name picks the template's words."""
     user = db.get_or_404(User, user_id)
     form = ReasonForm()
     if form.submitted():
         with form.showing_refusals():
-            change(operator_actor(), user_id, form.text_of("reason"))
+            reason = form.text_of("reason")
+            change(operator_actor(), user_id, reason)
             flash(f"{user.email} {outcome}.", "success")
+            for slug in all_users.repeat_elsewhere(change, operator_actor(), user.email, reason):
+                flash(f"The database of {slug} is closed, so do this again for it later.", "danger")
             return redirect(url_for(".show", user_id=user_id))
     return render_template(
         "operators/users/change.html", form=form, user=user, change=change.__name__

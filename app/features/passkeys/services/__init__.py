@@ -23,7 +23,7 @@ from app.features.passkeys.models import AccountPasskey
 from app.features.passkeys.services import ceremonies
 from app.features.passkeys.services.ceremonies import Rejected, Terms
 from app.i18n import _
-from app.models import User, UserSession, db, now
+from app.models import Organization, User, UserSession, databases, db, now
 
 MAX_PASSKEYS = 20
 
@@ -116,6 +116,18 @@ def authenticate(terms: Terms, answer: str, client: Client) -> User:
     return user
 
 
+def database_elsewhere(answer: str) -> databases.Database | None:
+    """Return the organization's database that has the answer's passkey, if this one lacks it."""
+    try:
+        credential_id = ceremonies.credential_id_in(answer)
+    except Rejected:  # `authenticate` says so, and counts it
+        return None
+    organization_id = databases.organization_with(AccountPasskey.credential_id, credential_id)
+    if organization_id is None or _find_by_credential_id(credential_id):
+        return None
+    return databases.of_organization(organization_id)
+
+
 def finish_sign_in(
     token: str, terms: Terms, answer: str, client: Client
 ) -> tuple[User, UUID | None]:
@@ -142,6 +154,19 @@ def _mail_remaining_passkeys(user: User, **_more: object) -> None:
     passkeys = passkeys_of(user) if is_on() else []
     if passkeys:
         mail.send("passkeys_left", user.email, passkeys=passkeys)
+
+
+@signals.organization_moving.connect
+def _object_to_move(organization: Organization, own_url: str, **_more: object) -> str | None:
+    """In the organization's scope, the query finds only its members' passkeys."""
+    holders = select(User.email).join(AccountPasskey).distinct().order_by(User.email)
+    emails = db.session.scalars(holders).all() if is_on() else []
+    if not emails or ceremonies.are_shared_with(own_url):
+        return None
+    return (
+        f"The passkeys of {', '.join(emails)}, since {own_url} is no subdomain of BASE_URL. "
+        "They can remove them first, and add them again after the move."
+    )
 
 
 def _use(terms: Terms, answer: str, client: Client) -> User:

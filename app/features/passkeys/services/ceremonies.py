@@ -20,7 +20,7 @@ from app.adapters.secrets import InvalidToken, decrypt, digest, encrypt
 from app.domain.errors import Refusal
 from app.features.passkeys.models import AccountPasskey
 from app.i18n import _
-from app.models import User, db, now
+from app.models import User, databases, db, now
 from app.models.engine import upsert
 from app.models.form_receipts import FormReceipt
 from app.tenancy import hosts
@@ -64,11 +64,20 @@ def are_possible() -> bool:
 
 
 def origin() -> str:
-    """Return the origin of BASE_URL as a browser writes it."""
-    url = urlsplit(current_app.config["BASE_URL"])
+    """Return the origin at which users sign in, as a browser writes it."""
+    url = urlsplit(databases.base_url())
     if url.port in (None, DEFAULT_PORTS[url.scheme]):
-        return f"{url.scheme}://{_host()}"
-    return f"{url.scheme}://{_host()}:{url.port}"
+        return f"{url.scheme}://{_host_of(url.geturl())}"
+    return f"{url.scheme}://{_host_of(url.geturl())}:{url.port}"
+
+
+def are_shared_with(url: str) -> bool:
+    """Say whether a browser offers the main host's passkeys there, as it does on a subdomain.
+
+    A name with no dot, such as localhost, cannot lend them.
+    """
+    main = _host_of(current_app.config["BASE_URL"])
+    return "." in main and _host_of(url).endswith(f".{main}")
 
 
 def begin_registration(
@@ -217,8 +226,14 @@ def _descriptors(passkeys: Iterable[AccountPasskey]) -> list[dict[str, object]]:
 
 
 def _host() -> str:
+    """Return the name to which a device ties its passkeys."""
+    url = databases.base_url()
+    return _host_of(current_app.config["BASE_URL"] if are_shared_with(url) else url)
+
+
+def _host_of(url: str) -> str:
     """Spell the host as a browser does. Python's own codec would turn ß into ss."""
-    name = str(urlsplit(current_app.config["BASE_URL"]).hostname)
+    name = str(urlsplit(url).hostname)
     return name if name.isascii() else hosts.normalize(name) or name
 
 

@@ -40,6 +40,8 @@ def sign_in_challenge() -> ResponseReturnValue:
 @bp.post("/signin")
 @public
 def sign_in() -> ResponseReturnValue:
+    if database := services.database_elsewhere(_answer()):  # they use it once more there
+        return {"next": database.base_url + url_for("auth.signin")}
     user = services.authenticate(Terms("sign_in", browser_secret()), _answer(), client())
     return {"next": authentication.start_session(user).location}
 

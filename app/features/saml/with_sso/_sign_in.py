@@ -103,8 +103,8 @@ def leave(provider: sso.Provider, trip: sso.Trip, must_ask: bool) -> Response:
 def us(organization_id: UUID) -> messages.Us:
     """Both hold the organization's id, so a new slug breaks neither."""
     return messages.Us(
-        entity_id=mail.link("saml.metadata", organization_id=organization_id),
-        reply_url=mail.link("saml.reply", organization_id=organization_id),
+        entity_id=mail.main_link("saml.metadata", organization_id=organization_id),
+        reply_url=mail.main_link("saml.reply", organization_id=organization_id),
     )
 
 

@@ -38,7 +38,7 @@ A_PATCH = {
 
 
 def base_url() -> str:
-    users = mail.link("scim.users", organization_slug=current_organization().slug)
+    users = mail.main_link("scim.users", organization_slug=current_organization().slug)
     return users.removesuffix("/Users")
 
 

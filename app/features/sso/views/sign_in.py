@@ -18,7 +18,7 @@ from app.features.sso.services.enforcement import SsoRequired, requires_sso
 from app.features.sso.services.providers import Provider
 from app.features.sso.views.protocols import Trip, added_protocols
 from app.i18n import _
-from app.models import Organization, User, UserSession, db
+from app.models import Organization, User, UserSession, databases, db
 from app.tenancy import Actor, current_workspaces, organization_scope, public, signed_in, unchecked
 from app.tenancy.access import access_of
 from app.tenancy.permissions import BUILT_IN_ROLES, OWNER
@@ -160,7 +160,7 @@ def start_url(organization_id: UUID) -> str:
 
 def callback_url(organization_id: UUID) -> str:
     """Return the redirect URI. It holds the organization's id, so a new slug does not break it."""
-    return mail.link("sso.callback", organization_id=organization_id)
+    return mail.main_link("sso.callback", organization_id=organization_id)
 
 
 def go_to_provider(
@@ -176,6 +176,12 @@ def go_to_provider(
 
     With `must_ask`, the provider is told to ask who they are even if it knows them already.
     """
+    database = databases.of_organization(organization.id)
+    if database != databases.present():  # the session has to begin at that database's own host
+        with databases.using(database):
+            return redirect_state.leave_for(
+                mail.link("sso.start", next=_dashboard_of(organization))
+            )
     trip: Trip = {
         "provider_id": str(provider.id),
         "next": to or _dashboard_of(organization),
