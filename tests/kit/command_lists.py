@@ -43,8 +43,10 @@ ONLY_NAMED = {
     "flask field rename",
     "flask generate resource",
     "flask generate resource --api",
-    "flask orgs extract",
+    "flask jobs",
+    "flask orgs separate",
     "flask remove",
+    "flask remove separate_databases",
     "rsync -a",
     "aws s3 sync",
 }

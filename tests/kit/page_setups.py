@@ -225,6 +225,12 @@ def choose_a_benchmark(terminal):
     terminal.placeholders["NAME"] = "readers"  # it is quick, and uses the database
 
 
+@before("app/features/separate_databases/README.md", "flask data backup")
+def open_its_own_host(terminal):
+    assert terminal.get("/auth/signin", host="acme.localhost").status == 200
+    terminal.placeholders["/backups"] = terminal.home
+
+
 @before("app/features/sso/README.md", ".venv/bin/oidc-provider-mock")
 def leave_the_mock_its_port(terminal):
     assert not is_listening(9400), "Another program has the port that the page names."

@@ -66,6 +66,7 @@ MADE_UP = """
     billing/change sso/as_owner sso/confirm_by_mail sso/required sso/requirement
     invitations/results auth/signout api_keys/take_over api_keys/notices/leave
     support/while_suspended directory_sync/group directory_sync/remove saml/facts
+    separate_databases/new_organization
 """
 # The tour does not render these, so only their source is checked.
 NOT_RENDERED = {
@@ -273,6 +274,7 @@ def made_up(user, organization):
         **{"keys": [thing], "webhooks": ["example.test"], "places": {}, "outcomes": []},
         "webhook": type("Webhook", (str,), {"id": user.id})("example.test"),
         "news": "failed",
+        "main": "http://example.test",
         "is_last": True,
         "provider": None,
         "roles": [],
