@@ -44,7 +44,7 @@ class Others:
 
     others: Callable[[], list[Database]]
     of_organization: Callable[[UUID], Database | None]
-    with_account: Callable[[str], list[Database | None]]
+    with_account: Callable[[str, bool], list[Database | None]]
     organization_with: Callable[[str, str], UUID | None]
     member_counts: Callable[[Collection[UUID]], dict[UUID, int]]
     with_due_tasks: Callable[[], dict[Database, set[int]]]
@@ -143,10 +143,10 @@ def of_organization(organization_id: UUID) -> Database | None:
     return answers.of_organization(organization_id) if answers else None
 
 
-def with_account(email: str) -> list[Database | None]:
+def with_account(email: str, *, only_confirmed: bool = False) -> list[Database | None]:
     """Return the databases, other than the present one, in which the address has an account."""
     answers = _answers()
-    return answers.with_account(email) if answers else []
+    return answers.with_account(email, only_confirmed) if answers else []
 
 
 def organization_with(column: InstrumentedAttribute[Any], value: str) -> UUID | None:
@@ -180,7 +180,7 @@ def _let_go_if_many(session: Session) -> None:
 
     A session holds its connections until its transaction ends. If it has only read, it can end.
     """
-    held: list[Connection] = session.info.get("connections", [])
+    held: set[Connection] = session.info.get("connections", set())
     if len(held) <= MAX_HELD or session.in_nested_transaction():
         return
     if not any(HAS_WRITTEN in connection.info for connection in held):
@@ -189,7 +189,7 @@ def _let_go_if_many(session: Session) -> None:
 
 @event.listens_for(Session, "after_begin")
 def _note_connection(session: Session, _transaction: object, connection: Connection) -> None:
-    session.info.setdefault("connections", []).append(connection)
+    session.info.setdefault("connections", set()).add(connection)
 
 
 @event.listens_for(Session, "after_transaction_end")

@@ -16,7 +16,7 @@ ENGLISH_TEMPLATES = re.compile(
 # The same for modules, by path. Of the operators' folder, one view is for customers.
 ENGLISH_MODULES = re.compile(
     r"operators(?!/views/support_switch)|console|stand_in|/(dev|commands)[/.]|/api/api/|/api\.py"
-    r"|/web/api/|/tests/"
+    r"|/web/api/|/tests/|separate_databases/services/moving/"
 )
 SPOKEN = ("aria-label", "title", "placeholder", "alt", "label")
 DATA_FOR_MACHINES = {"answer", "challenge", "csrf", "for", "origin", "refresh", "theme"}

@@ -11,11 +11,13 @@ from app.tenancy import current_organization_id
 FEW_ROWS = 200  # up to this many rows of a table can go in the cascade from the organization's row
 
 
-def erase_a_batch(tables: Sequence[Table], few_rows: int = FEW_ROWS) -> bool:
+def erase_a_batch(tables: Sequence[Table], *, to_the_last: bool = False) -> bool:
     """Erase or unlink one batch of the rows of the organization in scope, and return True.
 
-    Once what is left can go in one cascade, it erases nothing and returns False.
+    Once what is left can go in one cascade, it erases nothing and returns False. With
+    `to_the_last`, it goes on until no row is left.
     """
+    few_rows = 0 if to_the_last else FEW_ROWS
     if not any(_has_more_than(few_rows, table) for table in tables):
         return False
     for table in referrers_first(tables):

@@ -16,7 +16,7 @@ from app.domain.operations import transaction
 from app.domain.text import clean_email
 from app.i18n import _
 from app.models import User, UserSession, databases
-from app.tenancy import checked_with
+from app.tenancy import checked_with, workspaces_of
 
 MAX_OTHER_ACCOUNTS = 10  # in so many organizations' own databases, each of which sends its link
 
@@ -83,7 +83,7 @@ def _mail_link_if_known(email: str, purpose: str) -> None:
     user = accounts.find(email)
     if user:
         mailed_links.mail_to(user, Purpose(purpose))
-    if databases.present() or (user and user.email_verified_at):
+    if databases.present() or (user and user.email_verified_at and workspaces_of(user.id)):
         return
     for database in databases.with_account(email)[:MAX_OTHER_ACCOUNTS]:
         with suppress(databases.Closed), databases.using(database):

@@ -23,7 +23,7 @@ from app.domain.operations import exclusively, transaction
 from app.domain.organizations import members
 from app.domain.text import clean_email, clean_name
 from app.i18n import _
-from app.models import Organization, User, db
+from app.models import Organization, User, databases, db
 from app.tenancy import Actor, organization_scope, workspaces_of
 
 NOT_SET_UP = _("This site opens once its owner has accepted their invitation.")
@@ -58,13 +58,13 @@ def sign_up(
     password_hash = passwords.hash_new(password)
 
     with transaction():
+        if databases.with_account(email, only_confirmed=True):
+            return _answer_known_address(email)
         user, is_new = accounts.find_or_create(email, name)
-        signs_in_now = is_new and not config["REQUIRE_VERIFIED_EMAIL"]
-        if user.email_verified_at and not config["REQUIRE_VERIFIED_EMAIL"]:
-            raise Refusal(_("This address already has an account. Sign in instead."), "email")
-        _mail_link(user)
         if user.email_verified_at:
-            return SignUp(None, new_token())  # looks the same from outside
+            return _answer_known_address(email)
+        signs_in_now = is_new and not config["REQUIRE_VERIFIED_EMAIL"]
+        _mail_link(user)
         if is_new:
             passwords.store(user, password_hash)
         if signs_in_now:
@@ -170,10 +170,21 @@ def _mail_link_if_known(email: str) -> None:
         _mail_link(user)
 
 
+def _answer_known_address(email: str) -> SignUp:
+    if not current_app.config["REQUIRE_VERIFIED_EMAIL"]:
+        raise Refusal(_("This address already has an account. Sign in instead."), "email")
+    _mail_that_it_is_known(email)
+    return SignUp(None, new_token())  # looks the same from outside
+
+
+def _mail_that_it_is_known(email: str) -> None:
+    task = mail.send("already_registered", email, topic=_topic(email))
+    task.priority = outbox.Priority.AWAITED.value
+
+
 def _mail_link(user: User) -> None:
     if user.email_verified_at:
-        task = mail.send("already_registered", user.email, topic=_topic(user.email))
-        task.priority = outbox.Priority.AWAITED.value
+        _mail_that_it_is_known(user.email)
     else:
         mailed_links.mail_to(user, Purpose.VERIFY_EMAIL, topic=_topic(user.email))
 

@@ -1,5 +1,6 @@
 """Adds `separate`, `rejoin` and `recover` to `flask orgs`, and a check to `flask doctor`."""
 
+import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -104,7 +105,7 @@ def _working_on(slug: str) -> Iterator[UUID]:
         yield organization_id
     except Refusal as refusal:
         raise click.ClickException(refusal.message) from None
-    except (OSError, DBAPIError, CommandError, storage.Unavailable) as error:
+    except (OSError, sqlite3.Error, DBAPIError, CommandError, storage.Unavailable) as error:
         advice = "Nothing is lost. Mend the cause, and run this again."
         raise click.ClickException(f"{first_line(error)}. {advice}") from None
 

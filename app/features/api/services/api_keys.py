@@ -47,7 +47,7 @@ CREATED = audit.action(
 REVOKED = audit.action("api_key.revoked", _("revoked the API key {target}"))
 TAKEN_OVER = audit.action("api_key.taken_over", _("took over the API key {target}"))
 
-personal_key_revoked = Signal("The user, and the `key_id`. It is sent inside the transaction.")
+personal_key_revoked = Signal("The hash of its token. It is sent inside the transaction.")
 
 
 def authenticate(token: str) -> PersonalKey | OrganizationKey | None:
@@ -78,16 +78,17 @@ def create_personal(user: User, name: str, days: int | None, client: Client) -> 
 def revoke_personal(user: User, key_id: UUID, client: Client) -> None:
     with transaction():
         deletion = delete(PersonalKey).filter_by(id=key_id, user_id=user.id)
-        if name := db.session.scalar(deletion.returning(PersonalKey.name)):
+        revoked = db.session.execute(deletion.returning(PersonalKey.name, PersonalKey.token_hash))
+        for name, token_hash in revoked.all():
             history.record(user, PERSONAL_REVOKED, client, name)
-            personal_key_revoked.send(user, key_id=key_id)
+            personal_key_revoked.send(token_hash)
 
 
 @signals.account_taken_over.connect
 def revoke_all_personal(user: User) -> None:
     deletion = delete(PersonalKey).filter_by(user_id=user.id)
-    for key_id in db.session.scalars(deletion.returning(PersonalKey.id)).all():
-        personal_key_revoked.send(user, key_id=key_id)
+    for token_hash in db.session.scalars(deletion.returning(PersonalKey.token_hash)).all():
+        personal_key_revoked.send(token_hash)
 
 
 def of_organization() -> Sequence[OrganizationKey]:

@@ -35,7 +35,7 @@ class Elsewhere(NamedTuple):
 def organizations_of(user: User) -> list[Elsewhere]:
     """Return them by name. Anyone can sign up with an address, so both have to have confirmed it.
 
-    That is not needed of two accounts that a move has made from one.
+    Two unconfirmed accounts count if a move has made them from one.
     """
     if not settings.is_in_use():
         return []
@@ -69,10 +69,9 @@ def _count_towards_limit(membership: Membership, **_more: object) -> None:
 def _is_theirs(
     email: ColumnElement[str], user_id: ColumnElement[UUID], is_verified: ColumnElement[bool]
 ) -> ColumnElement[bool]:
-    are_both_verified = is_verified & bindparam("is_verified", type_=Boolean())
-    is_same_person = (email == bindparam("email")) & (
-        are_both_verified | (user_id == bindparam("id"))
-    )
+    are_alike = is_verified == bindparam("is_verified", type_=Boolean())
+    has_address = (email == bindparam("email")) & are_alike
+    is_same_person = has_address & (is_verified | (user_id == bindparam("id")))
     return is_same_person & ORGANIZATIONS.c.deleted_at.is_(None)
 
 

@@ -7,7 +7,9 @@ from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
-from sqlalchemy import URL, Dialect, Engine, QueuePool, create_engine
+from sqlalchemy import URL, Dialect, Engine, QueuePool, event
+from sqlalchemy.exc import DisconnectionError
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from app.domain.upkeep import migration_state
 from app.features.separate_databases.services import fence
@@ -47,7 +49,7 @@ class _Engines:
         self._in_use: WeakValueDictionary[Database, Engine] = WeakValueDictionary()
         # SQLAlchemy compiles a statement once for each dialect and cache, so all share the two.
         self._compiled = _CompiledStatements()
-        with create_engine("sqlite://").connect() as connection:
+        with engine_setup.bare_engine("sqlite://").connect() as connection:
             self._dialect = connection.dialect
 
     def get(self, database: Database) -> tuple[Engine, Engine | None]:
@@ -68,6 +70,7 @@ class _Engines:
             execution_options={"compiled_cache": self._compiled},
             hide_parameters=True,
         )
+        event.listen(engine, "checkout", partial(_require_same_file, database))
         engine_setup.configure(engine)
         guards.install(engine, is_shared=False)
         writes.watch(engine)
@@ -89,3 +92,15 @@ def _connect(database: Database, dialect: Dialect) -> sqlite3.Connection:
     if add_functions := dialect.on_connect():
         add_functions(connection)
     return connection  # type: ignore[no-any-return]
+
+
+def _require_same_file(
+    database: Database, _driver: object, entry: ConnectionPoolEntry, _proxy: object
+) -> None:
+    """Have the pool connect anew if the file has gone or been replaced, or writes would be lost."""
+    try:
+        inode = database.file.stat().st_ino
+    except FileNotFoundError:
+        raise DisconnectionError from None
+    if entry.info.setdefault("inode", inode) != inode:
+        raise DisconnectionError

@@ -115,7 +115,10 @@ def _keep_copies_fresh(connection: Connection, table: str, database: Database | 
             f"'{table}' is only a copy here. Change it in `with databases.using(None):`."
         )
     elif table == OUTBOX.name:
-        db.session.info.setdefault("databases_with_tasks", set()).add(database)
+        # The engine's own `database` may have an earlier slug.
+        db.session.info.setdefault("databases_with_tasks", set()).add(
+            databases.present() or database
+        )
     elif _is_known_to_main(table):
         _queue(connection, COPY_TO_MAIN, scope=database.organization_id)
         db.session.info.setdefault("databases_to_copy", set()).add(database)

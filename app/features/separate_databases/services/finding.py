@@ -122,24 +122,32 @@ def of_token(token: str) -> Database | None:
 
 
 def organization_with(table_name: str, value: str) -> UUID | None:
+    return next(iter(organizations_with(table_name, value)), None)
+
+
+def organizations_with(table_name: str, value: str) -> list[UUID]:
+    """Return those whose own databases, other than the present one, have this signpost."""
     if not settings.is_in_use():
-        return None
+        return []
     present = databases.present()
-    for row in read_main(_BY_SIGNPOST, digest=digest(value)):
-        if row.table_name == table_name and not (present and present.organization_id == row.id):
-            return UUID(str(row.id))
-    return None
+    found = read_main(_BY_SIGNPOST, digest=digest(value))
+    ids = [row.id for row in found if row.table_name == table_name]
+    return [each for each in ids if not (present and present.organization_id == each)]
 
 
-def with_account(email: str) -> list[Database | None]:
+def with_account(email: str, only_confirmed: bool) -> list[Database | None]:
     """The main database comes first, and then those in which the address is confirmed."""
     if not settings.is_in_use():
         return []
     accounts = tables.ACCOUNTS.c
     theirs = _SEPARATE.join(tables.ACCOUNTS).where(accounts.email == email)
+    in_main = select(tables.USERS.c.id).filter_by(email=email)
+    if only_confirmed:
+        theirs = theirs.where(accounts.is_verified)
+        in_main = in_main.where(tables.USERS.c.email_verified_at.is_not(None))
     ordered = theirs.order_by(accounts.is_verified.desc(), ORGANIZATIONS.c.created_at.desc())
     found: list[Database | None] = [Place(*row).own_database for row in read_main(ordered)]
-    if read_main(select(tables.USERS.c.id).filter_by(email=email)):
+    if read_main(in_main):
         found.insert(0, None)
     return [database for database in found if database != databases.present()]
 

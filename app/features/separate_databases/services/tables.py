@@ -1,5 +1,7 @@
 """Sorts the tables by what a move does with their rows."""
 
+from typing import Any
+
 from sqlalchemy import Column, Table
 
 from app.domain.deleting import purging
@@ -11,6 +13,8 @@ from app.tenancy.global_tables import owner_of
 
 USERS = Base.metadata.tables["users"]
 MEMBERSHIPS = Base.metadata.tables["memberships"]
+CREDENTIALS = Base.metadata.tables["credentials"]
+SESSIONS = Base.metadata.tables["sessions"]
 OUTBOX = Base.metadata.tables["outbox"]
 SLUGS = Base.metadata.tables["slugs"]
 ACCOUNTS = Base.metadata.tables[SeparateAccount.__tablename__]
@@ -39,6 +43,12 @@ def of_account() -> dict[Table, Column[object]]:
         if owner and owner.is_user and goes_along and table is not USERS:
             found[table] = table.c[owner.column]
     return found
+
+
+def references_to_users() -> list[Column[Any]]:
+    """Return the columns that refer to a user, from tables that are no part of an account."""
+    others = set(Base.metadata.tables.values()) - {*of_account(), SESSIONS}
+    return [key.parent for table in others for key in table.foreign_keys if key.references(USERS)]
 
 
 def placed(placement: Placement) -> list[Table]:

@@ -5,9 +5,11 @@ from contextlib import closing, contextmanager
 from functools import partial
 
 import pytest
+from sqlalchemy import update
 
+from app.domain.operations import transaction
 from app.features.separate_databases.tests.support import run_command, run_tasks
-from app.models import Organization, databases, db
+from app.models import Organization, User, databases, db
 from app.tenancy import organization_scope
 from tests.support.databases import rows
 from tests.support.mail import Mailbox
@@ -68,3 +70,10 @@ def inside(organization):
         yield
         db.session.commit()
     db.session.close()
+
+
+def give_address(app, name, email):
+    """Change the address of the account in Acme's database that has this name."""
+    with databases.using(database_of()), transaction():
+        db.session.execute(update(User).filter_by(name=name).values(email=email))
+    run_tasks(app)

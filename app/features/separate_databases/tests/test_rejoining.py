@@ -2,12 +2,12 @@
 
 import pytest
 
-from app.features.separate_databases.tests.conftest import query, state_of
+from app.features.separate_databases.tests.conftest import give_address, query, state_of
 from app.features.separate_databases.tests.support import HOST, MAIN, THERE, sign_in
-from app.models import AuditEvent, Credentials, Membership, RecoveryCode, User, now
+from app.models import AuditEvent, Credentials, Invitation, Membership, RecoveryCode, User, now
 from tests.support.cast import ACME, GLOBEX, account, join
 from tests.support.databases import change, count, rows
-from tests.support.journeys import Authenticator, sign_up
+from tests.support.journeys import ANN, Authenticator, sign_up
 
 NEW_PASSWORD = "another long password"
 
@@ -94,19 +94,21 @@ def test_a_new_member_there_is_joined_to_their_confirmed_main_account(
 def test_a_strangers_sign_up_does_not_get_the_membership(app, visitor, separate, rejoin):
     app.config["REQUIRE_VERIFIED_EMAIL"] = True
     separate()
-    sign_up(visitor, email="owner@example.com", password=NEW_PASSWORD)
+    sign_up(visitor, password=NEW_PASSWORD)
+    give_address(app, "Owner", ANN)
     rejoin()
     app.config["REQUIRE_VERIFIED_EMAIL"] = False
-    assert "do not match" in sign_in(app, "owner", MAIN, NEW_PASSWORD)
-    assert sign_in(app, "owner", MAIN).path == f"{ACME}/dashboard"
+    assert "do not match" in sign_in(app, "ann", MAIN, NEW_PASSWORD)
+    assert sign_in(app, "ann", MAIN).path == f"{ACME}/dashboard"
 
 
 def test_it_refuses_while_an_unconfirmed_account_has_something_to_lose(
     app, visitor, separate, rejoin
 ):
     separate()
-    sign_up(visitor, email="owner@example.com", password=NEW_PASSWORD)
-    assert "owner@example.com is not confirmed in the main one" in rejoin(status=1)
+    sign_up(visitor, password=NEW_PASSWORD)
+    give_address(app, "Viewer", ANN)
+    assert "ann@example.com is not confirmed in the main one" in rejoin(status=1)
     assert state_of() == "separate"
     page = sign_in(app, "owner").client.get(f"{THERE}/settings")
     assert "have been saved" in page.submit("Save changes", name="Still Open")
@@ -119,3 +121,31 @@ def test_an_account_that_is_disabled_there_does_not_come_back_enabled(in_both, r
     query("UPDATE users SET locked_out_at = created_at WHERE name = 'Admin'")
     assert "admin@example.com is disabled only in this organization" in rejoin(status=1)
     assert outsider.get(f"{GLOBEX}/members").status == 200
+
+
+def test_an_unconfirmed_account_there_is_not_put_on_a_confirmed_one(app, globex, separate, rejoin):
+    separate()
+    query("UPDATE users SET email = 'outsider@example.com' WHERE name = 'Owner'")
+    query("UPDATE users SET email_verified_at = NULL")
+    assert "is not confirmed in this organization's" in rejoin(status=1)
+
+
+def test_an_empty_main_account_gives_way_to_the_one_in_use(app, separate, rejoin):
+    separate()
+    page = sign_in(app, "member")
+    page.click("New organization").submit("Continue")
+    change_password(page.client)
+    rejoin()
+    assert "do not match" in sign_in(app, "member", MAIN)
+    assert sign_in(app, "member", MAIN, NEW_PASSWORD).path == f"{ACME}/dashboard"
+
+
+def test_a_former_member_comes_back_as_a_name_and_no_more(app, separate, rejoin):
+    separate()
+    page = sign_in(app, "admin").client.get(f"{THERE}/invitations/new")
+    page.submit("Send invitation", email=ANN)
+    query("DELETE FROM memberships WHERE role IN ('admin', 'viewer')")
+    rejoin()
+    assert [invitation.inviter.name for invitation in rows(Invitation)] == ["Admin"]
+    assert not rows(User, name="Viewer")
+    assert "do not match" in sign_in(app, "admin", MAIN)

@@ -6,7 +6,7 @@ from app.adapters import hashing
 from app.domain.accounts import sessions
 from app.domain.accounts.history import Client as Device
 from app.domain.operations import transaction
-from app.features.separate_databases.tests.conftest import inside, query, state_of
+from app.features.separate_databases.tests.conftest import give_address, inside, query, state_of
 from app.features.separate_databases.tests.support import HOST, MAIN, THERE, run_tasks, sign_in
 from app.models import Organization, OutboxTask, User, db, now
 from tests.support.cast import ACME, GLOBEX, account, join, signed_in
@@ -153,13 +153,55 @@ def test_someone_in_other_organizations_keeps_them_and_sees_them_all(app, globex
     assert there.tree.css_first(f'.switcher a[href="{MAIN}{GLOBEX}/dashboard"]')
 
 
-def test_signing_up_with_a_members_address_shows_nothing_of_theirs(app, visitor, separate):
+def test_a_members_address_counts_as_known_at_sign_up(app, visitor, separate, mailbox):
     separate()
-    page = sign_up(visitor, email="member@example.com", password=NEW_PASSWORD)
-    assert page.path.endswith("/dashboard")
-    assert "Acme" not in page
-    assert "Acme" not in visitor.get("/organizations/")
-    assert "Bakery" not in sign_in(app, "member", MAIN)
+    assert "already has an account" in sign_up(visitor, email="member@example.com")
+    app.config["REQUIRE_VERIFIED_EMAIL"] = True
+    pages = [sign_up(visitor, email=email) for email in ("member@example.com", ANN)]
+    assert pages[0].text.replace("member@", "ann@") == pages[1].text
+    assert [user.email for user in rows(User)] == [ANN]
+    assert len(mailbox.to("member@example.com")) == 1
+
+
+@pytest.fixture
+def squatter(app, visitor, separate):
+    """Has signed up at the main host with an address that Acme's member has confirmed since."""
+    separate()
+    sign_up(visitor, password=NEW_PASSWORD)
+    give_address(app, "Member", ANN)
+    return visitor
+
+
+def test_an_unconfirmed_account_sees_nothing_of_the_confirmed_one(app, squatter):
+    assert "Acme" not in squatter.get("/organizations/")
+    assert "Bakery" not in sign_in(app, "ann", MAIN)
+
+
+def test_a_copy_sees_nothing_once_the_other_has_gone_to_the_mailboxs_owner(
+    app, globex, acme, separate
+):
+    join(globex, account("member"), "member")
+    separate()
+    query("UPDATE users SET email_verified_at = NULL")
+    assert "Globex" not in sign_in(app, "member")
+
+
+def test_signing_in_to_ones_own_account_buys_no_guesses_at_the_other(app, squatter):
+    for _round in range(2):
+        for _guess in range(6):
+            assert "do not match" in sign_in(app, "ann", MAIN, "a guess")
+        sign_in(app, "ann", MAIN, NEW_PASSWORD)
+    assert "do not match" in sign_in(app, "ann", MAIN, PASSWORD)
+    assert sign_in(app, "ann").url == f"{THERE}/dashboard"
+
+
+def test_an_empty_main_account_does_not_keep_the_reset_link_to_itself(
+    app, visitor, separate, mailbox
+):
+    separate()
+    sign_in(app, "member").click("New organization").submit("Continue")
+    ask_for_link(visitor, "forgot-password", "member@example.com")
+    assert any(mail.link.startswith(HOST) for mail in mailbox.to("member@example.com"))
 
 
 def test_a_session_for_one_organization_learns_nothing_of_the_others(app, acme, globex, separate):

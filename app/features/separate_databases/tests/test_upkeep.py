@@ -197,7 +197,7 @@ def test_a_failed_migration_closes_only_that_database(app, both, flask):
 
 def test_a_missing_file_closes_it_and_is_never_made_anew(app, both, flask):
     file = database_of().file
-    app.extensions.pop("separate_engines", None)
+    assert sign_in(app, "owner").status == 200  # which leaves a connection open
     shutil.rmtree(file.parent)
     assert sign_in(app, "owner").status == 503
     assert "is missing" in flask("doctor", status=1)
@@ -243,6 +243,19 @@ def test_one_organization_is_recovered_and_no_other_is_touched(app, both, flask,
     )
     flask("orgs", "recover", "acme", str(tmp_path / "backup"), "--yes")
     assert "Unpaid" in sign_in(app, "owner")
+
+
+def test_the_running_app_writes_to_the_file_that_replaces_a_lost_one(
+    app, separate, flask, tmp_path
+):
+    separate()
+    flask("data", "backup", str(tmp_path / "backup"))
+    sign_in(app, "owner")
+    for path in database_of().file.parent.glob(f"{settings.FILE}*"):
+        path.unlink()
+    flask("orgs", "recover", "acme", str(tmp_path / "backup"), "--yes")
+    sign_in(app, "owner").client.get(f"{THERE}/settings").submit("Save changes", name="Changed")
+    assert query("SELECT name FROM organizations") == [("Changed",)]
 
 
 def test_a_backup_restores_every_database(app, both, flask, tmp_path):

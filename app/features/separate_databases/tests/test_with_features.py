@@ -4,7 +4,7 @@ import pytest
 
 from app.adapters import oidc
 from app.domain.errors import Refusal
-from app.features.separate_databases.tests.conftest import query
+from app.features.separate_databases.tests.conftest import give_address, query
 from app.features.separate_databases.tests.support import HOST, MAIN, THERE, run_tasks, sign_in
 from app.models import PlatformEvent, User
 from app.tenancy import organization_scope
@@ -44,6 +44,7 @@ class TestApi:
         separate()
         assert program.get(f"{API}{ACME}/members").status == 200
         assert program.get(f"{API}{GLOBEX}/members").status == 200
+        give_address(app, "Admin", "ann@example.com")
         (models,) = needs("api")
         admin.post(f"/account/keys/{rows(models.PersonalKey)[0].id}/revoke")
         run_tasks(app)
@@ -161,3 +162,29 @@ def test_passkeys_that_could_not_follow_are_named(member, separate):
 
     Device().add(member)
     assert "The passkeys of member@example.com" in separate(status=1)
+
+
+def test_a_recovery_takes_no_hostname_from_its_present_holder(
+    app, acme, globex, zone, separate, flask, tmp_path
+):
+    from app.features.hostnames import services
+
+    acme_id = acme.id
+    globex_id = globex.id
+
+    def prove(organization_id):
+        with organization_scope(organization_id):
+            hostname = services.add(SYSTEM, "app.acme.test")
+            zone.point(hostname)
+            assert services.reconcile(SYSTEM, hostname.id).state == "active"
+        return hostname.id
+
+    hostname_id = prove(acme_id)
+    separate()
+    flask("data", "backup", str(tmp_path / "backup"))
+    with organization_scope(acme_id):
+        services.remove(SYSTEM, hostname_id)
+    prove(globex_id)
+    flask("orgs", "recover", "acme", str(tmp_path / "backup"), "--yes")
+    assert query("SELECT held_name FROM hostnames") == [(None,)]
+    assert sign_in(app, "outsider", "http://app.acme.test").url == "http://app.acme.test/dashboard"

@@ -51,12 +51,12 @@ def merge_accounts(own: Connection, main: Connection) -> Merger:
     problems = []
     for user in rows.read(own, USERS):
         known = _locked_account(main, user["email"])
-        if known is None:
+        if user["id"] not in member_ids:
+            _name_former_member(own, main, user, known, merger)
+        elif known is None:
             _add(own, main, user, merger)
-        elif user["id"] not in member_ids:  # a former member, who brings nothing but their name
-            merger.new_ids[user["id"]] = known["id"]
-        elif user["email_verified_at"] and _is_only_a_sign_up(main, known):
-            main.execute(USERS.delete().filter_by(id=known["id"]))  # anybody can have made it
+        elif user["email_verified_at"] and _has_nothing_to_lose(main, known):
+            main.execute(USERS.delete().filter_by(id=known["id"]))
             _add(own, main, user, merger)
         elif problem := _why_not_one(own, main, user, known):
             problems.append(f"\n  - {user['email']} {problem}")
@@ -103,20 +103,43 @@ def _copy_own_rows(
                 main.execute(insert(table).on_conflict_do_nothing(), values)
 
 
-def _is_only_a_sign_up(main: Connection, known: Values) -> bool:
-    """Say whether its address was never confirmed, and no organization's row refers to it."""
-    if known["email_verified_at"] or known["locked_out_at"]:
+def _name_former_member(
+    own: Connection, main: Connection, user: Values, known: Values | None, merger: Merger
+) -> None:
+    """Give the rows that refer to them somebody to name. Their account does not come along."""
+    if main.scalar(select(USERS.c.id).filter_by(id=user["id"])):
+        return
+    if known and known["email_verified_at"] and user["email_verified_at"]:
+        merger.new_ids[user["id"]] = known["id"]
+    elif _is_referred_to(own, user["id"]):
+        nobody = f"former member@{user['id'].hex}.invalid"  # no address has a space
+        main.execute(USERS.insert().values(id=user["id"], name=user["name"], email=nobody))
+        main.execute(tables.CREDENTIALS.insert().values(user_id=user["id"]))
+
+
+def _has_nothing_to_lose(main: Connection, known: Values) -> bool:
+    """Say whether the account has only its credentials, as a sign-up that was left at that has."""
+    if known["locked_out_at"] or _is_referred_to(main, known["id"]):
         return False
-    for table in tables.of_organization():
-        for key in table.foreign_keys:
-            if key.references(USERS) and main.scalar(select(1).where(key.parent == known["id"])):
-                return False
+    for table, column in tables.of_account().items():
+        is_spare = (
+            PLACEMENTS.get(table.name) is Placement.CREDENTIAL or table.name == "account_events"
+        )
+        if not is_spare and main.scalar(select(1).where(column == known["id"])):
+            return False
     return True
 
 
+def _is_referred_to(connection: Connection, user_id: UUID) -> bool:
+    referring = (select(1).where(key == user_id).limit(1) for key in tables.references_to_users())
+    return any(map(connection.scalar, referring))
+
+
 def _why_not_one(own: Connection, main: Connection, user: Values, known: Values) -> str | None:
-    is_as_it_was = user["id"] == known["id"] and not user["email_verified_at"]
-    if not known["email_verified_at"] and not is_as_it_was:
+    is_a_copy = user["id"] == known["id"]
+    if not user["email_verified_at"] and not is_a_copy:
+        return "is not confirmed in this organization's database. Have them confirm it."
+    if user["email_verified_at"] and not known["email_verified_at"]:
         return "is not confirmed in the main one, which may be a stranger's. Have them confirm it."
     if user["locked_out_at"] and not known["locked_out_at"]:
         return "is disabled only in this organization. Enable it there, or disable both."

@@ -2,21 +2,23 @@
 
 import sqlite3
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from uuid import UUID
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select, update
 
 from app.domain import platform_log
 from app.domain.errors import Refusal
+from app.domain.organizations import dns_proofs
 from app.features.separate_databases.models import ORGANIZATIONS, State
 from app.features.separate_databases.services import directory, rows, tables
 from app.features.separate_databases.services.finding import Place
 from app.features.separate_databases.services.moving import steps
 from app.models import Base, now
+from app.models.domain_claims import DomainClaim
 from app.models.engine import BUSY_TIMEOUT_MS
 from app.models.placement import Placement
 from app.tenancy import Actor
@@ -75,23 +77,40 @@ def _bring_up_to_date(main: Connection, own: Connection, place: Place) -> str:
     directory.write_shared_tables(main, own)
     for table in [tables.SLUGS, *tables.placed(Placement.TO_MAIN)]:
         rows.make_equal(own, table, rows.read(main, table, table.c.organization_id == place.id))
+    _release_names_of_others(own, place)
     for name in ("sessions", "account_tokens"):  # any of them may have been ended since
         own.execute(Base.metadata.tables[name].delete())
     return str(present["name"])
 
 
+def _release_names_of_others(own: Connection, place: Place) -> None:
+    """Another organization may have proved a hostname or a domain that this one had then."""
+    for model in DomainClaim.__subclasses__():
+        for name in own.scalars(select(model.held_name).where(model.held_name.is_not(None))).all():
+            if dns_proofs.holder_of(model, str(name)) not in (None, place.id):
+                own.execute(update(model).filter_by(held_name=name).values(held_name=None))
+
+
 def _replace(file: Path, draft: Path) -> Path | None:
     """Copy with SQLite's backup API, which is one transaction that open connections notice."""
-    kept = file.with_name(f"before-{now():%Y%m%d-%H%M%S}.sqlite3") if file.exists() else None
+    kept = file.with_name(f"before-{now():%Y%m%d-%H%M%S}.sqlite3")
+    is_usable = file.exists()
     try:
-        if kept:
+        if is_usable:
             _copy(file, kept)
-    except sqlite3.DatabaseError:  # it is damaged, so it is kept as it is
-        for ending in ("", "-wal", "-shm"):
-            if Path(f"{file}{ending}").exists():
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorname not in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
+            raise
+        is_usable = False
+
+    if is_usable:
+        _copy(draft, file)
+    else:  # whatever is left of it is kept as it is
+        for ending in ("-wal", "-shm", ""):
+            with suppress(FileNotFoundError):
                 Path(f"{file}{ending}").replace(f"{kept}{ending}")
-    _copy(draft, file)
-    return kept
+        draft.replace(file)
+    return kept if kept.exists() else None
 
 
 def _copy(source: Path, target: Path) -> None:

@@ -3,11 +3,10 @@
 import secrets
 import time
 from collections.abc import Sequence
-from typing import Any
 from uuid import UUID
 
 from flask import current_app
-from sqlalchemy import Column, Connection, Table, select
+from sqlalchemy import Connection, Table, select
 
 from app.domain import platform_log
 from app.domain.deleting import purging
@@ -18,7 +17,13 @@ from app.features.separate_databases.models import ORGANIZATIONS, State
 from app.features.separate_databases.services import directory, rows, tables
 from app.features.separate_databases.services.finding import Place
 from app.features.separate_databases.services.moving import obstacles, steps
-from app.features.separate_databases.services.tables import MEMBERSHIPS, OUTBOX, SLUGS, USERS
+from app.features.separate_databases.services.tables import (
+    MEMBERSHIPS,
+    OUTBOX,
+    SESSIONS,
+    SLUGS,
+    USERS,
+)
 from app.models import Base, db
 from app.models.databases import Database
 from app.models.placement import PLACEMENTS, Placement
@@ -135,8 +140,7 @@ def _switch_over(main: Connection, own: Connection, place: Place, actor: Actor) 
     rows.copy(main, own, Base.metadata.tables["recurring_jobs"])
     rows.copy(main, own, OUTBOX, its_tasks)
 
-    sessions = Base.metadata.tables["sessions"]
-    main.execute(sessions.delete().filter_by(confined_to=place.id))
+    main.execute(SESSIONS.delete().filter_by(confined_to=place.id))
     main.execute(OUTBOX.delete().where(its_tasks))
     directory.write_entries(own, main, place.id)
     steps.set_state(main, place, State.CLEARING)
@@ -159,21 +163,18 @@ def _move_accounts(main: Connection, own: Connection, place: Place) -> None:
         _vacate(main, leaving, place)
 
     referred_to: set[UUID] = set()
-    for key in _keys_to_users(tables.of_organization()):
+    for key in tables.references_to_users():
         referred_to.update(own.scalars(select(key).where(key.is_not(None)).distinct()))
     for batch in rows.in_batches(list(referred_to - set(member_ids))):
         for user in rows.read(main, USERS, USERS.c.id.in_(batch)):
             own.execute(USERS.insert().values({name: user[name] for name in OF_A_FORMER_MEMBER}))
-            own.execute(Base.metadata.tables["credentials"].insert().values(user_id=user["id"]))
+            own.execute(tables.CREDENTIALS.insert().values(user_id=user["id"]))
 
 
 def _needed_in_main(main: Connection, user_ids: Sequence[UUID], place: Place) -> set[UUID]:
     """Return the users to whom a row refers that stays, such as a membership elsewhere."""
-    their_own = {*tables.of_account(), Base.metadata.tables["sessions"]}
     needed: set[UUID] = set()
-    for key in _keys_to_users(
-        [each for each in Base.metadata.sorted_tables if each not in their_own]
-    ):
+    for key in tables.references_to_users():
         referring = select(key).where(key.in_(user_ids)).distinct()
         if "organization_id" in key.table.c:
             referring = referring.where(key.table.c.organization_id != place.id)
@@ -183,8 +184,7 @@ def _needed_in_main(main: Connection, user_ids: Sequence[UUID], place: Place) ->
 
 def _vacate(main: Connection, user_ids: Sequence[UUID], place: Place) -> None:
     """End these accounts now. Their rows have to stay while the copied ones refer to them."""
-    sessions = Base.metadata.tables["sessions"]
-    main.execute(sessions.delete().where(sessions.c.user_id.in_(user_ids)))
+    main.execute(SESSIONS.delete().where(SESSIONS.c.user_id.in_(user_ids)))
     for table, column in reversed(tables.of_account().items()):
         main.execute(table.delete().where(column.in_(user_ids)))
     for user_id in user_ids:
@@ -195,10 +195,6 @@ def _vacate(main: Connection, user_ids: Sequence[UUID], place: Place) -> None:
 def _vacated_address(name: str, place: Place) -> str:
     """Nobody can sign up with this, since an address has no space."""
     return f"{name} moved@{place.id.hex}.invalid"
-
-
-def _keys_to_users(among: Sequence[Table]) -> list[Column[Any]]:
-    return [key.parent for table in among for key in table.foreign_keys if key.references(USERS)]
 
 
 def _delete_some(place: Place, copied: list[Table]) -> bool:
@@ -213,7 +209,7 @@ def _delete_some(place: Place, copied: list[Table]) -> bool:
             if not table.primary_key:
                 db.session.execute(table.delete().filter_by(organization_id=place.id))
         deadline = time.monotonic() + CLEARING_SECONDS
-        while purging.erase_a_batch(copied, few_rows=0):
+        while purging.erase_a_batch(copied, to_the_last=True):
             if time.monotonic() > deadline:
                 return True
     return False
