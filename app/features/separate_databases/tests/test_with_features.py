@@ -187,4 +187,4 @@ def test_a_recovery_takes_no_hostname_from_its_present_holder(
     prove(globex_id)
     flask("orgs", "recover", "acme", str(tmp_path / "backup"), "--yes")
     assert query("SELECT held_name FROM hostnames") == [(None,)]
-    assert sign_in(app, "outsider", "http://app.acme.test").url == "http://app.acme.test/dashboard"
+    assert "Globex" in sign_in(app, "outsider", MAIN).client.get("http://app.acme.test/dashboard")
