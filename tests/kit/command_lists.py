@@ -44,7 +44,6 @@ ONLY_NAMED = {
     "flask generate resource",
     "flask generate resource --api",
     "flask jobs",
-    "flask orgs separate",
     "flask remove",
     "flask remove separate_databases",
     "rsync -a",
