@@ -60,12 +60,10 @@ def test_a_new_customer_lands_in_their_own_database(app, page):
 
 
 def test_a_passkey_from_before_the_move_signs_in_there(page, acme, separate):
-    pytest.importorskip("app.features.passkeys.models")
-    from app.features.passkeys.tests.test_browser import AUTHENTICATOR
-
+    authenticator = pytest.importorskip("app.features.passkeys.tests.test_browser").AUTHENTICATOR
     cdp = page.context.new_cdp_session(page)
     cdp.send("WebAuthn.enable")
-    cdp.send("WebAuthn.addVirtualAuthenticator", {"options": AUTHENTICATOR})
+    cdp.send("WebAuthn.addVirtualAuthenticator", {"options": authenticator})
     arrive(page, "member", "/account/passkeys")
     fill(page, name="Phone")
     press(page, "Add a passkey")

@@ -18,10 +18,6 @@ from tests.support.providers import CLIENT_ID, SECRET
 API = "/api/v1"
 
 
-def needs(*features):
-    return [pytest.importorskip(f"app.features.{name}.models") for name in features]
-
-
 class TestApi:
     def test_keys_go_on_working_at_the_main_host(self, app, acme, globex, api, admin, separate):
         programs = [api(admin), organization_key(app, acme, "admin")]
@@ -45,15 +41,14 @@ class TestApi:
         assert program.get(f"{API}{ACME}/members").status == 200
         assert program.get(f"{API}{GLOBEX}/members").status == 200
         give_address(app, "Admin", "ann@example.com")
-        (models,) = needs("api")
+        models = pytest.importorskip("app.features.api.models")
         admin.post(f"/account/keys/{rows(models.PersonalKey)[0].id}/revoke")
         run_tasks(app)
         assert program.get(f"{API}{GLOBEX}/members").status == 401
         assert program.get(f"{API}{ACME}/members").status == 401
 
     def test_its_tokens_are_signed_with_the_published_keys(self, acme, api, admin, separate):
-        from app.features.api import tenant_jwts
-
+        tenant_jwts = pytest.importorskip("app.features.api.services.tenant_jwts")
         program = api(admin)
         separate()
         token = program.post(f"{API}{ACME}/token", {}).json["token"]
@@ -112,8 +107,7 @@ class TestSingleSignOn:
         assert not rows(User, email="ann@example.com")
 
     def test_no_other_organization_can_prove_its_domain(self, globex, sso, separate):
-        from app.features.sso.services import domains
-
+        domains = pytest.importorskip("app.features.sso.services.domains")
         separate()
         with organization_scope(globex.id), pytest.raises(Refusal, match="Another organization"):
             domains.verify_without_proof(SYSTEM, "example.com")
@@ -142,8 +136,7 @@ def test_google_signs_in_there_through_the_main_hosts_callback(
 def test_its_own_hostname_goes_on_working_with_a_second_factor(
     app, acme, owner, member, zone, separate, flask
 ):
-    from app.features.hostnames import services
-
+    services = pytest.importorskip("app.features.hostnames.services")
     with organization_scope(acme.id):
         hostname = services.add(actor(owner.user, acme), "app.acme.test")
         zone.point(hostname)
@@ -157,18 +150,14 @@ def test_its_own_hostname_goes_on_working_with_a_second_factor(
 
 
 def test_passkeys_that_could_not_follow_are_named(member, separate):
-    needs("passkeys")
-    from app.features.passkeys.tests.conftest import Device
-
-    Device().add(member)
+    pytest.importorskip("app.features.passkeys.tests.conftest").Device().add(member)
     assert "The passkeys of member@example.com" in separate(status=1)
 
 
 def test_a_recovery_takes_no_hostname_from_its_present_holder(
     app, acme, globex, zone, separate, flask, tmp_path
 ):
-    from app.features.hostnames import services
-
+    services = pytest.importorskip("app.features.hostnames.services")
     acme_id = acme.id
     globex_id = globex.id
 
