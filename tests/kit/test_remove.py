@@ -80,8 +80,12 @@ def test_one_folder_goes_one_migration_comes_and_lint_passes(clone, name):
 @pytest.mark.parametrize("name", FOLDERS)
 def test_a_feature_passes_its_tests_without_any_other(clone, name):
     kept = {name, WORKS_ONLY_WITH.get(name)}
-    for other in FOLDERS.keys() - kept:
-        shutil.rmtree(clone.root / FOLDERS[other])
+    if name == "separate_databases":  # a move refuses while the others' tables are left over
+        clone.environ["DATA_DIR"] = str(clone.root.parent / "data")
+        clone.shell(removing(FOLDERS.keys() - kept))
+    else:
+        for other in FOLDERS.keys() - kept:
+            shutil.rmtree(clone.root / FOLDERS[other])
     clone.run("python3", "bin/test", str(FOLDERS[name]))
 
 
