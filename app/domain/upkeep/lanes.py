@@ -20,6 +20,7 @@ from app.domain.outbox.turns import Turns
 from app.domain.upkeep.database_turns import DatabaseTurns
 from app.models import OutboxTask, databases
 from app.models.databases import Database
+from app.models.engine import is_being_written
 
 log = logging.getLogger(__name__)
 
@@ -34,10 +35,12 @@ class Shares:
     in_all: int
     for_an_organization: int
     for_a_service: int = 1
+    # So many more may wait for a long write in an organization's own database, and not count.
+    stalled: int = 0
 
 
 SHARES = [
-    Shares([Priority.AWAITED, Priority.MAIL], in_all=1, for_an_organization=1),
+    Shares([Priority.AWAITED, Priority.MAIL], in_all=1, for_an_organization=1, stalled=8),
     Shares([Priority.NORMAL], in_all=4, for_an_organization=1),
     Shares([Priority.BULK], in_all=2, for_an_organization=1),
     # The threads of these two only wait for the network, so they cost little.
@@ -76,7 +79,7 @@ class Lane(threading.Thread):
 
     def _start_due_tasks(self) -> None:
         while not self.stopping.is_set():
-            if len(self.running) >= self.shares.in_all:
+            if self._is_full():
                 return
             taken = self._databases.take(self._take_next_task, self._database_of.copy().values())
             if taken is None:
@@ -84,6 +87,16 @@ class Lane(threading.Thread):
             thread = threading.Thread(target=self._run_task, name="outbox task", daemon=True)
             self._database_of[thread], self.running[thread] = taken
             thread.start()
+
+    def _is_full(self) -> bool:
+        at_work = list(self._database_of.copy().values())
+        if not self.shares.in_all <= len(at_work) < self.shares.in_all + self.shares.stalled:
+            return len(at_work) >= self.shares.in_all
+        stalled = 0
+        for database in filter(None, at_work):
+            with databases.using(database):
+                stalled += is_being_written()
+        return len(at_work) - stalled >= self.shares.in_all
 
     def _take_next_task(self, turns: Turns) -> OutboxTask | None:
         """Lease a task of the present database, if the shares allow one."""

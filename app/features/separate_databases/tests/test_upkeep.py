@@ -60,11 +60,11 @@ def running_worker(app, monkeypatch):
         running.join()
 
 
-@contextmanager
-def long_write(slug):
-    with closing(sqlite3.connect(database_of(slug).file)) as connection:
-        connection.execute("BEGIN IMMEDIATE")
-        yield
+def begin_long_write(database):
+    """It lasts until the connection is closed."""
+    connection = sqlite3.connect(database.file, timeout=60, check_same_thread=False)
+    connection.execute("BEGIN IMMEDIATE")
+    return connection
 
 
 def queue_mail(organization, to):
@@ -115,7 +115,8 @@ def test_the_worker_finds_tasks_and_jobs_and_waits_for_no_long_write(
     queue_mail(acme, "ann@example.com")
     monkeypatch.setattr("app.models.engine.BUSY_TIMEOUT_MS", 600_000)  # waiting would never end
     app.extensions.pop("separate_engines")
-    with running_worker(app, monkeypatch), long_write("acme"):
+    long_write = begin_long_write(database_of())
+    with running_worker(app, monkeypatch), closing(long_write):
         queue_mail(globex, "bob@example.com")
         eventually(lambda: was_mailed("bob@example.com"))
         eventually(lambda: database_of("globex") in ran_in)
@@ -125,6 +126,29 @@ def test_the_worker_finds_tasks_and_jobs_and_waits_for_no_long_write(
         eventually(lambda: was_mailed("ann@example.com"))
         eventually(lambda: len(ran_in) == 3)
         eventually(lambda: rows(Organization, name="Globex Ltd"))
+
+
+def test_a_long_write_that_begins_during_its_mail_holds_up_no_other_mail(
+    app, acme, globex, both, monkeypatch
+):
+    run_tasks(app)
+    long_writes = []
+    send = smtp.send
+
+    def send_and_lock(message, number):
+        if message["To"] == "ann@example.com":
+            long_writes.append(begin_long_write(databases.present()))
+        send(message, number)
+
+    monkeypatch.setattr(smtp, "send", send_and_lock)
+    monkeypatch.setattr(jobs, "JOBS", {})
+    monkeypatch.setattr("app.models.engine.BUSY_TIMEOUT_MS", 600_000)
+    app.extensions.pop("separate_engines")
+    queue_mail(acme, "ann@example.com")
+    with running_worker(app, monkeypatch), closing(eventually(lambda: long_writes)[0]):
+        queue_mail(globex, "bob@example.com")
+        eventually(lambda: was_mailed("bob@example.com"))
+    assert query("SELECT count(*) FROM outbox") == [(0,)]
 
 
 def test_the_worker_leaves_a_quiet_database_shut_until_a_task_falls_due(
